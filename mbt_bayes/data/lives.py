@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,18 +11,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from mbt_bayes.data import coding
+from mbt_bayes.data.covariates import checked_covariates, checked_yearly, same_values
 from mbt_bayes.data.display import Displayed
+from mbt_bayes.data.headline import headline
+from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, Histories
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
 from mbt_bayes.data.long_form import long_form
-from mbt_bayes.data.rates import GlobalRates, checked_share, pooled_with_neighbours
+from mbt_bayes.data.rates import GlobalRates, checked_share
+from mbt_bayes.data.tallies import observed_rates
 from mbt_bayes.errors import DataError
 
-DEAD = -1
-UNKNOWN = -2
+__all__ = [
+    "DEAD", "MAX_CLASSES", "MAX_COUNT", "MISSED", "SEEN", "UNKNOWN", "UNSURVEYED", "LifeVectors",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class LifeVectors(Displayed):
+class LifeVectors(Histories, Displayed):
     """Offspring counts and deaths of individual females, by age class.
 
     Parameters
@@ -48,17 +54,25 @@ class LifeVectors(Displayed):
         What the data are, for titles.
     notes
         How the source was understood, one sentence each.
+    entry_max
+        The oldest that she can have been at first sight, if her age is not known; ``inf`` for no
+        limit. ``entry`` is then the least age, and her vector and birth year are laid out for it.
+    birth_years
+        The year of each birth, with a fraction if it is known; NaN is unknown. A class belongs to
+        the calendar year in which it starts. Ages in quarters, months, weeks and days are
+        converted; any other ``time_unit``, such as seasons, is numbered as if it were a year.
+    covariates
+        For each name, one value a female, or one sequence a female as long as her vector. Numbers
+        and booleans are kept as floats, and text as categories. None and NaN stay missing.
+    yearly
+        Covariates that all females share, such as weather or a census, indexed by year.
+    sightings
+        For animals that are not always found: one sequence a female, as long as her vector. It
+        holds 1 if she was seen at the start of the class, 0 if she was looked for and missed, and
+        -1 if nobody looked, as before her entry and on a closing -1. Only a class in which she was
+        seen can have a count, and -2 no longer says that she was alive. Her vector runs to the
+        last occasion of the study, unless she was removed or found dead.
     """
-
-    codes: NDArray[np.int32]  # all vectors, end to end
-    offsets: NDArray[np.int64]  # vector i is codes[offsets[i]:offsets[i + 1]]
-    width: float | tuple[float, ...]
-    entry: NDArray[np.float64]
-    ids: NDArray[np.object_]
-    daughter_share: float
-    time_unit: str
-    label: str
-    notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -71,6 +85,11 @@ class LifeVectors(Displayed):
         time_unit: str = "years",
         label: str = "",
         notes: Iterable[str] = (),
+        entry_max: ArrayLike | None = None,
+        birth_years: ArrayLike | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        yearly: pd.DataFrame | None = None,
+        sightings: Iterable[Sequence[int]] | None = None,
     ) -> None:
         try:
             rows = list(vectors)
@@ -81,11 +100,29 @@ class LifeVectors(Displayed):
                 "Life vectors must be a list of lists of whole numbers, such as "
                 f"[[2, 3, -1], [0, -2]] ({error})."
             ) from error
-        self._fill(codes, offsets, width, entry, ids, daughter_share, time_unit, label, notes)
+        self._fill(
+            codes,
+            offsets,
+            width=width,
+            entry=entry,
+            ids=ids,
+            daughter_share=daughter_share,
+            time_unit=time_unit,
+            label=label,
+            notes=notes,
+            entry_max=entry_max,
+            birth_years=birth_years,
+            covariates=covariates,
+            yearly=yearly,
+            sightings=sightings,
+        )
 
     @classmethod
     def _from_flat(cls, codes: NDArray, offsets: NDArray, **options: Any) -> LifeVectors:
-        """Build from vectors laid end to end; ``options`` are those of the constructor."""
+        """Build from vectors laid end to end; ``options`` are those of the constructor.
+
+        Sightings and changing covariates may be laid end to end too.
+        """
         lives = object.__new__(cls)
         lives._fill(codes, offsets, **options)
         return lives
@@ -101,90 +138,103 @@ class LifeVectors(Displayed):
         time_unit: str = "years",
         label: str = "",
         notes: Iterable[str] = (),
+        entry_max: ArrayLike | None = None,
+        birth_years: ArrayLike | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        yearly: pd.DataFrame | None = None,
+        sightings: Any = None,
     ) -> None:
-        _check_codes(codes, offsets)
+        coding.check_codes(codes, offsets)
         size = len(offsets) - 1
         names = np.array([str(i) for i in (range(1, size + 1) if ids is None else ids)], object)
         if len(names) != size:
             raise DataError(f"There are {len(names)} ids for {size} life vectors.")
-        try:
-            ages = np.broadcast_to(np.asarray(0 if entry is None else entry, float), size).copy()
-        except (TypeError, ValueError) as error:
-            raise DataError(f"entry must be one age, or one for each of {size} lives.") from error
+        least = coding.one_a_life("entry", 0 if entry is None else entry, size)
+        oldest = least if entry_max is None else coding.one_a_life("entry_max", entry_max, size)
+        if birth_years is not None:
+            birth_years = coding.one_a_life("birth_years", birth_years, size)
+        own = checked_covariates(covariates, offsets)
         vars(self).update(
             codes=codes.astype(np.int32),
             offsets=offsets.astype(np.int64),
-            width=_checked_width(width),
-            entry=ages,
+            width=coding.checked_width(width),
+            entry=least,
             ids=names,
             daughter_share=checked_share(daughter_share),
             time_unit=time_unit,
             label=label,
             notes=tuple(notes),
+            entry_max=oldest,
+            birth_years=birth_years,
+            covariates=own,
+            yearly=None if yearly is None else checked_yearly(yearly, taken=own),
+            sightings=None if sightings is None else coding.flat_sightings(sightings, offsets),
         )
-        for array in (self.codes, self.offsets, self.entry, self.ids):
-            array.flags.writeable = False
-        self._check_entry()
-
-    def _check_entry(self) -> None:
-        edges, first = self._edges, self._entry_class
-        late = ~np.isclose(edges[first], self.entry, rtol=1e-9, atol=0)
-        late |= first >= np.diff(self.offsets) - self._died
-        _refuse(late, "has an entry age that is not the start of a class in which she was alive")
-        early = (self._position < first[self._owner]) & (self.codes != UNKNOWN)
-        _refuse(
-            np.bincount(self._owner[early], minlength=len(self)) > 0,
-            "has a count before her entry age. Vectors start at birth, with -2 for each class "
-            "before entry",
-        )
-
-    @cached_property
-    def _owner(self) -> NDArray[np.int64]:
-        """The life to which each code belongs."""
-        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
-
-    @cached_property
-    def _position(self) -> NDArray[np.int64]:
-        """The age class of each code."""
-        return np.arange(len(self.codes)) - self.offsets[self._owner]
-
-    @cached_property
-    def _died(self) -> NDArray[np.bool_]:
-        return self.codes[self.offsets[1:] - 1] == DEAD
-
-    @cached_property
-    def _classes(self) -> NDArray[np.int64]:
-        """Classes that each life spans: a closing -1 or -2 says nothing of its own class."""
-        return np.diff(self.offsets) - (self.codes[self.offsets[1:] - 1] < 0)
-
-    @cached_property
-    def _widths(self) -> NDArray[np.float64]:
-        """The width of each class, up to the oldest observed."""
-        classes = max(int(self._classes.max()), 1)
-        if not isinstance(self.width, tuple):
-            return np.full(classes, self.width)
-        if len(self.width) < classes:
-            raise DataError(
-                f"width has {len(self.width)} values, but the longest life spans {classes} classes."
-            )
-        return np.array(self.width[:classes])
-
-    @cached_property
-    def _edges(self) -> NDArray[np.float64]:
-        if isinstance(self.width, tuple):
-            return np.concatenate([[0.0], np.cumsum(self._widths)])
-        return np.arange(len(self._widths) + 1, dtype=np.float64) * self.width
-
-    @cached_property
-    def _entry_class(self) -> NDArray[np.int64]:
-        return np.searchsorted((self._edges[1:] + self._edges[:-1]) / 2, self.entry)
+        for value in (*vars(self).values(), *own.values()):
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        coding.check_lives(self)
 
     def _options(self) -> dict[str, Any]:
         """The constructor's arguments other than the vectors."""
         return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
 
-    def __len__(self) -> int:
-        return len(self.offsets) - 1
+    def _with_codes(
+        self, codes: NDArray, offsets: NDArray, sightings: NDArray | None = None
+    ) -> LifeVectors:
+        """The same animals with other histories, laid end to end.
+
+        A changing covariate keeps its last known value in the classes beyond it.
+        """
+        if len(offsets) != len(self.offsets):
+            raise DataError(f"There are {len(offsets) - 1} histories for {len(self)} animals.")
+        owner = np.repeat(np.arange(len(self)), np.diff(offsets))
+        position = np.arange(len(codes)) - offsets[owner]
+        covariates = dict(self.covariates)
+        for name in filter(self._changes, self.covariates):
+            known_at = np.where(pd.isna(covariates[name]), 0, self._position)
+            last_known = np.maximum.reduceat(known_at, self.offsets[:-1])
+            # A value missing in a class that was observed stays missing.
+            held = (position >= self._classes[owner]) & (position > last_known[owner])
+            source = self.offsets[owner] + np.where(held, last_known[owner], position)
+            covariates[name] = covariates[name][source]
+        options = self._options() | {"covariates": covariates, "sightings": sightings}
+        return self._from_flat(codes, offsets, **options)
+
+    def _until(self, year: int) -> LifeVectors:
+        """The data as they stood at the start of ``year``.
+
+        The classes of earlier years are kept, with who lived through them. Of the class that
+        starts in ``year`` no count is kept, and females who entered in it or later are left out.
+        """
+        if self._years is None or np.isnan(self._years).any():
+            raise DataError("The data can be cut at a year only if every life has calendar years.")
+        earlier = np.bincount(self._owner[self._years < year], minlength=len(self))
+        chosen = np.flatnonzero(earlier > self._entry_class)
+        if len(chosen) == 0:
+            raise DataError(f"No female was followed before {year}. Choose a later year.")
+        kept = self._subset(chosen, np.minimum(earlier + 1, np.diff(self.offsets))[chosen])
+        too_late = (kept._position == earlier[chosen][kept._owner]) & (kept.codes != DEAD)
+        options = kept._options()
+        if self.yearly is not None:
+            options["yearly"] = self.yearly[self.yearly.index <= year]
+        return self._from_flat(np.where(too_late, UNKNOWN, kept.codes), kept.offsets, **options)
+
+    def _subset(self, chosen: NDArray, lengths: NDArray) -> LifeVectors:
+        """The first ``lengths`` entries of the ``chosen`` lives."""
+        offsets = np.concatenate([[0], np.cumsum(lengths)])
+        source = np.arange(offsets[-1]) + np.repeat(self.offsets[chosen] - offsets[:-1], lengths)
+        options = self._options()
+        for name in ("entry", "entry_max", "ids", "birth_years"):
+            if options[name] is not None:
+                options[name] = options[name][chosen]
+        if self.sightings is not None:
+            options["sightings"] = self.sightings[source]
+        options["covariates"] = {
+            name: values[source if self._changes(name) else chosen]
+            for name, values in self.covariates.items()
+        }
+        return self._from_flat(self.codes[source], offsets, **options)
 
     def __iter__(self) -> Iterator[list[int]]:
         return (part.tolist() for part in np.split(self.codes, self.offsets[1:-1]))
@@ -194,22 +244,23 @@ class LifeVectors(Displayed):
         chosen = np.arange(len(self))[which]
         if chosen.ndim == 0:
             return self.codes[self.offsets[chosen] : self.offsets[chosen + 1]].tolist()
-        lengths = np.diff(self.offsets)[chosen]
-        offsets = np.concatenate([[0], np.cumsum(lengths)])
-        source = np.arange(offsets[-1]) + np.repeat(self.offsets[chosen] - offsets[:-1], lengths)
-        options = self._options() | {"entry": self.entry[chosen], "ids": self.ids[chosen]}
-        return self._from_flat(self.codes[source], offsets, **options)
+        return self._subset(chosen, np.diff(self.offsets)[chosen])
 
     def __eq__(self, other: object) -> bool:
-        """Whether the same histories stand in the same order; names and labels do not count."""
+        """Whether the same histories stand in the same order; names and labels do not count.
+
+        Years and covariates count in the classes that were observed.
+        """
         return (
             isinstance(other, LifeVectors)
             and self.daughter_share == other.daughter_share
             and all(
                 np.array_equal(getattr(self, name), getattr(other, name))
-                for name in ("codes", "offsets", "_entry_class")
+                for name in ("codes", "offsets", "_entry_class", "sightings")
             )
             and np.allclose(self._widths, other._widths, rtol=1e-9, atol=0)
+            and np.allclose(self.entry_max, other.entry_max, rtol=1e-9, atol=0)
+            and same_values(self._conditions()[self._observed], other._conditions()[self._observed])
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -222,6 +273,9 @@ class LifeVectors(Displayed):
             and ``fate`` (alive, died, censored or unknown). The columns ``width``,
             ``entry_age``, ``daughter_share``, ``time_unit`` and ``life_number`` are added where
             the lives could not be restored without them. If any ids repeat, all are numbered.
+            Lives that have them also get ``year``, ``birth_year`` (if ``year`` does not give
+            it), ``entry_age_max``, ``seen`` (1, 0, or missing if nobody looked) and a column for
+            each covariate.
         """
         return long_form(self)
 
@@ -230,75 +284,27 @@ class LifeVectors(Displayed):
 
         A female counts from her entry on: towards mortality in the classes where her fate is
         known, and towards fertility in those where her count is known.
+
+        For sightings, mortality is apparent (it includes leaving for good) and is corrected for
+        missed animals, with one chance of detection for all. ``at_risk`` is then the number of
+        animals, always found, that would give the same precision. Animals of unknown age are left
+        out if 30 of known age, or half of all, remain; otherwise they count at their least age.
+        The table's ``notes`` say which.
         """
-        codes, position, classes = self.codes, self._position, len(self._widths)
+        return self._rates
 
-        def tally(rows: NDArray[np.bool_], weights: NDArray | None = None) -> NDArray:
-            return np.bincount(position[rows], weights, minlength=classes).astype(float)
+    @cached_property
+    def _rates(self) -> GlobalRates:
+        return observed_rates(self)
 
-        followed = position >= self._entry_class[self._owner]
-        followed[self.offsets[1:] - 1] = False
-        at_risk, deaths = tally(followed), tally(np.roll(codes, -1) == DEAD)
-        known = codes >= 0
-        counted, births = tally(known), tally(known, codes[known])
-        fertility = births / np.maximum(counted, 1)
-        squares = tally(known, (codes[known] - fertility[position[known]]) ** 2)
-        expected = np.maximum(counted - 1, 0) @ fertility
-        dispersion = (squares.sum() + 1) / (expected + 1)
-        variance = pooled_with_neighbours(squares, counted, dispersion * births)
-        return GlobalRates(
-            self._edges[:-1],
-            width=self._widths,
-            mortality=np.where(at_risk > 0, deaths / np.maximum(at_risk, 1), np.nan),
-            fertility=np.where(counted > 0, fertility, np.nan),
-            at_risk=at_risk,
-            fertility_at_risk=counted,
-            fertility_se=np.where(counted > 0, np.sqrt(variance / np.maximum(counted, 1)), np.nan),
-            daughter_share=self.daughter_share,
-            time_unit=self.time_unit,
-            label=self.label,
-        )
+    def _by_age(self) -> pd.DataFrame:
+        table = self._rates._by_age()
+        if self.sightings is None:
+            return table
+        return table.rename(columns={"mortality": "apparent mortality"})
+
+    def _remarks(self) -> tuple[str, ...]:
+        return self.notes + self._rates.notes
 
     def _headline(self) -> str:
-        last = self.codes[self.offsets[1:] - 1]
-        return (
-            f"{self.label + ': ' if self.label else ''}{len(self):,} lives to age "
-            f"{self._edges[-1]:g} {self.time_unit}; {self._died.sum():,} died, "
-            f"{np.sum(last != DEAD):,} censored, {np.sum(self.entry > 0):,} entered late; "
-            f"{self.codes[self.codes > 0].sum():,} offspring"
-        )
-
-
-def _refuse(bad: NDArray[np.bool_], fault: str) -> None:
-    if bad.any():
-        others = f" ({bad.sum() - 1} more like it)" if bad.sum() > 1 else ""
-        raise DataError(f"The life vector at index {bad.argmax()}{others} {fault}.")
-
-
-def _check_codes(codes: NDArray, offsets: NDArray) -> None:
-    lengths = np.diff(offsets)
-    if len(lengths) == 0:
-        raise DataError("There are no life vectors.")
-    if codes.ndim != 1:
-        raise DataError("Each life vector must be a flat list of whole numbers.")
-    _refuse(lengths == 0, "is empty")
-    _refuse(lengths > MAX_CLASSES + 1, f"is longer than the limit of {MAX_CLASSES:,} classes")
-    early_death = codes == DEAD
-    early_death[offsets[1:][lengths > 1] - 1] = False
-    for bad, fault in (
-        (codes != np.round(codes), "has an entry that is not a whole number; -2 is unknown"),
-        (codes < UNKNOWN, "has a negative entry other than -1 (died) and -2 (unknown)"),
-        (codes > MAX_COUNT, f"has a count above the limit of {MAX_COUNT:,} offspring a class"),
-        (early_death, "has a -1 that is not its last entry, or has no class before it"),
-    ):
-        _refuse(np.logical_or.reduceat(bad, offsets[:-1]), fault)
-
-
-def _checked_width(width: Any) -> float | tuple[float, ...]:
-    try:
-        values = np.asarray(width, dtype=float)
-    except (TypeError, ValueError):
-        values = np.array(np.nan)
-    if values.ndim > 1 or not np.all(np.isfinite(values) & (values > 0)):
-        raise DataError(f"width must be a positive number, or one for each class; got {width!r}.")
-    return tuple(values.tolist()) if values.ndim else float(values)
+        return headline(self)

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from mbt_bayes.data.histories import SEEN, UNSURVEYED, Histories, years_in
 from mbt_bayes.data.identifiers import natural_order, tidy
 from mbt_bayes.data.limits import MAX_YEARS
 
-if TYPE_CHECKING:
-    from mbt_bayes.data.lives import LifeVectors
 
-
-def long_form(lives: LifeVectors) -> pd.DataFrame:
+def long_form(lives: Histories) -> pd.DataFrame:
     """One row for each female and class; see :meth:`LifeVectors.to_frame`."""
     owner, position, widths = lives._owner, lives._position, lives._widths
     entry, unequal = lives._entry_class, np.ptp(lives._widths) > 0
@@ -24,7 +21,11 @@ def long_form(lives: LifeVectors) -> pd.DataFrame:
     rows = np.flatnonzero((position <= last[owner]) & (state_entry | (position >= entry[owner])))
     owner, position = owner[rows], position[rows]
     fate = np.select(
-        [position < last[owner], lives._died[owner], rows + 1 < lives.offsets[owner + 1]],
+        [
+            position < np.minimum(last, lives._last_alive)[owner],
+            lives._died[owner],
+            position < lives._last_alive[owner],
+        ],
         ["alive", "died", "censored"],
         "unknown",
     )
@@ -48,7 +49,26 @@ def long_form(lives: LifeVectors) -> pd.DataFrame:
         frame["time_unit"] = lives.time_unit
     if np.any(natural_order(names) != np.arange(len(names))):
         frame["life_number"] = owner + 1
-    return frame
+    return pd.concat([frame, _circumstances(lives, rows)], axis=1)
+
+
+def _circumstances(lives: Histories, rows: NDArray[np.intp]) -> pd.DataFrame:
+    """The columns for years, unknown ages, sightings and covariates, where the lives have them."""
+    owner = lives._owner[rows]
+    conditions = lives._conditions().iloc[rows].reset_index(drop=True)
+    frame = conditions.filter(["year"])
+    if lives.birth_years is not None:
+        ages = lives._edges[lives._position[rows]] * years_in(lives.time_unit)
+        births = lives.birth_years[owner]
+        if not np.allclose(frame["year"] - ages, births, rtol=0, atol=1e-9, equal_nan=True):
+            frame["birth_year"] = births
+    if not lives._ages_known:
+        frame["entry_age_max"] = lives.entry_max[owner]
+    if lives.sightings is not None:
+        sightings = lives.sightings[rows]
+        seen = (sightings == SEEN).astype(np.int64)
+        frame["seen"] = pd.arrays.IntegerArray(seen, sightings == UNSURVEYED)
+    return pd.concat([frame, conditions[list(lives._covariate_names)]], axis=1)
 
 
 def _distinct(ids: list[str]) -> list[str]:

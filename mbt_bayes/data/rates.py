@@ -199,6 +199,9 @@ class GlobalRates(Displayed):
             frame["time_unit"] = self.time_unit
         return frame
 
+    def _by_age(self) -> pd.DataFrame:
+        return self.to_frame().drop(columns=["daughter_share", "time_unit"], errors="ignore")
+
     def _headline(self) -> str:
         end = self.ages[-1] + self.widths[-1]
         return (

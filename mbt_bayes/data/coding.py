@@ -1,0 +1,121 @@
+"""The rules that life vectors and sightings must keep, checked once when they are made."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, Histories
+from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
+from mbt_bayes.errors import DataError
+
+
+def _refuse(bad: NDArray[np.bool_], fault: str) -> None:
+    if bad.any():
+        others = f" ({bad.sum() - 1} more like it)" if bad.sum() > 1 else ""
+        raise DataError(f"The life vector at index {bad.argmax()}{others} {fault}.")
+
+
+def check_codes(codes: NDArray, offsets: NDArray) -> None:
+    """Refuse vectors that are not in the paper's coding."""
+    lengths = np.diff(offsets)
+    if len(lengths) == 0:
+        raise DataError("There are no life vectors.")
+    if codes.ndim != 1:
+        raise DataError("Each life vector must be a flat list of whole numbers.")
+    _refuse(lengths == 0, "is empty")
+    _refuse(lengths > MAX_CLASSES + 1, f"is longer than the limit of {MAX_CLASSES:,} classes")
+    early_death = codes == DEAD
+    early_death[offsets[1:][lengths > 1] - 1] = False
+    for bad, fault in (
+        (codes != np.round(codes), "has an entry that is not a whole number; -2 is unknown"),
+        (codes < UNKNOWN, "has a negative entry other than -1 (died) and -2 (unknown)"),
+        (codes > MAX_COUNT, f"has a count above the limit of {MAX_COUNT:,} offspring a class"),
+        (early_death, "has a -1 that is not its last entry, or has no class before it"),
+    ):
+        _refuse(np.logical_or.reduceat(bad, offsets[:-1]), fault)
+
+
+def checked_width(width: Any) -> float | tuple[float, ...]:
+    """One width for all classes, or one each."""
+    try:
+        values = np.asarray(width, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.ndim > 1 or not np.all(np.isfinite(values) & (values > 0)):
+        raise DataError(f"width must be a positive number, or one for each class; got {width!r}.")
+    return tuple(values.tolist()) if values.ndim else float(values)
+
+
+def one_a_life(name: str, values: ArrayLike, size: int) -> NDArray[np.float64]:
+    """A number for each of ``size`` lives, from one for all or one each."""
+    try:
+        return np.broadcast_to(np.asarray(values, float), size).copy()
+    except (TypeError, ValueError) as error:
+        what = "year" if name == "birth_years" else "age"
+        raise DataError(f"{name} must be one {what}, or one for each of {size} lives.") from error
+
+
+def flat_sightings(sightings: Any, offsets: NDArray) -> NDArray[np.int8]:
+    """One sighting for each code, from one sequence a life or from those laid end to end."""
+    wanted = (
+        f"sightings must hold one sequence a life, as long as her vector, of {SEEN} (seen), "
+        f"{MISSED} (missed) and {UNSURVEYED} (no fieldwork)."
+    )
+    try:
+        if not (isinstance(sightings, np.ndarray) and sightings.shape == (offsets[-1],)):
+            rows = list(sightings)
+            if [len(row) for row in rows] != np.diff(offsets).tolist():
+                raise ValueError("the lengths differ")
+            sightings = np.concatenate(rows)
+        flat = sightings.astype(float)
+    except (TypeError, ValueError) as error:
+        raise DataError(wanted) from error
+    if flat.ndim != 1 or not np.isin(flat, (SEEN, MISSED, UNSURVEYED)).all():
+        raise DataError(wanted)
+    return flat.astype(np.int8)
+
+
+def check_lives(lives: Histories) -> None:
+    """Refuse entry ages, years and sightings that contradict the vectors."""
+    first = lives._entry_class
+    late = ~np.isclose(lives._edges[first], lives.entry, rtol=1e-9, atol=0)
+    late |= first >= np.diff(lives.offsets) - lives._died
+    _refuse(late, "has an entry age that is not the start of a class in which she was alive")
+    _refuse_codes(
+        lives,
+        ~lives._entered & (lives.codes != UNKNOWN),
+        "has a count before her entry age. Vectors start at birth, with -2 for each class "
+        "before entry",
+    )
+    _refuse(
+        ~(lives.entry_max >= lives.entry),
+        "has an entry_max that is missing or below her entry age; inf stands for no upper limit",
+    )
+    if lives.birth_years is not None:
+        _refuse(np.isinf(lives.birth_years), "has an infinite birth year; NaN stands for unknown")
+    elif lives.yearly is not None:
+        raise DataError("A yearly table needs calendar years: give birth_years as well.")
+    if lives.sightings is not None:
+        _check_sightings(lives, lives.sightings)
+
+
+def _check_sightings(lives: Histories, sightings: NDArray[np.int8]) -> None:
+    at_entry = sightings[lives.offsets[:-1] + lives._entry_class]
+    _refuse(at_entry != SEEN, "is not seen at her entry age, which is that of her first sighting")
+    _refuse_codes(
+        lives,
+        ~lives._observed & (sightings != UNSURVEYED),
+        f"has a sighting other than {UNSURVEYED} before her entry age or on her closing -1",
+    )
+    _refuse_codes(
+        lives,
+        (lives.codes >= 0) & (sightings != SEEN),
+        "has a count on an occasion on which she was not seen; write -2 there",
+    )
+
+
+def _refuse_codes(lives: Histories, bad: NDArray[np.bool_], fault: str) -> None:
+    _refuse(np.logical_or.reduceat(bad, lives.offsets[:-1]), fault)

@@ -1,0 +1,161 @@
+"""What is recorded of individual lives, laid end to end, and the indices into it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mbt_bayes.data.covariates import Column
+from mbt_bayes.errors import DataError
+
+DEAD = -1
+UNKNOWN = -2
+
+SEEN = 1  # looked for at the start of the class, and seen
+MISSED = 0  # looked for and not seen: alive or dead
+UNSURVEYED = -1  # not looked for; also stands before entry and on a closing DEAD
+
+_YEARS_IN = {"month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25, "quarter": 1 / 4}
+_SLACK = 1e-6  # of a year, so that twelve twelfths reach the next one
+
+
+def years_in(time_unit: str) -> float:
+    """The length of a unit of age in years. A unit of no known length counts as a year."""
+    return _YEARS_IN.get(time_unit.strip().lower().removesuffix("s"), 1.0)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Histories:
+    """The fields of :class:`LifeVectors`, for the modules that check, tally and write them."""
+
+    codes: NDArray[np.int32]  # all vectors, end to end
+    offsets: NDArray[np.int64]  # vector i is codes[offsets[i]:offsets[i + 1]]
+    width: float | tuple[float, ...]
+    entry: NDArray[np.float64]
+    ids: NDArray[np.object_]
+    daughter_share: float
+    time_unit: str
+    label: str
+    notes: tuple[str, ...]
+    entry_max: NDArray[np.float64]
+    birth_years: NDArray[np.float64] | None
+    covariates: dict[str, Column]  # each has one value a life, or one for each code
+    yearly: pd.DataFrame | None
+    sightings: NDArray[np.int8] | None  # one for each code
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def _owner(self) -> NDArray[np.int64]:
+        """The life to which each code belongs."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    @cached_property
+    def _position(self) -> NDArray[np.int64]:
+        """The age class of each code."""
+        return np.arange(len(self.codes)) - self.offsets[self._owner]
+
+    @cached_property
+    def _died(self) -> NDArray[np.bool_]:
+        return self.codes[self.offsets[1:] - 1] == DEAD
+
+    @cached_property
+    def _classes(self) -> NDArray[np.int64]:
+        """Classes that each life spans.
+
+        A closing -1 says nothing of its own class. Nor does a closing -2, unless it is an
+        occasion on which she could be seen.
+        """
+        if self.sightings is not None:
+            return np.diff(self.offsets) - self._died
+        return np.diff(self.offsets) - (self.codes[self.offsets[1:] - 1] < 0)
+
+    @cached_property
+    def _widths(self) -> NDArray[np.float64]:
+        """The width of each class, up to the oldest observed."""
+        classes = max(int(self._classes.max()), 1)
+        if not isinstance(self.width, tuple):
+            return np.full(classes, self.width)
+        if len(self.width) < classes:
+            raise DataError(
+                f"width has {len(self.width)} values, but the longest life spans {classes} classes."
+            )
+        return np.array(self.width[:classes])
+
+    @cached_property
+    def _edges(self) -> NDArray[np.float64]:
+        if isinstance(self.width, tuple):
+            return np.concatenate([[0.0], np.cumsum(self._widths)])
+        return np.arange(len(self._widths) + 1, dtype=np.float64) * self.width
+
+    @cached_property
+    def _entry_class(self) -> NDArray[np.int64]:
+        return np.searchsorted((self._edges[1:] + self._edges[:-1]) / 2, self.entry)
+
+    @cached_property
+    def _entered(self) -> NDArray[np.bool_]:
+        """Whether each code stands at or after her entry."""
+        return self._position >= self._entry_class[self._owner]
+
+    @cached_property
+    def _observed(self) -> NDArray[np.bool_]:
+        """Whether each code is of a class that her life spans, from her entry on."""
+        return self._entered & (self._position < self._classes[self._owner])
+
+    @cached_property
+    def _last_alive(self) -> NDArray[np.int64]:
+        """The last class at whose start each female is known to have been alive."""
+        last = np.diff(self.offsets) - 1 - self._died
+        if self.sightings is None:
+            return last
+        seen_at = np.where(self.sightings == SEEN, self._position, 0)
+        return np.where(self._died, last, np.maximum.reduceat(seen_at, self.offsets[:-1]))
+
+    @cached_property
+    def _ages_known(self) -> bool:
+        """Whether every female's age is known exactly."""
+        return bool(np.all(self.entry_max == self.entry))
+
+    @cached_property
+    def _informative(self) -> bool:
+        """Whether there is anything to fit: a count, a death, or a later look at someone."""
+        later = self._position > self._entry_class[self._owner]
+        if self.sightings is not None:
+            later &= self.sightings != UNSURVEYED
+        return bool(later.any() or np.any(self.codes != UNKNOWN))
+
+    @cached_property
+    def _years(self) -> NDArray[np.float64] | None:
+        """The calendar year in which the class of each code starts; NaN if her birth has none."""
+        if self.birth_years is None:
+            return None
+        ages = self._edges[self._position] * years_in(self.time_unit)
+        return np.floor(self.birth_years[self._owner] + ages + _SLACK)
+
+    @property
+    def _covariate_names(self) -> tuple[str, ...]:
+        """The covariates of the animals, then those of the years."""
+        return (*self.covariates, *(() if self.yearly is None else self.yearly.columns))
+
+    def _changes(self, name: str) -> bool:
+        """Whether one of ``covariates`` has a value for each code, and not one for each life."""
+        return len(self.covariates[name]) != len(self)
+
+    def _conditions(self) -> pd.DataFrame:
+        """One row for each code: its ``year``, if years are known, and every covariate."""
+        columns: dict[str, Column] = {}
+        years = self._years
+        if years is not None:
+            columns["year"] = years if np.isnan(years).any() else years.astype(np.int64)
+        for name, values in self.covariates.items():
+            columns[name] = values if self._changes(name) else values[self._owner]
+        if self.yearly is not None:
+            rows = self.yearly.index.astype(float).get_indexer(years)
+            for name, column in self.yearly.items():
+                columns[name] = pd.api.extensions.take(column.values, rows, allow_fill=True)
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self.codes)))

@@ -1,0 +1,79 @@
+"""Observed mortality and fertility by age, tallied from individual lives."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import DEAD, Histories
+from mbt_bayes.data.rates import GlobalRates, pooled_with_neighbours
+from mbt_bayes.data.resighting import apparent_mortality
+
+_ENOUGH_OF_KNOWN_AGE = 30
+
+
+def observed_rates(lives: Histories) -> GlobalRates:
+    """See :meth:`LifeVectors.to_rates`."""
+    used, notes = _tallied_lives(lives)
+    if lives.sightings is None:
+        mortality, at_risk = _mortality(lives, used)
+    else:
+        estimate = apparent_mortality(lives, used)
+        mortality, at_risk = estimate.mortality, estimate.at_risk
+        notes.append(estimate.note)
+    fertility, counted, fertility_se = _fertility(lives, used)
+    return GlobalRates(
+        lives._edges[:-1],
+        width=lives._widths,
+        mortality=mortality,
+        fertility=fertility,
+        at_risk=at_risk,
+        fertility_at_risk=counted,
+        fertility_se=fertility_se,
+        daughter_share=lives.daughter_share,
+        time_unit=lives.time_unit,
+        label=lives.label,
+        notes=notes,
+    )
+
+
+def _tallied_lives(lives: Histories) -> tuple[NDArray[np.bool_], list[str]]:
+    """Which lives go into a table by age, and what must be said about those of unknown age."""
+    known = lives.entry_max == lives.entry
+    if known.all():
+        return known, []
+    unknown = f"Animals of unknown age ({np.sum(~known):,} of {len(lives):,})"
+    if known.sum() >= min(_ENOUGH_OF_KNOWN_AGE, len(lives) / 2):
+        return known, [f"{unknown} are left out of the rates by age."]
+    return np.ones(len(lives), bool), [
+        f"{unknown} are tallied at the least age they can have had, because too few have a "
+        "known age. Each age in the table means that age or older."
+    ]
+
+
+def _tally(lives: Histories, rows: NDArray[np.bool_], weights: NDArray | None = None) -> Floats:
+    return np.bincount(lives._position[rows], weights, len(lives._widths)).astype(float)
+
+
+def _mortality(lives: Histories, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The share that died in each class, and the number whose fate in it is known."""
+    followed = lives._entered & used[lives._owner]
+    followed[lives.offsets[1:] - 1] = False
+    at_risk = _tally(lives, followed)
+    deaths = _tally(lives, followed & (np.roll(lives.codes, -1) == DEAD))
+    return np.where(at_risk > 0, deaths / np.maximum(at_risk, 1), np.nan), at_risk
+
+
+def _fertility(lives: Histories, used: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
+    """The mean count in each class, the number of counts, and the mean's standard error."""
+    known = (lives.codes >= 0) & used[lives._owner]
+    counts = lives.codes[known]
+    counted, births = _tally(lives, known), _tally(lives, known, counts)
+    mean = births / np.maximum(counted, 1)
+    squares = _tally(lives, known, (counts - mean[lives._position[known]]) ** 2)
+    expected = np.maximum(counted - 1, 0) @ mean
+    dispersion = (squares.sum() + 1) / (expected + 1)
+    variance = pooled_with_neighbours(squares, counted, dispersion * births)
+    error = np.sqrt(variance / np.maximum(counted, 1))
+    return np.where(counted > 0, mean, np.nan), counted, np.where(counted > 0, error, np.nan)
