@@ -49,8 +49,8 @@ def plain_likelihood(lives: mbt.LifeVectors, n: int, xp: Any, expm: Callable) ->
 
 def prior_of(lives: mbt.LifeVectors, phases: int) -> tuple[np.ndarray, np.ndarray]:
     """The default model's log-rates are ``mean + factor @ z``."""
-    from mbt_bayes.bayes.priors import log_normal
-    from mbt_bayes.estimate.starts import Crude
+    from mbt_bayes.birth_flow.search.priors import log_normal
+    from mbt_bayes.birth_flow.search.starts import Crude
 
     mean, covariance = log_normal(mbt.Priors(), Crude.of(lives.to_rates()), phases)
     return mean, np.linalg.cholesky(covariance)

@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 import mbt_bayes as mbt
 from benchmarks.baselines import plain_likelihood
 from benchmarks.timing import QUIET, timed
+from mbt_bayes.birth_flow.search.starts import noisy, paper_seed
 from mbt_bayes.classical.estimator import Estimator
-from mbt_bayes.estimate.starts import noisy, paper_seed
 
 
 def by_scipy(lives: mbt.LifeVectors, phases: int, starts: list[np.ndarray]) -> float:

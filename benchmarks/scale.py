@@ -11,8 +11,8 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from benchmarks.timing import command, seconds_a_call, timed
-from mbt_bayes.estimate.problems import lives_problem
-from mbt_bayes.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.search.problems import lives_problem
 
 FIGURE = Path("out/bench/scale.png")
 TRUTH = mbt.example_tree("example3")

@@ -10,6 +10,8 @@ SOURCES = {
     "red_squirrel": "Dryad, doi:10.5061/dryad.n5q05",
     "song_sparrow": "Dryad, doi:10.5061/dryad.p7p1jb3",
     "killer_whale": "the noaa-nwfsc/srkw-status repository",
+    "soay_sheep": "the St Kilda Soay Sheep Project",
+    "recapture": "the R packages marked, IPMbook and BaSTA, and doi:10.1007/s10144-017-0598-x",
     "wpp2019": "United Nations, World Population Prospects 2019",
     "hmd_hfd": "the Human Mortality and Human Fertility Databases",
 }

@@ -21,8 +21,8 @@ Everywhere, `seed` makes a result repeatable, `jobs` is the number of workers (-
 and `progress` shows a bar on standard error. Ages and rates are in the data's unit of time."""
 SECTIONS = {
     "Data": "read_life_vectors read_rates example LifeVectors GlobalRates EventTimes",
-    "Trees": "MBT example_tree",
-    "The posterior": "fit Priors Weighting estimate.result:Estimate Posterior load "
+    "Trees": "BirthFlow MBT example_tree",
+    "The posterior": "fit Priors KnownSurvival Weighting estimate.result:Estimate Posterior load "
     "bayes.diagnostics:Diagnostics bayes.checks:Check bayes.posterior:Loo",
     "PyMC and PyTensor": "build_model LifeVectorLikelihood GlobalRatesLikelihood IntervalKernels "
     "ForwardPass",

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.phases import lowest_aic
+from mbt_bayes.birth_flow.search.phases import lowest_aic
 from verification.common import CURVES, FALSE_ALARM, QUIET, Runner, show
 from verification.coverage import METHODS, shares_covered
 

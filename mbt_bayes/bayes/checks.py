@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.bayes.replicates import Statistics, replicate_statistics
-from mbt_bayes.estimate.problems import Data
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.trees import Trees
 
 _SURPRISING = 3.0  # predictive standard deviations, for a statistic looked at alone
 _SURPRISING_AMONG_MANY = 4.0
@@ -134,7 +134,7 @@ def _lifetime_flags(observed: Statistics, replicated: Statistics) -> Iterator[st
         )
 
 
-def check_fit(trees: MBT, data: Data, seed: int) -> Check:
+def check_fit(trees: Trees, data: Data, seed: int) -> Check:
     """Replicate the data from a batch of trees, and compare."""
     places, observed, replicated = replicate_statistics(trees, data, np.random.default_rng(seed))
     flags = list(_age_flags(observed, replicated, places["fertility"]))

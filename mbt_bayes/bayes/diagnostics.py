@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mbt_bayes.bayes.compat import az
-from mbt_bayes.bayes.draws import SAMPLE
-from mbt_bayes.estimate.problems import Data, observed_table
+from mbt_bayes.estimate.life_cycle import SAMPLE
 from mbt_bayes.estimate.result import CURVES, curve, widths_at
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import Data, observed_table
+from mbt_bayes.graph.compat import az
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.trees import Trees
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -83,7 +83,7 @@ class Diagnostics:
         return f"<p>{escape(repr(self))}</p>{worst.round(3).to_html()}"
 
 
-def _judged_values(trees: MBT, data: Data) -> tuple[pd.DataFrame, Array]:
+def _judged_values(trees: Trees, data: Data) -> tuple[pd.DataFrame, Array]:
     rates = data.to_rates()
     ages = rates.ages[np.isfinite(observed_table(rates)).reshape(2, -1).any(0)]
     if len(ages) > _MOST_AGES:  # the curves are smooth; the young ages change fastest
@@ -97,7 +97,7 @@ def _judged_values(trees: MBT, data: Data) -> tuple[pd.DataFrame, Array]:
 
 
 def diagnose(
-    trees: MBT, data: Data, diverging: Array, modes: pd.DataFrame | None = None
+    trees: Trees, data: Data, diverging: Array, modes: pd.DataFrame | None = None
 ) -> Diagnostics:
     """Judge a batch of trees with the shape (chain, draw)."""
     table, values = _judged_values(trees, data)

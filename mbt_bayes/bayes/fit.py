@@ -6,22 +6,26 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from mbt_bayes.bayes.density import PRIOR_DECIDES, checked_weighting, posterior_objective
-from mbt_bayes.bayes.draws import SAMPLE, life_labels, posterior_dataset, rate_coords
+from mbt_bayes.bayes.draws import with_outputs
 from mbt_bayes.bayes.modes import Density, find_modes, softened
-from mbt_bayes.bayes.phases import choose_phases
 from mbt_bayes.bayes.posterior import Posterior
-from mbt_bayes.bayes.priors import Priors, checked_priors
-from mbt_bayes.bayes.pseudo import Weighting
 from mbt_bayes.bayes.storage import Provenance, package_versions
+from mbt_bayes.birth_flow.cycle import BirthFlow
+from mbt_bayes.birth_flow.model.draws import rate_coords, rates_dataset
+from mbt_bayes.birth_flow.numerics.warp import packed_density
+from mbt_bayes.birth_flow.search.density import posterior_objective
+from mbt_bayes.birth_flow.search.phases import choose_phases
+from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
-from mbt_bayes.estimate.problems import Data, check_data
+from mbt_bayes.estimate.life_cycle import SAMPLE
+from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
 from mbt_bayes.estimate.result import resolve_seed
+from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import is_compiled
-from mbt_bayes.numerics.warp import packed_density
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.tree.lives import life_labels
 
 SAMPLERS = ("nutpie", "pymc")
 
@@ -126,7 +130,7 @@ def fit(
         density, modes = softened(density, find_modes(density, seed, jobs))
         sampled = sample(density, modes, settings, seed, judge)
         trees = trees_at(sampled.z)
-        posterior = posterior_dataset(trees, data)
+        posterior = with_outputs(rates_dataset(trees), trees, data)
     z = density.standardise(np.log(density.rates(sampled.z)))  # as in build_model
     posterior["z"] = xr.DataArray(z, {"rate": rate_coords(phases)["rate"]}, (*SAMPLE, "rate"))
     counters = {dim: posterior[dim] for dim in SAMPLE}
@@ -138,6 +142,8 @@ def fit(
     record = Provenance(
         seed, priors, weighting, budget | {"sampler": sampler}, package_versions(), tuple(notes)
     )
-    result = Posterior._from_groups(groups, data, record, sampled.diagnostics.modes)
+    result = Posterior._from_groups(
+        groups, data, BirthFlow(phases), record, sampled.diagnostics.modes
+    )
     vars(result)["_diagnostics"] = sampled.diagnostics  # fills the cached property
     return result._warned()

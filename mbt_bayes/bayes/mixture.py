@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mbt_bayes.bayes.modes import Density
-from mbt_bayes.numerics.warp import Mixture
-from mbt_bayes.tree.matrices import Array
+from mbt_bayes.birth_flow.numerics.warp import Mixture
+from mbt_bayes.numerics.arrays import Array
 
 _STEPS = 12
 _NEGLIGIBLE = 8.0  # log-units of mass

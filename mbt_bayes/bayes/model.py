@@ -1,23 +1,24 @@
-"""The default PyMC model."""
+"""The default PyMC model of any life cycle."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pytensor.tensor as pt
-
-from mbt_bayes.bayes.compat import pm
-from mbt_bayes.bayes.density import PRIOR_DECIDES, checked_weighting
-from mbt_bayes.bayes.distributions import GlobalRatesLikelihood, LifeVectorLikelihood, data_input
-from mbt_bayes.bayes.draws import RATE_DIMS, rate_coords
-from mbt_bayes.bayes.priors import Priors, checked_priors, log_normal
-from mbt_bayes.bayes.pseudo import Weighting
-from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.estimate.problems import Data, check_data
-from mbt_bayes.estimate.starts import Crude
+from mbt_bayes.birth_flow.search.priors import Priors
+from mbt_bayes.cycles import named_cycle
+from mbt_bayes.estimate.known import KnownSurvival, checked_known
+from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
+from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
+from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 
 
 def build_model(
-    data: Data, phases: int, *, priors: Priors | None = None, weighting: Weighting | None = None
+    data: Data,
+    phases: int | None = None,
+    *,
+    life_cycle: LifeCycle | str | None = None,
+    priors: Priors | None = None,
+    weighting: Weighting | None = None,
+    known: Sequence[KnownSurvival] = (),
 ) -> Any:
     """The default model as a plain PyMC model, whose posterior :func:`fit` draws from.
 
@@ -37,18 +38,6 @@ def build_model(
     """
     check_data(data, PRIOR_DECIDES)
     checked_weighting(data, weighting)
-    mean, covariance = log_normal(checked_priors(priors), Crude.of(data.to_rates()), phases)
-    with pm.Model(coords=rate_coords(phases)) as model:
-        z = pm.Normal("z", shape=len(mean), dims="rate")
-        factor = data_input("prior_factor", np.linalg.cholesky(covariance), fixed_shape=True)
-        theta = pt.exp(data_input("prior_mean", mean, fixed_shape=True) + (factor * z).sum(axis=1))
-        parts = theta[: phases - 1], theta[phases - 1 : 2 * phases - 1], theta[2 * phases - 1 :]
-        rates = {
-            name: pm.Deterministic(name, part, dims=dim)
-            for (name, dim), part in zip(RATE_DIMS.items(), parts, strict=True)
-        }
-        if isinstance(data, LifeVectors):
-            LifeVectorLikelihood("lives", observed=data, **rates)
-        else:
-            GlobalRatesLikelihood("rates", observed=data, weighting=weighting, **rates)
-    return model
+    evidence = Evidence(data, priors, weighting, checked_known(known))
+    cycle, _ = named_cycle(phases, life_cycle).settled(evidence, seed=0, jobs=-1)
+    return cycle.model(evidence)

@@ -4,9 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbt_bayes.estimate.optimise import Objective, ladder, search
-from mbt_bayes.numerics.objective import RatesProblem, bind, log_likelihood, loss, rates_at
-from mbt_bayes.tree.matrices import Array
+from mbt_bayes.birth_flow.numerics.objective import (
+    RatesProblem,
+    bind,
+    log_likelihood,
+    loss,
+    rates_at,
+)
+from mbt_bayes.birth_flow.search.optimise import Objective, ladder, search
+from mbt_bayes.numerics.arrays import Array
 
 _MOST_RUNGS = 12  # beyond this, growing a fit phase by phase costs more than it finds
 _FAR_BELOW = 25.0  # log-units; a peak so far under the highest is not even measured

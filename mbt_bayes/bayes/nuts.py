@@ -10,13 +10,13 @@ import joblib
 import numpy as np
 import pytensor
 
-from mbt_bayes.bayes.compat import groups_of, pm
 from mbt_bayes.bayes.mixture import Cover
 from mbt_bayes.bayes.modes import Density
-from mbt_bayes.bayes.op_base import CompiledOp, disconnected
+from mbt_bayes.birth_flow.numerics import warp
 from mbt_bayes.estimate.parallel import parallel_map, progress_bar
-from mbt_bayes.numerics import warp
-from mbt_bayes.tree.matrices import Array
+from mbt_bayes.graph.compat import groups_of, pm
+from mbt_bayes.graph.op_base import CompiledOp, disconnected
+from mbt_bayes.numerics.arrays import Array
 
 _STATISTICS = ("diverging", "energy", "step_size", "n_steps")
 # Data are an input of the graph, so one compiled model serves all with as many phases.

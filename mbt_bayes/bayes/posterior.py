@@ -15,14 +15,17 @@ import xarray as xr
 
 from mbt_bayes.bayes import storage
 from mbt_bayes.bayes.checks import Check, check_fit
-from mbt_bayes.bayes.draws import SAMPLE, posterior_dataset, trees_in
-from mbt_bayes.bayes.priors import Priors
+from mbt_bayes.bayes.draws import with_outputs
+from mbt_bayes.birth_flow.cycle import BirthFlow
+from mbt_bayes.birth_flow.model.draws import rates_dataset, trees_in
+from mbt_bayes.birth_flow.search.priors import Priors
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import ConvergenceWarning, DataError
-from mbt_bayes.estimate.problems import Data
+from mbt_bayes.estimate.life_cycle import SAMPLE, LifeCycle
 from mbt_bayes.estimate.result import Estimate
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.lives import distinct_lives
-from mbt_bayes.tree.matrices import Array
 
 if TYPE_CHECKING:
     from mbt_bayes.bayes.diagnostics import Diagnostics
@@ -76,11 +79,19 @@ class Posterior(Estimate):
         cls,
         groups: storage.Groups,
         data: Data,
+        life_cycle: LifeCycle,
         provenance: storage.Provenance,
         modes: pd.DataFrame | None,
     ) -> Posterior:
-        trees = trees_in(groups["posterior"], data.daughter_share)
-        return cls(data, trees[np.ones(trees.shape, bool)], groups, provenance, modes)
+        trees = life_cycle.trees(groups["posterior"], data)
+        return cls(
+            data,
+            trees[np.ones(trees.shape, bool)],
+            groups,
+            provenance,
+            modes,
+            life_cycle=life_cycle,
+        )
 
     @classmethod
     def from_idata(
@@ -109,7 +120,7 @@ class Posterior(Estimate):
         select
             Coordinates that pick one set of rates from several, as in ``{"site": "north"}``.
         """
-        from mbt_bayes.bayes.compat import groups_of
+        from mbt_bayes.graph.compat import groups_of
 
         if not isinstance(data, Data):
             raise DataError(f"data must be LifeVectors or GlobalRates; got {type(data).__name__}.")
@@ -120,12 +131,15 @@ class Posterior(Estimate):
             draws = given["posterior"].sel(select or {})
         except (KeyError, ValueError) as error:
             raise DataError(f"select={select!r} does not match the posterior: {error}") from error
-        posterior = posterior_dataset(trees_in(draws, data.daughter_share, (gamma, lam, mu)), data)
+        trees = trees_in(draws, data.daughter_share, (gamma, lam, mu))
+        posterior = with_outputs(rates_dataset(trees), trees, data)
         groups = {"posterior": posterior.assign_coords({dim: draws[dim].values for dim in SAMPLE})}
         groups |= {
             name: given[name] for name in ("sample_stats", "log_likelihood") if name in given
         }
-        return cls._from_groups(groups, data, storage.Provenance(), None)._warned()
+        return cls._from_groups(
+            groups, data, BirthFlow(trees.phases), storage.Provenance(), None
+        )._warned()
 
     def _warned(self) -> Posterior:
         if not self.converged:
@@ -135,7 +149,7 @@ class Posterior(Estimate):
     @cached_property
     def idata(self) -> Any:
         """The draws for ArviZ: the rates, the curves by age, R0 and the other summaries."""
-        from mbt_bayes.bayes.compat import as_idata
+        from mbt_bayes.graph.compat import as_idata
 
         return as_idata(self._groups)
 
@@ -163,7 +177,7 @@ class Posterior(Estimate):
     def _diagnostics(self) -> Diagnostics:
         from mbt_bayes.bayes.diagnostics import diagnose
 
-        trees = trees_in(self._groups["posterior"], self.data.daughter_share)
+        trees = self.life_cycle.trees(self._groups["posterior"], self.data)
         flags = self._groups.get("sample_stats", xr.Dataset()).get("diverging", False)
         return diagnose(trees, self.data, np.asarray(flags, bool), self._modes)
 
@@ -182,12 +196,12 @@ class Posterior(Estimate):
 
     def loo(self) -> Loo:
         """The expected log-probability of a new life, by PSIS-LOO; higher is better."""
-        from mbt_bayes.bayes.compat import psis_loo
+        from mbt_bayes.graph.compat import psis_loo
 
         if not isinstance(self.data, LifeVectors):
             raise DataError("loo needs life vectors. For a table, use select_phases.")
         lives, index = distinct_lives(self.data)
-        rates = self._groups["posterior"][["lam", "mu"]]
+        rates = self._groups["posterior"][["mortality"]]
         step, parts = max(_LOO_CELLS // len(self.trees), 1), []
         for first in range(0, len(lives), step):
             terms = self.trees.log_likelihood(lives[first : first + step])
@@ -199,7 +213,8 @@ class Posterior(Estimate):
         if high := np.sum(pareto_k > _HIGH_PARETO_K):
             message = (
                 f"Pareto k is above {_HIGH_PARETO_K} for {high} of {len(index)} lives with "
-                f"{self.phases} phases, so LOO may be too hopeful. K-fold CV has no such weakness."
+                f"{self.life_cycle.describe()}, so LOO may be too hopeful. K-fold CV has no such "
+                "weakness."
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         se = float(np.sqrt(len(index) * pointwise.var()))
@@ -212,11 +227,17 @@ class Posterior(Estimate):
 
         Groups that you have added to ``idata`` are saved too.
         """
-        from mbt_bayes.bayes.compat import groups_of
+        from mbt_bayes.graph.compat import groups_of
 
         verdict = {"converged": int(self.converged), "diagnosis": repr(self.diagnostics())}
         storage.write(
-            path, groups_of(self.idata), self.data, self._provenance, self._modes, verdict
+            path,
+            groups_of(self.idata),
+            self.data,
+            self.life_cycle,
+            self._provenance,
+            self._modes,
+            verdict,
         )
 
     def _caveat(self) -> str:

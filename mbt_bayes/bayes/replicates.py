@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.bayes.pseudo import table_noise
 from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.problems import Data
-from mbt_bayes.numerics.simulate import OUTSIDE
-from mbt_bayes.tree.lives import as_matrix, redraw, windows_of
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.pseudo import table_noise
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.lives import OUTSIDE, as_matrix, windows_of
+from mbt_bayes.tree.trees import Trees
 
 Statistics = dict[str, Array]
 _REPLICATES = 400
@@ -65,24 +64,24 @@ def _likely_windows(lives: LifeVectors, rng: np.random.Generator) -> NDArray:
     return windows
 
 
-def _for_lives(trees: MBT, lives: LifeVectors, rng: np.random.Generator) -> tuple:
+def _for_lives(trees: Trees, lives: LifeVectors, rng: np.random.Generator) -> tuple:
     most = max(_MOST_CELLS // len(lives._widths), 1000)
     if len(lives) > most:
         lives = lives[rng.choice(len(lives), most, replace=False)]
     matrix, entry, ages = as_matrix(lives), lives._entry_class, lives._edges[:-1]
     top = max(np.quantile(np.maximum(matrix, 0).sum(1), 0.99), 2)
     bins = np.unique(np.append(0, np.linspace(1, top, 20).round()))
-    group, rows = np.zeros(len(lives), int), []
+    rows = []
     for i in range(len(trees)):
         windows = _likely_windows(lives, rng)
-        drawn = redraw(trees[i]._matrices, lives._widths, windows, entry, group, rng)
+        drawn = trees[i]._redraw(lives, windows, rng).codes
         rows.append(_life_statistics(drawn, entry, bins))
     places = {"mortality": ages, "fertility": ages, "variance": ages, "lifetime_offspring": bins}
     replicated = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     return places, _life_statistics(matrix, entry, bins), replicated
 
 
-def _for_table(trees: MBT, rates: GlobalRates, rng: np.random.Generator) -> tuple:
+def _for_table(trees: Trees, rates: GlobalRates, rng: np.random.Generator) -> tuple:
     """Replicates have the table's own noise and no more, so that misfit shows."""
     closed, noise = np.isfinite(rates.widths), table_noise(rates).reshape(2, -1)
     places, observed, replicated = {}, {}, {}
@@ -94,7 +93,7 @@ def _for_table(trees: MBT, rates: GlobalRates, rng: np.random.Generator) -> tupl
 
 
 def replicate_statistics(
-    trees: MBT, data: Data, rng: np.random.Generator
+    trees: Trees, data: Data, rng: np.random.Generator
 ) -> tuple[Statistics, Statistics, Statistics]:
     """Where each plotted statistic is taken; its observed value; its replicates (draws, ...)."""
     chosen = trees[rng.choice(len(trees), _REPLICATES, replace=len(trees) < _REPLICATES)]

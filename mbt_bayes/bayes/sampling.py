@@ -19,7 +19,7 @@ from mbt_bayes.bayes.diagnostics import MOST_DIVERGENT, Diagnostics
 from mbt_bayes.bayes.mixture import Cover, fit_cover
 from mbt_bayes.bayes.modes import Density, Mode
 from mbt_bayes.bayes.nuts import Chain, Run, run_chains
-from mbt_bayes.tree.matrices import Array
+from mbt_bayes.numerics.arrays import Array
 
 _WORTH_SCOUTING = 9.0  # log-units of mass below the heaviest mode; Laplace's estimate is rough
 _MOST_SCOUTS = 16

@@ -1,8 +1,11 @@
 """The ``fit.nc`` file: plain netCDF, with no pickle.
 
-Format 1. The root has the attributes ``mbt_bayes_format``, ``converged`` (0 or 1), ``diagnosis``
-and ``provenance`` (JSON). ArviZ's groups sit beside ``mbt_data``, which holds the data, and
-``mbt_modes``. A change of format must raise ``FORMAT`` and go on reading every earlier one.
+Format 2. The root has the attributes ``mbt_bayes_format``, ``converged`` (0 or 1) and
+``diagnosis``, and ``life_cycle`` and ``provenance`` (both JSON). ArviZ's groups sit beside
+``mbt_data``, which holds the data, and ``mbt_modes``. Format 1 has no ``life_cycle``: it is always
+birth flow.
+
+A change of format must raise ``FORMAT`` and go on reading every earlier one.
 """
 
 import json
@@ -17,15 +20,18 @@ import pandas as pd
 import xarray as xr
 
 from mbt_bayes import __version__
-from mbt_bayes.bayes.priors import Priors
-from mbt_bayes.bayes.pseudo import Weighting
+from mbt_bayes.birth_flow.search.priors import Priors
+from mbt_bayes.cycles import BirthFlow
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.files import staged_folder
-from mbt_bayes.estimate.problems import Data
+from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.estimate.pseudo import Weighting
+from mbt_bayes.estimate.tables import Data
 
-FORMAT = 1
+FORMAT = 2
 _PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 Groups = dict[str, xr.Dataset]
 
@@ -45,13 +51,15 @@ class Provenance:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=package_versions)
     notes: tuple[str, ...] = ()
+    known: tuple[KnownSurvival, ...] = ()
 
 
 def _provenance_from(text: str) -> Provenance:
     record = json.loads(text)
     for name, kind in (("priors", Priors), ("weighting", Weighting)):
         record[name] = record[name] and kind(**record[name])
-    return Provenance(**record | {"notes": tuple(record["notes"])})
+    known = tuple(KnownSurvival(**fact) for fact in record.get("known", ()))
+    return Provenance(**record | {"notes": tuple(record["notes"]), "known": known})
 
 
 def _data_group(data: Data) -> xr.Dataset:
@@ -87,12 +95,17 @@ def write(
     path: str | os.PathLike[str],
     groups: Groups,
     data: Data,
+    life_cycle: LifeCycle,
     provenance: Provenance,
     modes: pd.DataFrame | None,
     verdict: dict[str, Any],
 ) -> None:
     """Write the file, which appears whole or not at all."""
-    attributes = {"mbt_bayes_format": FORMAT, "provenance": json.dumps(asdict(provenance))}
+    attributes = {
+        "mbt_bayes_format": FORMAT,
+        "life_cycle": json.dumps(life_cycle.to_record()),
+        "provenance": json.dumps(asdict(provenance)),
+    }
     contents = {"/": xr.Dataset(attrs=attributes | verdict), "mbt_data": _data_group(data)}
     contents |= {name: _storable(group) for name, group in groups.items()}
     if modes is not None:
@@ -102,8 +115,10 @@ def write(
         xr.DataTree.from_dict(contents).to_netcdf(scratch / target.name, engine="h5netcdf")
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Groups, Data, Provenance, pd.DataFrame | None]:
-    """ArviZ's groups, the data, the provenance and the modes."""
+def read(
+    path: str | os.PathLike[str],
+) -> tuple[Groups, Data, LifeCycle, Provenance, pd.DataFrame | None]:
+    """ArviZ's groups, the data, the life cycle, the provenance and the modes."""
     if not Path(path).is_file():
         raise DataError(f"There is no file {path}.")
     damaged = f"{path} is not a fit saved by mbt_bayes, or it is damaged or cut short"
@@ -122,6 +137,10 @@ def read(path: str | os.PathLike[str]) -> tuple[Groups, Data, Provenance, pd.Dat
                 )
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
             provenance = _provenance_from(tree.attrs["provenance"])
+            if found == 1:
+                cycle: LifeCycle = BirthFlow(groups["posterior"].sizes["phase"])
+            else:
+                cycle = LifeCycle.from_record(json.loads(tree.attrs["life_cycle"]))
         modes = groups.pop("mbt_modes").to_dataframe() if "mbt_modes" in groups else None
         data = _data_from(groups.pop("mbt_data"))
     except DataError:
@@ -130,4 +149,4 @@ def read(path: str | os.PathLike[str]) -> tuple[Groups, Data, Provenance, pd.Dat
         raise DataError(f"{damaged} ({error}).") from error
     if "posterior" not in groups:
         raise DataError(f"{damaged} (it holds no draws).")
-    return groups, data, provenance, modes
+    return groups, data, cycle, provenance, modes

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from mbt_bayes.estimate.optimise import Objective
+from mbt_bayes.birth_flow.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.search.optimise import Objective
+from mbt_bayes.birth_flow.tree.matrices import split_rates
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.estimate.result import Band, Limits, Output, checked_level
-from mbt_bayes.numerics.objective import log_likelihood
-from mbt_bayes.tree.matrices import Array, split_rates
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.numerics.arrays import Array
 
 _STEP = 1e-5  # of a rate's size, for differences
 # Below this, the standard deviation of some mixture of rates is over 100 times their size.

@@ -8,12 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from mbt_bayes.bayes.density import PRIOR_DECIDES, checked_weighting, posterior_objective
-from mbt_bayes.bayes.priors import Priors, checked_priors
-from mbt_bayes.bayes.pseudo import Weighting
-from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.estimate.optimise import (
+from mbt_bayes.birth_flow.numerics.objective import RatesProblem, log_likelihood
+from mbt_bayes.birth_flow.search.density import posterior_objective
+from mbt_bayes.birth_flow.search.optimise import (
     Objective,
     Optimum,
     ladder,
@@ -21,9 +18,12 @@ from mbt_bayes.estimate.optimise import (
     rearrange,
     search,
 )
-from mbt_bayes.estimate.problems import Data, check_data
-from mbt_bayes.estimate.starts import one_phase_a_class, staged
-from mbt_bayes.numerics.objective import RatesProblem, log_likelihood
+from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
+from mbt_bayes.birth_flow.search.starts import one_phase_a_class, staged
+from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
+from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 
 NAMES = {"mle": "MLE", "map": "MAP", "least_squares": "least squares"}
 PriorChoice = Priors | Literal["flat"] | None

@@ -4,7 +4,11 @@ import warnings
 from dataclasses import replace
 from typing import TypeVar
 
-from mbt_bayes.bayes.pseudo import Weighting
+from mbt_bayes.birth_flow.cycle import BirthFlow
+from mbt_bayes.birth_flow.numerics.objective import TimesProblem
+from mbt_bayes.birth_flow.search.optimise import Optimum
+from mbt_bayes.birth_flow.search.times import EventTimes, times_problem
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.estimator import NAMES, Estimator, PriorChoice
 from mbt_bayes.classical.results import (
     LeastSquares,
@@ -13,14 +17,11 @@ from mbt_bayes.classical.results import (
     PointFit,
     never_dies,
 )
-from mbt_bayes.classical.times import EventTimes, times_problem
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import MAX_PHASES, ConvergenceWarning, DataWarning, whole_number
-from mbt_bayes.estimate.optimise import Optimum
-from mbt_bayes.estimate.problems import Data
+from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.result import resolve_seed
-from mbt_bayes.numerics.objective import TimesProblem
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import Data
 
 Result = TypeVar("Result", bound=PointFit)
 RESULTS = {"mle": MaximumLikelihood, "map": MaximumPosterior, "least_squares": LeastSquares}
@@ -44,7 +45,16 @@ def point_fit(
     (found,) = estimator.climb(objective, [phases], seed, jobs, name if progress else None)
     trees = MBT._from_theta(found[0].theta[None], data.daughter_share)
     agreeing = estimator.at_best(found)
-    fit = result(data, trees, seed, len(found), agreeing, bool(found[0].converged), objective)
+    fit = result(
+        data,
+        trees,
+        seed,
+        len(found),
+        agreeing,
+        bool(found[0].converged),
+        objective,
+        life_cycle=BirthFlow(phases),
+    )
     if not fit.converged or agreeing == 1:
         fault = "was reached by only one" if fit.converged else "was still improving, in the best"
         warnings.warn(

@@ -10,22 +10,22 @@ from typing import ClassVar
 
 import numpy as np
 
-from mbt_bayes.bayes.pseudo import Weighting
+from mbt_bayes.birth_flow.numerics.objective import LivesProblem
+from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, rearrange
+from mbt_bayes.birth_flow.search.starts import noisy, paper_seed
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.delta import normal_quantile
 from mbt_bayes.classical.estimator import Estimator, PriorChoice, with_exact_zeros
 from mbt_bayes.classical.point import RESULTS, point_fit
 from mbt_bayes.classical.resample import checked_truth, describe, drawn_lives, resampled
 from mbt_bayes.classical.results import PointFit, never_dies
 from mbt_bayes.errors import ConvergenceWarning, DataError, DataWarning, FitError, whole_number
-from mbt_bayes.estimate.optimise import Objective, Optimum, rearrange
 from mbt_bayes.estimate.parallel import parallel_map
-from mbt_bayes.estimate.problems import Data
+from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.result import Band, Estimate, Limits, Output
-from mbt_bayes.estimate.starts import noisy, paper_seed
-from mbt_bayes.numerics.objective import LivesProblem
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.plan import per_term
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
 
 INTERVALS = ("percentile", "normal")
 # The starts of a replicate: optima of the full data, noisy seeds, and rearrangements of its best.
@@ -210,7 +210,16 @@ def bootstrap(
         raise FitError(f"{len(failures):,} of {replicates:,} replicates failed.{first}")
     trees = MBT._from_theta(np.array([o.theta for o in optima.values()]), data.daughter_share)
     unconverged = tuple(i for i, optimum in optima.items() if not optimum.converged)
-    result = Bootstrap(data, trees, fit, interval, describe(data, truth), failures, unconverged)
+    result = Bootstrap(
+        data,
+        trees,
+        fit,
+        interval,
+        describe(data, truth),
+        failures,
+        unconverged,
+        life_cycle=fit.life_cycle,
+    )
     if failures or unconverged:
         message = f"Of {result._tally()}. The bands leave out only those that failed.{first}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

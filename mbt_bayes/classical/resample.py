@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.birth_flow.tree.lives import redraw
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.problems import Data
-from mbt_bayes.tree.lives import flatten, redraw, windows_of
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.lives import flatten, windows_of
 
 _MOST_ANIMALS = 1e12  # keeps a tiny standard error within the range of a binomial draw
 _UNCHANGED = ("at_risk", "fertility_at_risk", "mortality_se", "fertility_se", "daughter_share")

@@ -9,15 +9,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mbt_bayes.birth_flow.cycle import BirthFlow
+from mbt_bayes.birth_flow.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.search.optimise import Objective
+from mbt_bayes.birth_flow.search.starts import one_phase_a_class
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.delta import Delta
 from mbt_bayes.errors import MAX_PHASES, ConvergenceWarning, DataError
-from mbt_bayes.estimate.optimise import Objective
-from mbt_bayes.estimate.problems import observed_survival
 from mbt_bayes.estimate.result import Band, Estimate, Limits, Output
-from mbt_bayes.estimate.starts import one_phase_a_class
-from mbt_bayes.numerics.objective import log_likelihood
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import observed_survival
+from mbt_bayes.numerics.arrays import Array
 
 
 def rate_count(phases: Any) -> Any:
@@ -45,6 +46,7 @@ class PointFit(Estimate):
         Whether the best descent came to rest.
     """
 
+    trees: MBT
     seed: int
     starts: int
     starts_at_best: int
@@ -144,7 +146,16 @@ class LeastSquares(PointFit):
                 f"One phase a class would be {len(rates):,} phases; the limit is {MAX_PHASES}."
             )
         trees = MBT._from_theta(one_phase_a_class(rates)[None], rates.daughter_share)
-        return LeastSquares(self.data, trees, self.seed, 0, 0, True, self._objective)
+        return LeastSquares(
+            self.data,
+            trees,
+            self.seed,
+            0,
+            0,
+            True,
+            self._objective,
+            life_cycle=BirthFlow(len(rates)),
+        )
 
     @property
     def _misstated_reproduction(self) -> str:

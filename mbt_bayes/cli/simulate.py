@@ -45,10 +45,10 @@ def simulate(
     Give the rates, or the name of an EXAMPLE whose true tree is wanted: example1, example2,
     example3 or robin-like.
     """
+    from mbt_bayes.birth_flow.tree.examples import example_tree
+    from mbt_bayes.birth_flow.tree.mbt import MBT
     from mbt_bayes.data.lives import LifeVectors
     from mbt_bayes.estimate.files import staged_folder
-    from mbt_bayes.tree.examples import example_tree
-    from mbt_bayes.tree.mbt import MBT
 
     if example is not None and not (gamma or lam or mu):
         tree = example_tree(example)

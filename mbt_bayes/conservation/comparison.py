@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.conservation.projection import (
     REPLICATES,
     Effort,
@@ -17,12 +18,11 @@ from mbt_bayes.conservation.projection import (
     checked_scenario,
     reporting_times,
 )
-from mbt_bayes.conservation.scenario import Scenario
 from mbt_bayes.conservation.source import Source
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.result import Estimate
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.scenario import Scenario
 
 
 def chance_of_being_best(log_risks: Array) -> Array:

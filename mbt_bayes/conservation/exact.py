@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mbt_bayes.conservation import age_grid
-from mbt_bayes.conservation.scenario import Arrival, Scenario
-from mbt_bayes.conservation.schedule import Schedule, some
+from mbt_bayes.birth_flow.dynamics import age_grid
+from mbt_bayes.birth_flow.dynamics.schedule import Schedule, some
+from mbt_bayes.birth_flow.tree import curves, family
+from mbt_bayes.birth_flow.tree.matrices import Matrices
 from mbt_bayes.errors import ConvergenceWarning, FitError
 from mbt_bayes.estimate.parallel import parallel_map
-from mbt_bayes.tree import curves, family
-from mbt_bayes.tree.matrices import Array, Matrices
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.scenario import Arrival, Scenario
 
 _CHUNK = 256
 _ACCEPTABLE = 3e-3  # relative error on a grid, beyond which the user is told

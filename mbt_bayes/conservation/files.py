@@ -8,8 +8,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from mbt_bayes.conservation.scenario import Catastrophe, Change, Scenario
 from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.tree.scenario import Catastrophe, Change, Scenario
 
 VERSION = 1
 

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.conservation import exact, simulated, spread
 from mbt_bayes.conservation.comparison import chance_of_being_best
 from mbt_bayes.conservation.projection import REPLICATES, Effort, checked_scenario
-from mbt_bayes.conservation.scenario import MAX_FEMALES, Scenario, number
 from mbt_bayes.conservation.source import Source
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.estimate.result import Estimate, checked_level
-from mbt_bayes.tree.matrices import non_negative
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.tree.arguments import non_negative
+from mbt_bayes.tree.scenario import MAX_FEMALES, Scenario, number
 
 _MOST_SIMULATED = 2048
 

@@ -13,15 +13,16 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from mbt_bayes.birth_flow.dynamics.schedule import Schedule, some
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.conservation import exact, simulated, spread
-from mbt_bayes.conservation.scenario import Scenario
-from mbt_bayes.conservation.schedule import Schedule, some
 from mbt_bayes.conservation.source import Source
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.estimate.result import Band, Estimate, quantile_band, resolve_seed
-from mbt_bayes.tree.family import from_log
-from mbt_bayes.tree.matrices import Array, non_negative
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.arguments import non_negative
+from mbt_bayes.tree.scenario import Scenario
+from mbt_bayes.tree.sizes import from_log
 
 REPLICATES = 5000
 _YEAR = {"months": 12, "weeks": 52, "days": 365}

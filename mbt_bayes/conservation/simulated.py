@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.conservation.scenario import Scenario
-from mbt_bayes.conservation.schedule import Schedule, some
+from mbt_bayes.birth_flow.dynamics.schedule import Schedule, some
+from mbt_bayes.birth_flow.numerics.population import run
+from mbt_bayes.birth_flow.tree import curves
+from mbt_bayes.birth_flow.tree.matrices import Matrices
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.parallel import parallel_map
-from mbt_bayes.numerics.population import run
-from mbt_bayes.tree import curves
-from mbt_bayes.tree.matrices import Array, Matrices
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.scenario import Scenario
 
 MAX_RELEASED = 100_000
 RUNS_PER_TREE = 20  # the fewest, so that the spread between trees can be told from luck

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.errors import ConvergenceWarning, DataError, DataWarning
 from mbt_bayes.estimate.result import Estimate, class_starts
-from mbt_bayes.tree.matrices import Array, Matrices
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.numerics.arrays import Array
 
 
 class Source(NamedTuple):

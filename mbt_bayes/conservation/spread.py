@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from mbt_bayes.estimate.result import Band, checked_level, quantile_band
-from mbt_bayes.tree.matrices import Array
+from mbt_bayes.numerics.arrays import Array
 
 _POINTS = 4000  # at least so many sizes stand for the distribution at one time
 _NEARLY_NORMAL = 50  # a binomial mean

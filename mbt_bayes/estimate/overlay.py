@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.problems import Data
 from mbt_bayes.estimate.result import Estimate, class_starts, widths_at
+from mbt_bayes.estimate.tables import Data
 from mbt_bayes.plots.curves import draw_curves
-from mbt_bayes.tree.matrices import non_negative
+from mbt_bayes.tree.arguments import non_negative
 
 _CAVEAT_WIDTH = 36  # characters that fit across a panel
 _BEYOND = 0.15  # how far past the data the curves are drawn, as a share of the data's span

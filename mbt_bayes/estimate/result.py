@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from operator import methodcaller
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.estimate.problems import Data
-from mbt_bayes.tree.matrices import Array, checked_width, non_negative
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.caveats import Caveat
+from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.arguments import checked_width, non_negative
+from mbt_bayes.tree.trees import Trees
 
-Output = Callable[[MBT], Any]
+Output = Callable[[Any], Any]  # of a batch of trees, of whatever kind the fit has
 Limits = tuple[float, float]
 CURVES: dict[str, Limits] = {
     "mortality": (0, 1),
@@ -76,7 +80,7 @@ def widths_at(data: Data, ages: Array) -> Array:
     return rates.widths[closed][index]
 
 
-def curve(name: str, ages: Array, widths: Array, trees: MBT) -> Array:
+def curve(name: str, ages: Array, widths: Array, trees: Trees) -> Array:
     """One of ``CURVES``."""
     by_class = name in ("mortality", "fertility")
     return getattr(trees, name)(ages, widths) if by_class else getattr(trees, name)(ages)
@@ -92,10 +96,13 @@ class Estimate:
         What was fitted.
     trees
         A batch with one axis.
+    life_cycle
+        The life cycle that was fitted, with the choices that were made from the data.
     """
 
     data: Data
-    trees: MBT
+    trees: Trees
+    life_cycle: LifeCycle = field(kw_only=True)
 
     _METHOD: ClassVar[str] = "estimate"
 
@@ -103,6 +110,22 @@ class Estimate:
     def phases(self) -> int:
         """The number of phases."""
         return self.trees.phases
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """Why some answers should not be trusted, a sentence each; empty for a good fit."""
+        label = self._caveat()
+        return (Caveat(f"This fit should not be trusted: {label}.", label),) if label else ()
+
+    def at(self, **covariates: Any) -> Self:
+        """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
+        return replace(self, trees=self.trees.at(**covariates))
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """The life cycle's named parameters, by term: columns estimate, lower and upper."""
+        terms = self.life_cycle.coefficients(self.trees[:1]).columns
+        band = self.band(self.life_cycle.coefficients, level)
+        return pd.DataFrame(band._asdict(), pd.Index(terms, name="term"))
 
     def band(self, output: Output, level: float = 0.95, limits: Limits = (-np.inf, np.inf)) -> Band:
         """The estimate and interval of any output, such as ``lambda tree: tree.hazard([0, 1])``.
@@ -151,7 +174,7 @@ class Estimate:
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """R0, growth rate, life expectancy, generation time and a newborn's extinction."""
-        rows = [self.band(getattr(MBT, name), level, limits) for name, limits in SUMMARIES.items()]
+        rows = [self.band(methodcaller(name), level, limits) for name, limits in SUMMARIES.items()]
         return pd.DataFrame(rows, pd.Index(SUMMARIES, name="quantity"), Band._fields, dtype=float)
 
     def plot(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
@@ -170,8 +193,7 @@ class Estimate:
 
     def _headline(self) -> str:
         caveat = f"; {self._caveat()}" if self._caveat() else ""
-        phases = f"{self.phases} phase{'s' * (self.phases > 1)}"
-        return f"{self._METHOD} with {phases}; {self._details()}{caveat}"
+        return f"{self._METHOD} with {self.life_cycle.describe()}; {self._details()}{caveat}"
 
     def __repr__(self) -> str:
         return f"<{self._headline()}>"

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import inlined, jit
 from mbt_bayes.numerics.plan import NODES, UNKNOWN_FATES, Plan, nodes_of, terms_of
-from mbt_bayes.numerics.series import Array
 from mbt_bayes.numerics.simd import LANES, fma, load, splat, spread, store, total
 
 # A state is multiplied by this power of two, which is exact, whenever it falls below its inverse.

@@ -20,9 +20,9 @@ import numba
 
 @cache
 def fingerprint(module: str) -> str:
-    """A digest of one module of this folder, and of those that it imports from it."""
-    source = Path(__file__).with_name(module.rpartition(".")[2] + ".py").read_text("utf-8")
-    imported = re.findall(r"^from mbt_bayes\.numerics\.(\w+) import", source, re.MULTILINE)
+    """A digest of one module of compiled code, and of the like modules that it imports."""
+    source = Path(str(sys.modules[module].__file__)).read_text("utf-8")
+    imported = re.findall(r"^from (mbt_bayes\S*\.numerics\.\w+) import", source, re.MULTILINE)
     parts = [numba.__version__, source, *map(fingerprint, imported)]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.selection.scores import Fitted, Fitter, Scores
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
 
 
 def assign_folds(size: int, folds: int, rng: np.random.Generator) -> list[NDArray]:

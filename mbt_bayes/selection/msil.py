@@ -17,15 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.birth_flow.tree.curves import phases_by_age
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.limits import MAX_COUNT
 from mbt_bayes.data.lives import DEAD, LifeVectors
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.estimate.problems import observed_survival
-from mbt_bayes.numerics.simulate import OUTSIDE
-from mbt_bayes.tree.curves import phases_by_age
-from mbt_bayes.tree.lives import as_matrix
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import observed_survival
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.lives import OUTSIDE, as_matrix
 
 Rule = str | tuple[int, int]
 Mask = NDArray[np.bool_]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.estimator import Estimator
 from mbt_bayes.estimate.parallel import parallel_map
-from mbt_bayes.estimate.problems import Data
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
 
 
 class Scores(NamedTuple):

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mbt_bayes.bayes.priors import checked_priors
-from mbt_bayes.bayes.pseudo import Weighting
+from mbt_bayes.birth_flow.search.priors import checked_priors
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.estimator import NAMES, Estimator, PriorChoice
 from mbt_bayes.classical.resample import checked_truth, resampled
 from mbt_bayes.classical.results import rate_count
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import MAX_PHASES, ConvergenceWarning, DataError, DataWarning, whole_number
-from mbt_bayes.estimate.problems import Data
+from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.result import resolve_seed
+from mbt_bayes.estimate.tables import Data
 from mbt_bayes.selection import squares
 from mbt_bayes.selection.held_out import assign_folds, held_out, leave_one_out
 from mbt_bayes.selection.msil import Partition, Rule, cells_of, partitions_for
 from mbt_bayes.selection.scores import Fitter, Scores
-from mbt_bayes.tree.mbt import MBT
 
 CRITERIA = ("aic", "cv", "msil", "loo", "mse")
 _SAMPLING = ("draws", "tune", "chains", "max_draws", "sampler")

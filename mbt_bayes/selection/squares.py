@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbt_bayes.bayes.pseudo import Weighting
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.resample import with_rates
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.problems import class_weights
+from mbt_bayes.estimate.pseudo import Weighting
+from mbt_bayes.estimate.tables import class_weights
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.selection.scores import Fitted, Fitter, Scores
-from mbt_bayes.tree.matrices import Array
-from mbt_bayes.tree.mbt import MBT
 
 
 def squared_errors(tree: MBT, rates: GlobalRates, weights: str = "survival") -> Array:

@@ -1,1 +1,1 @@
-"""The Markovian binary tree: one or a batch, with its demographic outputs."""
+"""What the trees of every life cycle offer, and the scenarios that they can be put through."""

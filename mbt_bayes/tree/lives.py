@@ -1,22 +1,15 @@
-"""A tree and individual lives: its kernels, their likelihood, and their simulation."""
+"""Lives in the forms that the trees of any life cycle read and write."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.data.lives import DEAD, MAX_CLASSES, UNKNOWN, LifeVectors
-from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.numerics.dense_kernels import dense_kernels
-from mbt_bayes.numerics.forward import forward, padded
-from mbt_bayes.numerics.kernels import MAX_EVENTS, kernels
-from mbt_bayes.numerics.plan import SLOTS, Plan, make_plan, per_life
-from mbt_bayes.numerics.simulate import OUTSIDE, simulate_lives
-from mbt_bayes.tree.curves import phases_by_age
-from mbt_bayes.tree.matrices import Array, Matrices, checked_width
+from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.plan import Plan, make_plan
 
-_MOST_CELLS = 500_000_000  # of lives by classes, in one simulation
+OUTSIDE = -3  # pads a vector to the width of a matrix of lives
 
 
 class Kernels(NamedTuple):
@@ -39,49 +32,16 @@ class Kernels(NamedTuple):
     p: Array
 
 
-def kernel_stack(
-    trees: Matrices, theta: Array | None, widths: Array, slots: int
-) -> tuple[Array, Array]:
-    """``steps`` (trees, widths * slots, n, n) and ``ends`` (trees, widths * slots, n)."""
-    size, n = trees.alpha.shape
-    if np.abs(trees.D0).max() * widths.max() > MAX_EVENTS:
-        raise DataError(
-            f"These rates mean more than {MAX_EVENTS:.0e} events in a class, which cannot be "
-            "computed accurately. Are the rates and the width in the same unit of time?"
-        )
-    steps, ends = (
-        np.zeros((size, len(widths), slots, n, n)),
-        np.zeros((size, len(widths), slots, n)),
-    )
-    for b, k in np.ndindex(size, len(widths)):
-        if theta is None:
-            steps[b, k], ends[b, k] = dense_kernels(
-                trees.D0[b], trees.D1[b], trees.d[b], float(widths[k]), slots
-            )
-        else:
-            kernels(theta[b], widths[k], steps[b, k], ends[b, k])
-    return steps.reshape(size, -1, n, n), ends.reshape(size, -1, n)
+class Histories(NamedTuple):
+    """Drawn lives, as matrices (lives, classes + 1) that are padded with ``OUTSIDE``."""
+
+    codes: NDArray[np.int32]
+    sightings: NDArray[np.int8] | None = None
 
 
 def plan_of(lives: LifeVectors, group: NDArray | None = None) -> tuple[Plan, Array]:
     """The prefix tree of the lives, and the widths of its kernels."""
     return make_plan(lives.codes, lives.offsets, lives._entry_class, lives._widths, group)
-
-
-def log_likelihood(trees: Matrices, theta: Array | None, lives: LifeVectors) -> Array:
-    """(trees, lives)."""
-    plan, widths = plan_of(lives)
-    size, n = trees.alpha.shape
-    symbols, w = len(widths) * plan[SLOTS], padded(n)
-    alpha, steps, ends = np.zeros(w), np.zeros((symbols, w, w)), np.zeros((symbols, w))
-    result = np.empty((size, len(lives)))
-    for b in range(size):
-        one = Matrices(*(part[b : b + 1] for part in trees))
-        rates = None if theta is None else theta[b : b + 1]
-        alpha[:n] = one.alpha
-        steps[:, :n, :n], ends[:, :n] = kernel_stack(one, rates, widths, plan[SLOTS])
-        result[b] = per_life(plan, forward(plan, alpha, steps, ends, theta is not None)[0])
-    return result
 
 
 def as_matrix(lives: LifeVectors) -> NDArray[np.int32]:
@@ -110,54 +70,13 @@ def windows_of(lives: LifeVectors) -> NDArray[np.int32]:
     return np.minimum(windows, 0)
 
 
-def redraw(
-    trees: Matrices,
-    widths: Array,
-    windows: NDArray[np.int32],
-    entry: NDArray,
-    group: NDArray,
-    rng: np.random.Generator,
-) -> NDArray[np.int32]:
-    """A life for each window, from tree ``group[i]``, given survival to class ``entry[i]``."""
-    edges = np.concatenate([[0.0], np.cumsum(widths)])[: entry.max() + 1]
-    starts = np.ascontiguousarray(phases_by_age(trees, edges)[0])
-    events = np.concatenate([np.maximum(trees.D0, 0), trees.D1, trees.d[..., None]], axis=-1)
-    index = (np.array(values, np.int64) for values in (group, entry))
-    return simulate_lives(rng, starts, events, np.array(widths), np.array(windows), *index)
-
-
-def simulate(
-    tree: Matrices,
-    daughter_share: float,
-    size: int,
-    horizon: float,
-    width: float | Sequence[float],
-    seed: int | np.random.Generator | None,
-) -> LifeVectors:
-    """Lives from birth; those who outlast the horizon are censored there."""
-    size = whole_number("size", size)
-    widths = checked_width(width, np.shape(width))
-    if not 0 < horizon < np.inf:
-        raise DataError(f"horizon must be a positive age; got {horizon!r}.")
-    if widths.ndim == 0:
-        widths = np.full(int(min(horizon / float(widths) + 1, MAX_CLASSES + 1)), widths)
-    widths = widths[np.cumsum(widths) <= horizon * (1 + 1e-9)]
-    if not 0 < len(widths) <= min(MAX_CLASSES, _MOST_CELLS // size):
-        raise DataError(
-            f"horizon must cover from 1 to {min(MAX_CLASSES, _MOST_CELLS // size):,} classes for "
-            f"{size:,} lives; got horizon={horizon!r} with width={width!r}."
-        )
-    windows = np.zeros((size, len(widths) + 1), np.int32)
-    windows[:, -1] = UNKNOWN
-    zeros = np.zeros(size, np.int64)
-    matrix = redraw(tree, widths, windows, zeros, zeros, np.random.default_rng(seed))
-    return LifeVectors._from_flat(
-        *flatten(matrix), width=width, daughter_share=daughter_share, label="simulated"
-    )
-
-
 def distinct_lives(lives: LifeVectors) -> tuple[LifeVectors, NDArray]:
     """One life for each different history, and which of those each of ``lives`` is."""
     keys = np.column_stack([lives._entry_class, as_matrix(lives)])
     _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return lives[first], index.ravel()
+
+
+def life_labels(lives: LifeVectors) -> Any:
+    """Coordinates for a dimension of lives: their ids, or their positions if ids repeat."""
+    return lives.ids if len(set(lives.ids)) == len(lives) else np.arange(len(lives))

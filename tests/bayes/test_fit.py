@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.compat import az
-from mbt_bayes.bayes.density import posterior_objective
 from mbt_bayes.bayes.mixture import Cover, fit_cover
 from mbt_bayes.bayes.modes import Density, find_modes
 from mbt_bayes.bayes.nuts import Run, run_chains
-from mbt_bayes.bayes.pseudo import pseudo_observations
+from mbt_bayes.birth_flow.search.density import posterior_objective, table_terms
+from mbt_bayes.graph.compat import az
 
 QUIET = {"seed": 1, "progress": False}
 FEW = mbt.MBT([], [0.8], [0.5]).simulate(12, 6, seed=3)
@@ -40,7 +39,7 @@ def test_one_phase_matches_quadrature(sampler):
 def test_a_table_matches_quadrature_although_it_is_sampled_in_other_coordinates():
     table = mbt.GlobalRates([0, 1], mortality=[0.3, 0.5], fertility=[0.9, 0.5])
     weighting = mbt.Weighting(scale=0.15, totals=False)
-    observed, deviations = (v[:4] for v in pseudo_observations(table, 1, weighting))
+    observed, deviations = (v[:4] for v in table_terms(table, 1, weighting))
 
     def log_likelihood(grid):
         predicted = np.hstack([grid.mortality([0, 1]), grid.fertility([0, 1])])

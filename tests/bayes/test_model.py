@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.compat import groups_of, pm
-from mbt_bayes.bayes.density import posterior_objective
+from mbt_bayes.birth_flow.search.density import posterior_objective
+from mbt_bayes.graph.compat import groups_of, pm
 from tests.bayes.backends import REWRITTEN, compiled_calls, interpreted  # noqa: F401
 
 PRIORS = mbt.Priors(mu=0.4, lam_sd=1.0)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.pseudo import pseudo_observations, table_noise
+from mbt_bayes.birth_flow.search.density import table_terms
+from mbt_bayes.estimate.pseudo import table_noise
 
 QUIET = {"seed": 1, "progress": False}
 TREE = mbt.MBT([0.5], [0.2, 1.5], [0.3, 0.6])
@@ -14,14 +15,14 @@ def test_known_numbers_at_risk_give_binomial_and_poisson_errors():
     table = mbt.GlobalRates(AGES, mortality=Q, fertility=B, at_risk=np.full(10, 10_000))
     expected = np.sqrt(np.append(Q * (1 - Q), B) / 10_000)
     np.testing.assert_allclose(table_noise(table), expected, rtol=0.02)
-    deviations = pseudo_observations(table, 2, mbt.Weighting())[1]
+    deviations = table_terms(table, 2, mbt.Weighting())[1]
     np.testing.assert_allclose(deviations[:20], expected, rtol=0.02)
 
 
 def test_stated_errors_are_used_and_unknown_rates_are_skipped():
     gaps, errors = np.where(AGES == 3, np.nan, B), np.full(10, 0.05)
     table = mbt.GlobalRates(AGES, mortality=Q, fertility=gaps, fertility_se=errors)
-    values, deviations = pseudo_observations(table, 2, mbt.Weighting(totals=False))
+    values, deviations = table_terms(table, 2, mbt.Weighting(totals=False))
     assert np.flatnonzero(np.isnan(values)).tolist() == [13, 20, 21]
     np.testing.assert_allclose(np.delete(deviations[10:20], 3), 0.05, rtol=0.01)
 
@@ -29,7 +30,7 @@ def test_stated_errors_are_used_and_unknown_rates_are_skipped():
 def test_the_totals_are_the_tables_own_r0_and_life_expectancy():
     ages = np.arange(60.0)
     table = mbt.GlobalRates(ages, mortality=TREE.mortality(ages), fertility=TREE.fertility(ages))
-    totals = pseudo_observations(table, 2, mbt.Weighting())[0][-2:]
+    totals = table_terms(table, 2, mbt.Weighting())[0][-2:]
     assert totals[0] == pytest.approx(TREE.net_reproduction())
     assert totals[1] == pytest.approx(TREE.life_expectancy(), rel=0.015)
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.compat import az
+from mbt_bayes.graph.compat import az
 
 SAVED = Path(__file__).with_name("saved")
 TREE = mbt.MBT([0.5], [0.2, 1.5], [0.3, 0.4])

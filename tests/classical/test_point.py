@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.density import posterior_objective
-from mbt_bayes.estimate.optimise import Objective
+from mbt_bayes.birth_flow.search.density import posterior_objective
+from mbt_bayes.birth_flow.search.optimise import Objective
 from tests import reference
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.classical.times import times_problem
-from mbt_bayes.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.search.times import times_problem
 from tests import reference
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}

@@ -3,8 +3,8 @@ import pytest
 from click.testing import CliRunner
 
 import mbt_bayes as mbt
+from mbt_bayes.birth_flow.search.optimise import Objective
 from mbt_bayes.cli.main import main
-from mbt_bayes.estimate.optimise import Objective
 
 
 def run(out, *arguments):

@@ -118,7 +118,7 @@ def test_a_fit_passes_on_its_unit_and_its_caveat():
 
     lives = mbt.LifeVectors([[0, 1, -1]], width=365, time_unit="days")
     with pytest.warns(mbt.ConvergenceWarning, match="not converged"):
-        result = mbt.project(Doubtful(lives, TWO), Scenario({0: 1}, 3650))
+        result = mbt.project(Doubtful(lives, TWO, life_cycle=mbt.BirthFlow(1)), Scenario({0: 1}, 3650))
     assert list(curve(result, "extinction").index) == list(range(0, 3651, 365))
     axes = result.plot()
     assert axes[0].get_xlabel() == "Time (days)"
@@ -129,9 +129,9 @@ def test_a_fit_passes_on_its_unit_and_its_caveat():
 def test_a_point_estimate_and_founders_older_than_the_data_are_warned_of():
     lives = mbt.LifeVectors([[0, 1, -1]])
     with pytest.warns(mbt.DataWarning, match="leave out the uncertainty"):
-        mbt.project(Estimate(lives, TWO[:1]), Scenario({0: 1}))
+        mbt.project(Estimate(lives, TWO[:1], life_cycle=mbt.BirthFlow(1)), Scenario({0: 1}))
     with pytest.warns(mbt.DataWarning, match="older than any in the data"):
-        mbt.project(Estimate(lives, TWO), Scenario({30: 1}))
+        mbt.project(Estimate(lives, TWO, life_cycle=mbt.BirthFlow(1)), Scenario({30: 1}))
 
 
 PLAN = Scenario({1: 5}, 10)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate import starts
-from mbt_bayes.estimate.optimise import MOST_EVENTS, Objective, ladder, rearrange, search
-from mbt_bayes.estimate.problems import lives_problem
+from mbt_bayes.birth_flow.search import starts
+from mbt_bayes.birth_flow.search.optimise import MOST_EVENTS, Objective, ladder, rearrange, search
+from mbt_bayes.birth_flow.search.problems import lives_problem
 
 
 def objective_of(lives):

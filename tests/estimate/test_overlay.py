@@ -11,7 +11,7 @@ LIVES = mbt.LifeVectors([[1, 2, -1], [0, -1]])
 def with_mortality(low, high, data=LIVES):
     """One-phase trees whose yearly mortality is spread evenly from low to high."""
     mu = -np.log1p(-np.linspace(low, high, 101))[:, None]
-    return Estimate(data, mbt.MBT([], [1.0], mu))
+    return Estimate(data, mbt.MBT([], [1.0], mu), life_cycle=mbt.BirthFlow(1))
 
 
 def test_widths_and_overlap_are_those_of_the_intervals():
@@ -19,7 +19,7 @@ def test_widths_and_overlap_are_those_of_the_intervals():
         "first": with_mortality(0.1, 0.5),  # the middle half is 0.2 to 0.4
         "wide": with_mortality(0.1, 0.9),  # 0.3 to 0.7
         "apart": with_mortality(0.7, 0.9),  # 0.75 to 0.85
-        "point": Estimate(LIVES, mbt.MBT([], [1.0], [[0.3]])),
+        "point": Estimate(LIVES, mbt.MBT([], [1.0], [[0.3]]), life_cycle=mbt.BirthFlow(1)),
     }
     table = mbt.compare_bands(fits, ages=[0], level=0.5)
     rows = table[table.curve == "mortality"]

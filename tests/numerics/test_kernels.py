@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.numerics.kernels import kernels_adjoint
+from mbt_bayes.birth_flow.numerics.kernels import kernels_adjoint
 from tests import reference
 from tests.reference import MODELS, tree_of
 

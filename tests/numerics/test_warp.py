@@ -4,10 +4,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.density import posterior_objective
 from mbt_bayes.bayes.mixture import Cover
 from mbt_bayes.bayes.modes import Density
-from mbt_bayes.numerics import warp
+from mbt_bayes.birth_flow.numerics import warp
+from mbt_bayes.birth_flow.search.density import posterior_objective
 
 
 @pytest.mark.parametrize("components", [1, 3])

@@ -1,0 +1,1 @@
+"""The paper's life cycle: hidden phases in continuous time, and Markovian births."""

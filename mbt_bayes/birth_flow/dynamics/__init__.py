@@ -1,0 +1,1 @@
+"""Families under a scenario, in continuous time."""

@@ -1,0 +1,1 @@
+"""Birth flow in PyMC: its Ops, its distributions and its default model."""

@@ -1,0 +1,1 @@
+"""Birth flow's compiled array code. It knows NumPy and Numba alone."""

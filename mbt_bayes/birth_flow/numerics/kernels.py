@@ -1,0 +1,106 @@
+"""What can happen in one age class of the (gamma, lambda, mu) model, and the gradient of it.
+
+``theta`` is gamma (n - 1), lambda (n) and mu (n), end to end. With ``slots = K + 2``,
+
+    steps[k, i, j] = P(k births, in phase j at the end | in phase i at the start) = P(k)[i, j]
+    ends[k, i]     = P(k births, dead at the end | in phase i at the start)       = p(k)[i]
+
+for k = 0..K, and the last slot is for any number of births: P and p. With one slot ``ends`` may
+have a second row, which receives the mean number of births. Rows and columns beyond n are padding.
+"""
+
+import numpy as np
+
+from mbt_bayes.birth_flow.numerics.series import column_start, exponential, square, square_adjoint
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.jit import jit
+
+# Each squaring doubles the rounding error, which at this many events a class reaches about 1e-7.
+MAX_EVENTS = 1e9
+
+
+@jit
+def usable(theta: Array, width: float) -> bool:
+    """Whether all rates are non-negative numbers, small enough for an accurate answer."""
+    for rate in theta:  # noqa: SIM110 (Numba has no generator expressions)
+        if not 0.0 <= rate * width <= MAX_EVENTS:
+            return False
+    return True
+
+
+@jit
+def _shortened(theta: Array, width: float, slots: int) -> tuple:
+    """The rates and the shift that ``exponential`` needs, and the number of squarings to follow."""
+    n = (len(theta) + 1) // 3
+    shift = 0.0
+    for i in range(n):
+        leaving = theta[2 * n - 1 + i] + (theta[i] if i < n - 1 else 0.0)
+        shift = max(shift, leaving + (theta[n - 1 + i] if slots > 1 else 0.0))
+    # Halving the interval pays once it saves more terms than a squaring costs.
+    limit = min(1.5 * (slots + 3) * (n + 2), 500.0)
+    squarings = 0
+    while shift * width > limit:
+        width *= 0.5
+        squarings += 1
+    rates = np.empty((n, 3))
+    for i in range(n):
+        rates[i, 0] = theta[i] * width if i < n - 1 else 0.0
+        rates[i, 1], rates[i, 2] = theta[n - 1 + i] * width, theta[2 * n - 1 + i] * width
+    return rates, shift * width, squarings
+
+
+@jit
+def _doublings(rates: Array, columns: int, slots: int, shift: float, count: int) -> Array:
+    """Packed kernels of the short interval and of its doublings, ``count`` in all."""
+    levels = np.zeros((count, column_start(len(rates), columns) * slots))
+    if count > 0:
+        exponential(rates, columns, slots, shift, levels[0], rates[:0])
+    for level in range(1, count):
+        square(len(rates), columns, slots, levels[level - 1], levels[level])
+    return levels
+
+
+@jit
+def kernels(theta: Array, width: float, steps: Array, ends: Array) -> None:
+    """Write the kernels of a class into ``steps`` and ``ends``, which must hold zeros."""
+    n, slots = (len(theta) + 1) // 3, len(steps)
+    columns = n + len(ends) // slots
+    rates, shift, squarings = _shortened(theta, width, slots)
+    packed = _doublings(rates, columns, slots, shift, squarings + 1)[squarings]
+    for j in range(columns):
+        for i in range(min(j + 1, n)):
+            first = (column_start(n, j) + i) * slots
+            for k in range(slots):
+                if j < n:
+                    steps[k, i, j] = packed[np.uint64(first + k)]
+                else:
+                    ends[(j - n) * slots + k, i] = packed[np.uint64(first + k)]
+
+
+@jit
+def kernels_adjoint(
+    theta: Array, width: float, steps_bar: Array, ends_bar: Array, theta_bar: Array
+) -> None:
+    """Add to ``theta_bar`` the gradient of sum(steps_bar * steps) + sum(ends_bar * ends)."""
+    n, slots = (len(theta) + 1) // 3, len(steps_bar)
+    columns = n + len(ends_bar) // slots
+    rates, shift, squarings = _shortened(theta, width, slots)
+    bar = np.empty(column_start(n, columns) * slots)
+    for j in range(columns):
+        for i in range(min(j + 1, n)):
+            first = (column_start(n, j) + i) * slots
+            for k in range(slots):
+                bar[np.uint64(first + k)] = (
+                    steps_bar[k, i, j] if j < n else ends_bar[(j - n) * slots + k, i]
+                )
+    levels = _doublings(rates, columns, slots, shift, squarings)
+    for level in range(squarings - 1, -1, -1):
+        bar = square_adjoint(n, columns, slots, levels[level], bar)
+        width *= 0.5
+    rates_bar = np.zeros((n, 3))
+    exponential(rates, columns, slots, shift, bar, rates_bar)
+    for i in range(n):
+        if i < n - 1:
+            theta_bar[i] += width * rates_bar[i, 0]
+        theta_bar[n - 1 + i] += width * rates_bar[i, 1]
+        theta_bar[2 * n - 1 + i] += width * rates_bar[i, 2]

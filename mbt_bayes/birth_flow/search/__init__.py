@@ -1,0 +1,1 @@
+"""The search for birth flow's best rates. It needs no PyMC."""

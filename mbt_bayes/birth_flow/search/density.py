@@ -1,0 +1,51 @@
+"""The posterior density in compiled form, for finding its modes. It needs no PyMC."""
+
+from functools import partial
+
+import numpy as np
+
+from mbt_bayes.birth_flow.numerics.class_rates import predict_table
+from mbt_bayes.birth_flow.numerics.objective import LivesProblem, RatesProblem
+from mbt_bayes.birth_flow.search.optimise import Objective, search
+from mbt_bayes.birth_flow.search.priors import Priors, log_normal
+from mbt_bayes.birth_flow.search.problems import lives_problem, rates_problem
+from mbt_bayes.birth_flow.search.starts import Crude
+from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.data.rates import GlobalRates
+from mbt_bayes.estimate.pseudo import Weighting, checked_weighting, pseudo_observations
+from mbt_bayes.estimate.tables import Data, table_layout
+from mbt_bayes.numerics.arrays import Array
+
+
+def table_terms(rates: GlobalRates, phases: int, weighting: Weighting) -> tuple[Array, Array]:
+    """``pseudo_observations``, with the misfit that least squares leaves with so many phases."""
+
+    def closest(observed: Array, weights: Array) -> Array:
+        problem = rates_problem(rates, np.append(observed, [0, 0]), np.append(weights, [0, 0]))
+        objective = Objective(problem, rates, tolerance=1e-8)
+        best = search(objective, phases, np.random.default_rng(0), noisy_starts=8)[0]
+        return predict_table(best.theta, *table_layout(rates))[0][:-2]
+
+    return pseudo_observations(rates, closest, weighting)
+
+
+def posterior_objective(
+    data: Data, phases: int, priors: Priors | None, weighting: Weighting | None = None
+) -> Objective:
+    """Minus the log-density of the log-rates; with ``priors=None``, minus the log-likelihood.
+
+    ``phases`` sets the scales of a table's pseudo-likelihood. The objective also serves fewer
+    phases, from whose fits a search grows its starts.
+    """
+    rates, weighting = data.to_rates(), checked_weighting(data, weighting)
+    problem: LivesProblem | RatesProblem
+    if isinstance(data, LifeVectors):
+        problem = lives_problem(data)
+    else:
+        observed, deviations = table_terms(data, phases, weighting)
+        problem = rates_problem(data, observed, deviations**-2)
+    if priors is None:
+        return Objective(problem, rates)
+    prior = partial(log_normal, priors, Crude.of(rates))
+    prior(phases)  # refuses medians for another number of phases
+    return Objective(problem, rates, partial(prior, stretch=True))

@@ -1,0 +1,174 @@
+"""The multi-start optimiser behind the MLE, the MAP, least squares and the search for modes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mbt_bayes.birth_flow.numerics.minimise import minimise
+from mbt_bayes.birth_flow.numerics.objective import Link, bind, loss, rates_at
+from mbt_bayes.birth_flow.search import starts
+from mbt_bayes.birth_flow.search.problems import least_squares_problem
+from mbt_bayes.data.rates import GlobalRates
+from mbt_bayes.errors import FitError
+from mbt_bayes.estimate.parallel import parallel_map, progress_bar
+from mbt_bayes.numerics.arrays import Array
+
+# Without a prior a phase can shrink to an instant, for a likelihood that rises for ever more
+# slowly. No rate may exceed this many events in the narrowest class.
+MOST_EVENTS = 100.0
+_EMPTY = np.empty(0)
+
+
+class Optimum(NamedTuple):
+    """Where one descent ended."""
+
+    loss: float
+    theta: Array
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A compiled problem, for any number of phases.
+
+    Parameters
+    ----------
+    problem
+        One of the problems of ``numerics.objective``.
+    rates
+        The data's observed rates, which set the scale and the starts.
+    prior
+        Maps a number of phases to the mean and covariance of the log-rates; None for no prior.
+    tolerance
+        A descent ends when its steps gain less than this.
+    """
+
+    problem: Any
+    rates: GlobalRates
+    prior: Callable[[int], tuple[Array, Array]] | None = None
+    tolerance: float = 1e-5
+
+    @cached_property
+    def crude(self) -> starts.Crude:
+        return starts.Crude.of(self.rates)
+
+    def link(self, phases: int) -> Link:
+        """The parameterisation in which descents are made."""
+        if self.prior is not None:
+            mean, covariance = self.prior(phases)
+            return Link(mean, np.linalg.inv(covariance).astype(float), _EMPTY, _EMPTY)
+        counts = [phases - 1, phases, phases]
+        scale = np.repeat(self.crude.typical(phases), counts)
+        most = MOST_EVENTS / self.crude.widths.min()
+        cap = np.repeat([most, max(most, MOST_EVENTS * self.crude.birth.max()), most], counts)
+        return Link(_EMPTY, np.empty((0, 0)), scale, np.arcsinh(np.sqrt(cap / scale)))
+
+    def descend(self, start: Array, link: Link | None = None, iterations: int = 3000) -> Optimum:
+        """Run downhill from the rates ``start``."""
+        link = link or self.link((len(start) + 1) // 3)
+        x = _coordinates(link, start)
+        x, value, converged = minimise(bind(self.problem), link, x, self.tolerance, iterations)
+        return Optimum(value, rates_at(link, x)[0], converged)
+
+    def loss(self, theta: Array) -> float:
+        """The value that descents minimise."""
+        link = self.link((len(theta) + 1) // 3)
+        return loss(bind(self.problem), link, _coordinates(link, theta))[0]
+
+    def descend_all(
+        self, thetas: Iterable[Array], jobs: int = 1, label: str | None = None
+    ) -> list[Optimum]:
+        """Descend from each of these starts, which have the same number of phases."""
+        thetas = list(thetas)
+        link = self.link((len(thetas[0]) + 1) // 3)
+        return parallel_map(partial(self.descend, link=link), thetas, jobs, label)
+
+
+def least_squares_objective(rates: GlobalRates, weights: str = "survival") -> Objective:
+    """The objective whose loss is the paper's F."""
+    problem = least_squares_problem(rates, weights)
+    size = float(problem.weights @ problem.observed**2)
+    return Objective(problem, rates, tolerance=1e-9 * max(size, 1e-9))
+
+
+def _coordinates(link: Link, theta: Array) -> Array:
+    if len(link.mean):
+        return np.log(np.maximum(theta, 1e-12 * np.exp(link.mean)))
+    # Zero and the cap are stationary points of the link, so a start keeps just clear of both.
+    root = np.clip(np.arcsinh(np.sqrt(theta / link.scale)) / link.reach, 1e-6, 1 - 1e-9)
+    return link.reach * np.arcsin(root)
+
+
+def _best_first(optima: Iterable[Optimum]) -> list[Optimum]:
+    return sorted(optima, key=lambda optimum: optimum.loss)
+
+
+def search(
+    objective: Objective,
+    phases: int,
+    rng: np.random.Generator,
+    *,
+    noisy_starts: int = 25,
+    rearrangements: int = 0,
+    fewer: Optimum | None = None,
+    extra: Iterable[Array] = (),
+    jobs: int = 1,
+    label: str | None = None,
+) -> list[Optimum]:
+    """Every optimum found with this many phases, the best first.
+
+    The starts are the paper's seed and ``noisy_starts`` noisy copies of it; the crude rates by
+    age; ``extra``; and those grown from ``fewer``, the best fit with one phase less. After
+    those, ``rearrangements`` more starts move one phase of the best fit so far.
+    """
+    crude, typical = objective.crude, objective.crude.typical(phases)
+    seed = starts.paper_seed(objective.rates, phases)
+    thetas = [seed, *(starts.noisy(seed, rng) for _ in range(noisy_starts)), *extra]
+    thetas.append(starts.staged(crude, crude.age_at(np.linspace(0, 0.99, phases + 1))))
+    if fewer is not None:
+        thetas += [starts.embedded(fewer.theta), *starts.grown(fewer.theta, typical, rng)]
+    found = _best_first(objective.descend_all(thetas, jobs, label))
+    if not np.isfinite(found[0].loss):
+        raise FitError(
+            f"The data have probability zero, to machine precision, at all {len(found)} starts. "
+            "Look for a count or an age that is far out of line with the others."
+        )
+    return rearrange(objective, found, rng, rearrangements, jobs)
+
+
+def rearrange(
+    objective: Objective, found: list[Optimum], rng: np.random.Generator, count: int, jobs: int = 1
+) -> list[Optimum]:
+    """``found``, with the ends of ``count`` more starts that each move one phase of the best."""
+    typical = objective.crude.typical((len(found[0].theta) + 1) // 3)
+    for batch in np.diff([*range(0, count, 8), count]):
+        thetas = [starts.rearranged(found[0].theta, typical, rng) for _ in range(batch)]
+        found = _best_first(found + objective.descend_all(thetas, jobs))
+    return found
+
+
+def ladder(
+    objective: Objective,
+    phases: int,
+    seed: int,
+    *,
+    label: str | None = None,
+    rung: Callable[..., list[Optimum]] = search,
+    **options: Any,
+) -> Iterator[list[Optimum]]:
+    """``search`` with 1, 2, ... ``phases`` phases, each grown from the best of the one before.
+
+    A rung does not depend on how many follow it, so without a prior the best loss never rises
+    with the number of phases, even between separate calls with one seed. ``rung`` may stand in
+    for ``search``.
+    """
+    fewer = None
+    with progress_bar(label, phases) as bar:
+        for n in range(1, phases + 1):
+            found = rung(objective, n, np.random.default_rng([seed, n]), fewer=fewer, **options)
+            fewer = found[0]
+            bar.update()
+            yield found

@@ -1,0 +1,103 @@
+"""The prior on the rates: jointly log-normal, smooth across phases, and scaled from the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from mbt_bayes.birth_flow.search.starts import Crude
+from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
+from mbt_bayes.estimate.result import resolve_seed
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.arguments import non_negative
+
+_MEDIANS = ("gamma", "lam", "mu")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """Adjustments to the default prior, under which the log-rates are jointly normal.
+
+    Parameters
+    ----------
+    gamma, lam, mu
+        Prior medians per unit of time: one number, or one for each rate. By default ``lam`` and
+        ``mu`` are the data's crude birth and death rates, and ``gamma`` spreads the phases over
+        the ages at which most life is lived. Days and years therefore give the same curves.
+    gamma_sd
+        Standard deviation of the part of log gamma that all phases share.
+    gamma_phase_sd
+        Standard deviation of each phase's own part of log gamma.
+    lam_sd, mu_sd
+        Standard deviation of each log birth rate, and of each log death rate.
+    smoothness
+        With the phases placed evenly on [0, 1], two log birth rates (or log death rates) have
+        correlation exp(-distance / smoothness). Zero makes them independent.
+    """
+
+    gamma: float | Sequence[float] | None = None
+    lam: float | Sequence[float] | None = None
+    mu: float | Sequence[float] | None = None
+    gamma_sd: float = 0.7
+    gamma_phase_sd: float = 0.4
+    lam_sd: float = 2.5
+    mu_sd: float = 1.5
+    smoothness: float = 0.3
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            if getattr(self, name) is None and name in _MEDIANS:
+                continue
+            value = non_negative(name, getattr(self, name))
+            if value.ndim > (name in _MEDIANS) or (name != "smoothness" and np.any(value == 0)):
+                raise DataError(f"The prior's {name} must be a positive number; got {value}.")
+            object.__setattr__(self, name, tuple(value.tolist()) if value.ndim else float(value))
+
+    def sample(self, data: Data, phases: int, size: int = 1000, seed: int | None = None) -> MBT:
+        """A batch of trees drawn from the prior that a fit of these data would use."""
+        mean, covariance = log_normal(self, Crude.of(data.to_rates()), phases)
+        rng = np.random.default_rng(resolve_seed(seed))
+        draws = rng.multivariate_normal(
+            mean, covariance, whole_number("size", size), method="cholesky"
+        )
+        return MBT._from_theta(np.exp(draws), data.daughter_share)
+
+
+def checked_priors(priors: Priors | None) -> Priors:
+    """The default for None; anything but a ``Priors`` is refused."""
+    if not isinstance(priors, Priors | None):
+        raise DataError(
+            f"priors must be a Priors value; got {priors!r}. For PyMC variables of your own, "
+            "build a model around LifeVectorLikelihood or GlobalRatesLikelihood."
+        )
+    return priors or Priors()
+
+
+def log_normal(
+    priors: Priors, crude: Crude, phases: int, *, stretch: bool = False
+) -> tuple[Array, Array]:
+    """The mean and the covariance of the logs of gamma, lam and mu, end to end.
+
+    With ``stretch``, medians that were given for another number of phases are interpolated.
+    """
+    n = whole_number("phases", phases, 1, MAX_PHASES)
+    medians = []
+    for name, size, default in zip(_MEDIANS, (n - 1, n, n), crude.typical(n), strict=True):
+        given = np.asarray(default if getattr(priors, name) is None else getattr(priors, name))
+        if stretch and given.size and given.shape not in ((), (size,)):
+            given = np.interp(np.linspace(0, len(given) - 1, size), range(len(given)), given)
+        if given.shape not in ((), (size,)):
+            raise DataError(
+                f"With phases={n} the prior's {name} needs one number, or {size}; got {given.size}."
+            )
+        medians.append(np.full(size, given))
+    place = np.linspace(0, 1, n)
+    correlation = np.exp(-abs(place - place[:, None]) / max(priors.smoothness, 1e-9))
+    gamma, lam, mu = slice(n - 1), slice(n - 1, 2 * n - 1), slice(2 * n - 1, None)
+    covariance = np.zeros((3 * n - 1, 3 * n - 1))
+    covariance[gamma, gamma] = priors.gamma_sd**2 + priors.gamma_phase_sd**2 * np.eye(n - 1)
+    covariance[lam, lam] = priors.lam_sd**2 * correlation
+    covariance[mu, mu] = priors.mu_sd**2 * correlation
+    return np.log(np.concatenate(medians)), covariance

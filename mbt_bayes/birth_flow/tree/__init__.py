@@ -1,0 +1,1 @@
+"""``MBT``, its outputs and its simulation."""
