@@ -16,7 +16,7 @@ Column: TypeAlias = "NDArray[Any] | pd.Categorical"
 # Formulas or the long table give these names a meaning of their own.
 RESERVED = frozenset(
     {"id", "age", "year", "offspring", "fate", "width", "seen", "birth_year", "entry_age"}
-    | {"entry_age_max", "daughter_share", "time_unit", "life_number"}
+    | {"entry_age_max", "daughter_share", "time_unit", "life_number", "covariates"}
 )
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
 

@@ -249,7 +249,7 @@ class LifeVectors(Histories, Displayed):
     def __eq__(self, other: object) -> bool:
         """Whether the same histories stand in the same order; names and labels do not count.
 
-        Years and covariates count in the classes that were observed.
+        Covariates count in the classes that were observed, and so do years if both have them.
         """
         return (
             isinstance(other, LifeVectors)
@@ -260,8 +260,16 @@ class LifeVectors(Histories, Displayed):
             )
             and np.allclose(self._widths, other._widths, rtol=1e-9, atol=0)
             and np.allclose(self.entry_max, other.entry_max, rtol=1e-9, atol=0)
-            and same_values(self._conditions()[self._observed], other._conditions()[self._observed])
+            and self._same_conditions(other)
         )
+
+    def _same_conditions(self, other: LifeVectors) -> bool:
+        ignored = ["year"] if self.birth_years is None or other.birth_years is None else []
+        mine, theirs = (
+            lives._conditions()[lives._observed].drop(columns=ignored, errors="ignore")
+            for lives in (self, other)
+        )
+        return same_values(mine, theirs)
 
     def to_frame(self) -> pd.DataFrame:
         """The long table, which :func:`read_life_vectors` reads back as equal lives.
@@ -275,7 +283,7 @@ class LifeVectors(Histories, Displayed):
             the lives could not be restored without them. If any ids repeat, all are numbered.
             Lives that have them also get ``year``, ``birth_year`` (if ``year`` does not give
             it), ``entry_age_max``, ``seen`` (1, 0, or missing if nobody looked) and a column for
-            each covariate.
+            each covariate, which the column ``covariates`` lists.
         """
         return long_form(self)
 

@@ -29,6 +29,10 @@ def long_form(lives: Histories) -> pd.DataFrame:
         ["alive", "died", "censored"],
         "unknown",
     )
+    if lives.sightings is not None and lives._years is not None:
+        ends = lives._years[lives.offsets[1:] - 1]
+        left_early = ~lives._died & (ends < np.fmax.reduce(lives._years[lives._observed]))
+        fate = np.where(left_early[owner] & (position == last[owner]), "removed", fate)
     names = _distinct(lives.ids.tolist())
     counts, ages = lives.codes[rows], lives._edges[position]
     frame = pd.DataFrame(
@@ -68,7 +72,12 @@ def _circumstances(lives: Histories, rows: NDArray[np.intp]) -> pd.DataFrame:
         sightings = lives.sightings[rows]
         seen = (sightings == SEEN).astype(np.int64)
         frame["seen"] = pd.arrays.IntegerArray(seen, sightings == UNSURVEYED)
-    return pd.concat([frame, conditions[list(lives._covariate_names)]], axis=1)
+    names = list(lives._covariate_names)
+    frame = pd.concat([frame, conditions[names]], axis=1)
+    if names:
+        listed = (f"C({name})" if frame[name].dtype == "category" else name for name in names)
+        frame["covariates"] = "; ".join(listed)
+    return frame
 
 
 def _distinct(ids: list[str]) -> list[str]:

@@ -90,6 +90,10 @@ def test_lives_in_other_circumstances_are_not_equal(change):
     assert LifeVectors(VECTORS, **OPTIONS | change) != LifeVectors(VECTORS, **OPTIONS)
 
 
+def test_years_count_towards_equality_only_if_both_lives_have_them():
+    assert LifeVectors(VECTORS, birth_years=2000) == LifeVectors(VECTORS)
+
+
 def test_a_redrawn_life_carries_a_changing_covariate_forward(lives):
     redrawn = lives._with_codes(np.array([0, 0, 0, 0, -2, 1, 2, -1]), np.array([0, 4, 6, 8]))
     np.testing.assert_array_equal(redrawn.covariates["mass"], [1, 2, 2, 2, nan, 4, 6, 6])
