@@ -13,7 +13,9 @@ from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import non_negative
+from mbt_bayes.tree.dynamics import Dynamics
 from mbt_bayes.tree.lives import Histories
+from mbt_bayes.tree.scenario import Scenario
 
 
 class Trees(ABC):
@@ -84,6 +86,10 @@ class Trees(ABC):
     @abstractmethod
     def generation_time(self) -> Array:
         """A cohort's mean age at giving birth; NaN if there are no births."""
+
+    def _dynamics(self, scenario: Scenario) -> Dynamics:
+        """The batch, flattened, under a scenario: all that projections and decisions use."""
+        raise DataError(f"{type(self).__name__} cannot be projected.")
 
     @property
     def step(self) -> float | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mbt_bayes.birth_flow.dynamics.flow import FlowDynamics
 from mbt_bayes.birth_flow.tree import curves, lives
 from mbt_bayes.birth_flow.tree.matrices import (
     Matrices,
@@ -24,6 +25,7 @@ from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import checked_width
 from mbt_bayes.tree.lives import Histories, Kernels
+from mbt_bayes.tree.scenario import Scenario
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -96,6 +98,9 @@ class MBT(PopulationOutputs):
     @property
     def _daughters(self) -> Matrices:
         return self._matrices.thinned(self.daughter_share)
+
+    def _dynamics(self, scenario: Scenario) -> FlowDynamics:
+        return FlowDynamics(self._daughters, scenario)
 
     def _by_class(self, ages: ArrayLike, width: ArrayLike, which: int) -> Any:
         widths = checked_width(width, np.shape(ages)).ravel()

@@ -1,0 +1,70 @@
+"""Birth flow's answers to what a projection asks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mbt_bayes.birth_flow.dynamics import age_grid
+from mbt_bayes.birth_flow.dynamics.schedule import Schedule
+from mbt_bayes.birth_flow.dynamics.simulation import Simulation
+from mbt_bayes.birth_flow.tree import curves, family
+from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.dynamics import Dynamics, Families, Lasting, Runs
+from mbt_bayes.tree.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class FlowDynamics(Dynamics):
+    """Continuous time. ``trees`` have the fitted rates, and count daughters."""
+
+    trees: Matrices
+    scenario: Scenario
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return Schedule.of(self.trees, self.scenario.changes)
+
+    @cached_property
+    def _growth(self) -> Array:
+        return self._schedule.growth_rate()
+
+    @cached_property
+    def _simulation(self) -> Simulation:
+        return Simulation(self.trees, self._schedule, self._growth, self.scenario)
+
+    def _phases(self, ages: Array) -> Array:
+        return curves.phases_by_age(self.trees, ages)[0]
+
+    def growth_rate(self) -> Array:
+        return self._growth
+
+    def pace(self) -> Array:
+        return np.abs(self.trees.D0).max((1, 2))
+
+    def lasting_for_ever(self, ages: Array) -> Array:
+        return self._schedule.lasting(ages, self._phases(ages))
+
+    def lasting(self, ages: Array, spans: Array) -> Lasting:
+        if len(self._schedule.pieces) > 1:
+            return super().lasting(ages, spans)
+        chance = family.lasting(self._schedule.pieces[0], spans, self._phases(ages))
+        return Lasting(chance, np.zeros(len(chance)))
+
+    def families(self, ages: Array, spans: Array) -> Families:
+        phases = self._phases(ages)
+        reached = self._schedule.until(spans.max() + ages.max() if spans.max() else 0.0)
+        if len(reached.pieces) == 1:
+            found, error = family.families(reached.pieces[0], spans, phases), np.zeros(len(phases))
+        else:
+            whole = len(reached.pieces) == len(self._schedule.pieces)
+            growth = self._growth if whole else reached.growth_rate()
+            found, error = age_grid.families(reached, growth, spans, ages, phases)
+        return Families(Lasting(found.lasting, error), *found.log_moments(spans))
+
+    def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
+        return self._simulation.run(tree, times, runs, seed)
