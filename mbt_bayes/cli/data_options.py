@@ -26,7 +26,23 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "columns": {
         "multiple": True,
         "metavar": "ROLE=NAME",
-        "help": "The column for a role, as in id=Ring,offspring=Fledged. May be repeated.",
+        "help": "The column for a role, as in id=Ring,offspring=Fledged. id=group+female joins "
+        "columns; survived=none sets one aside. May be repeated.",
+    },
+    "codes": {
+        "multiple": True,
+        "metavar": "COLUMN:VALUE=MEANING,...",
+        "help": "What a column's values mean, as in sex:1=female,2=male. May be repeated.",
+    },
+    "covariates": {
+        "multiple": True,
+        "metavar": "NAME[,NAME...]",
+        "help": "Columns to keep with the lives, such as a site or a weight.",
+    },
+    "yearly": {"metavar": "FILE", "help": "A table by calendar year: a census, the weather."},
+    "entry_age": {
+        "metavar": "AGE|COLUMN",
+        "help": "Age at first sight where the birth is unknown: 2, 1+, 2-5, or a column of these.",
     },
     "width": {"metavar": "W[,W...]", "help": "Length of an age class, or one for each class."},
     "daughter_share": {"type": float, "help": "Share of daughters, if both sexes are counted."},
@@ -68,10 +84,14 @@ def load_data(options: dict[str, Any]) -> LifeVectors | GlobalRates:
     }
     if len(sources) == 1 and sources[0] != "-" and not exists(sources[0]):
         return _example(sources[0], given)
-    if "columns" in given:
-        given["columns"] = _columns(given["columns"])
-    if "width" in given:
-        given["width"] = _width(given["width"])
+    for name, parse in (
+        ("columns", _columns),
+        ("codes", _codes),
+        ("covariates", _covariates),
+        ("width", _width),
+    ):
+        if name in given:
+            given[name] = parse(given[name])
 
     from mbt_bayes.data.read import read_data
 
@@ -95,15 +115,34 @@ def _example(name: str, given: dict[str, Any]) -> LifeVectors | GlobalRates:
     return example(name)
 
 
-def _columns(texts: tuple[str, ...]) -> dict[str, str]:
+def _columns(texts: tuple[str, ...]) -> dict[str, str | None]:
     pairs = [pair for text in texts for pair in re.split(r",\s*(?=[a-z_]+\s*=)", text)]
-    columns = {}
+    columns: dict[str, str | None] = {}
     for pair in pairs:
-        role, _, name = (part.strip() for part in pair.partition("="))
-        if not name or role in columns:
+        role, equals, name = (part.strip() for part in pair.partition("="))
+        if not equals or role in columns:
             raise DataError(f"--columns takes ROLE=NAME, once for each role; got {pair!r}.")
-        columns[role] = name
+        columns[role] = None if name.lower() in ("", "none") else name
     return columns
+
+
+def _codes(texts: tuple[str, ...]) -> dict[str, dict[str, str]]:
+    codes: dict[str, dict[str, str]] = {}
+    for text in texts:
+        column, _, meanings = text.partition(":")
+        # A comma that follows no meaning is part of a value, as in "sold, abroad=lost".
+        if not re.fullmatch(r"([^=]*=[^=,]*,)*[^=]*=[^=]*", meanings):
+            raise DataError(
+                "--codes takes a column and the meanings of its values, as in "
+                f"sex:1=female,2=male; got {text!r}."
+            )
+        pairs = re.findall(r"([^=]*)=([^=,]*)(?:,|$)", meanings)
+        codes.setdefault(column.strip(), {}).update((v.strip(), m.strip()) for v, m in pairs)
+    return codes
+
+
+def _covariates(texts: tuple[str, ...]) -> list[str]:
+    return [name.strip() for text in texts for name in text.split(",") if name.strip()]
 
 
 def _width(text: str) -> float | list[float]:

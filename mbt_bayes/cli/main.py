@@ -1,5 +1,7 @@
 """The mbt-bayes command: its subcommands, and how errors and warnings reach the user."""
 
+import io
+import sys
 import warnings
 from importlib import import_module
 from typing import Any
@@ -24,6 +26,9 @@ class _Commands(click.Group):
         return getattr(import_module(f"mbt_bayes.cli.{cmd_name}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Redirected on Windows, output is in a code page that may lack the letters of a name.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
             try:

@@ -12,17 +12,22 @@ from typing import Any, cast
 from mbt_bayes.data.conventions import FERTILITY, MORTALITY
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.data.reading import names, united_nations
+from mbt_bayes.data.reading import cells, names, united_nations
 from mbt_bayes.data.reading.aggregates import rates_from
 from mbt_bayes.data.reading.individuals import lives_from
 from mbt_bayes.data.reading.options import checked_options
-from mbt_bayes.data.reading.report import Options, Report, naming, option, quoted, some
+from mbt_bayes.data.reading.overrides import apply_codes
+from mbt_bayes.data.reading.report import Options, Report, naming, option, some
+from mbt_bayes.data.reading.roles import assign_roles
 from mbt_bayes.data.reading.sources import Source
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError, DataWarning
 
 _ONLY_FOR = {
-    "lives": ("layout", "last_fate", "start", "end", "cohorts", "date_order"),
+    "lives": (
+        *("layout", "last_fate", "start", "end", "cohorts", "date_order"),
+        *("covariates", "yearly", "entry_age"),
+    ),
     "rates": ("country", "period", "year"),
 }
 _KINDS = {"lives": "records of individuals", "rates": "a table of rates"}
@@ -32,7 +37,11 @@ def read_life_vectors(
     source: Source,
     *,
     layout: str | None = None,
-    columns: Mapping[str, str | int] | None = None,
+    columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
+    codes: Mapping[str, Mapping[Any, Any]] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    yearly: Source | None = None,
+    entry_age: float | str | None = None,
     width: float | Sequence[float] | None = None,
     daughter_share: float | None = None,
     sex_ratio: float | None = None,
@@ -55,13 +64,27 @@ def read_life_vectors(
     Parameters
     ----------
     source
-        A text file or xlsx workbook, as a path or an open file; ``"-"`` for standard input; or
+        A text file or Excel workbook, as a path or an open file; ``"-"`` for standard input; or
         a DataFrame.
     layout
         ``"long"``, ``"wide"``, ``"vectors"`` or ``"pedigree"``. By default the columns tell.
     columns
         The column for each role whose name is not recognised, by name or by number from 1:
-        ``{"id": "Ring", "offspring": "Fledged"}``.
+        ``{"id": "Ring", "offspring": "Fledged"}``. An id may span columns,
+        ``{"id": ["group", "female"]}``. ``None`` sets a role or a column aside:
+        ``{"survived": None}``.
+    codes
+        What the values of a column mean, by its role or its name:
+        ``{"sex": {"1": "female", "2": "male", "0": "unknown"}}``. Other values stay as they are.
+    covariates
+        Columns to keep with the lives, such as a site or a weight. One may be fixed for life or
+        change from class to class.
+    yearly
+        A second table, with a row for each calendar year, such as a census or the weather. Its
+        other columns become covariates of the year.
+    entry_age
+        The age at first sight of females whose birth is not known: a number, a least age such
+        as ``"1+"``, a range such as ``"2-5"``, or the name of a column of these.
     width
         Length of an age class in ``time_unit``, or one length for each class. By default it is
         taken from the table, or is 1.
@@ -112,7 +135,8 @@ def read_life_vectors(
 def read_rates(
     source: Source | Sequence[Source],
     *,
-    columns: Mapping[str, str | int] | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    codes: Mapping[str, Mapping[Any, Any]] | None = None,
     width: float | Sequence[float] | None = None,
     daughter_share: float | None = None,
     sex_ratio: float | None = None,
@@ -144,7 +168,7 @@ def read_rates(
     country, period, year
         Which population to take from a table of several: a country's name or code, a period
         such as ``"2000-2005"``, a calendar year.
-    skip_faulty, sheet, encoding, decimal, time_unit, label
+    codes, skip_faulty, sheet, encoding, decimal, time_unit, label
         As for :func:`read_life_vectors`.
 
     Returns
@@ -182,8 +206,12 @@ def read_data(
         raise DataError(f"{tables[0].name} holds {_KINDS[found]}; read it with {reader}.")
     kind = kind or found or ("rates" if _asked_of(options, "rates") else "lives")
     for table in tables:
-        table.assign_roles(kind)
+        assign_roles(table, kind)
     _check_relevance(tables, options, kind)
+    _check_sheet(tables, options.sheet)
+    coded = {name for table in tables for name in apply_codes(table)}
+    for name in options.codes.keys() - coded:
+        raise tables[0].lacks(name, "codes")
     is_file = isinstance(sources[0], str | os.PathLike) and sources[0] != "-"
     label = options.label or (Path(sources[0]).stem if is_file else "")
     data = lives_from(tables[0], label) if kind == "lives" else rates_from(tables, label)
@@ -193,7 +221,7 @@ def read_data(
 
 
 def _asked_of(options: Options, kind: str) -> list[str]:
-    return [name for name in _ONLY_FOR[kind] if getattr(options, name) is not None]
+    return [name for name in _ONLY_FOR[kind] if getattr(options, name) is not getattr(Options, name)]
 
 
 def _kind(table: Table) -> str | None:
@@ -202,11 +230,11 @@ def _kind(table: Table) -> str | None:
         return "lives"
     if united_nations.periods(table):
         return "rates"
-    table.assign_roles("rates")
+    assign_roles(table, "rates")
     rates = {role for role in table.roles if role in (*MORTALITY, *FERTILITY) or role[0] == "?"}
     rates |= {"daughter_rate", "daughter_fertility", "at_risk", "exposure"} & set(table.roles)
     by_age, named = "age" in table, table.named - set(names.LIVES)
-    table.assign_roles("lives")
+    assign_roles(table, "lives")
     if named:
         return "rates"
     symbols = {"qx", "lx", "mx", "px", "asfr"} & set(map(names.key, table.header))
@@ -227,12 +255,26 @@ def _check_relevance(tables: list[Table], options: Options, kind: str) -> None:
     first = tables[0]
     for name in _asked_of(options, "rates" if kind == "lives" else "lives"):
         raise DataError(f"{first.name} is read as {_KINDS[kind]}; {option(name)} does not apply.")
-    for role, name in options.columns.items():
-        if role not in (names.LIVES if kind == "lives" else names.RATES):
+    for role, parts in options.columns.items():
+        name = "+".join(parts)
+        if role not in names.ROLES[kind]:
             raise DataError(f"{naming(role, name)} is not a role in {_KINDS[kind]}.")
         if not any(role in table.named for table in tables):
-            titles = first.header if first.has_header else first.row(0)
-            raise DataError(
-                f"{first.name} has no column {quoted(name)} (for {role}); it has "
-                f"{some(map(quoted, filter(None, titles)), 30)}."
-            )
+            raise first.lacks(name, role)
+    for name in options.aside:
+        if name not in names.ROLES[kind] and not any(table.find(name) for table in tables):
+            raise first.lacks(name, "setting aside")
+    age = options.entry_age
+    if age is not None and not (cells.is_age(age) or first.find(age)):
+        raise first.lacks(age, "entry_age, which is a column or an age such as 2, 1+ or 2-5")
+
+
+def _check_sheet(tables: list[Table], sheet: str | None) -> None:
+    """A sheet must be in one of the files; the others need not be workbooks."""
+    sheets = [name for table in tables for name in table.sheets]
+    if sheet is None or str(sheet) in sheets:
+        return
+    if sheets:
+        raise DataError(f"There is no sheet {sheet!r}; the workbook has {some(map(repr, sheets))}.")
+    if tables[0].separator:
+        raise DataError(f"{tables[0].name} is no workbook, so {option('sheet')} does not apply.")

@@ -37,6 +37,7 @@ SEXES = meanings(
     (MALE, "m, male, males, man, men, \u2642"),
     (NAN, "u, unsexed, undetermined, indeterminate"),
 )
+OUT_OF = {"%": 100, "\u2030": 1000}
 
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
@@ -66,7 +67,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks that some number shows beyond doubt to be decimal."""
     marks = set()
     for text in texts:
-        if ("." in text or "," in text) and not _EITHER.fullmatch(text := plain(text).rstrip("% ")):
+        if ("." in text or "," in text) and not _EITHER.fullmatch(text := plain(text).rstrip("%\u2030 ")):
             for mark, other in (".,", ",."):
                 if _GROUPED[other].fullmatch(text) or (mark in text and is_numeric(text)):
                     marks.add(mark)
@@ -78,8 +79,8 @@ def number(text: str, decimal: str | None = ".") -> float:
     text = plain(text)
     if _MISSING.fullmatch(text):
         return NAN
-    if text.endswith("%") and not text[:-1].rstrip().endswith("%"):
-        return number(text[:-1], decimal) / 100
+    if text[-1] in OUT_OF and text[:-1].rstrip()[-1:] not in OUT_OF:
+        return number(text[:-1], decimal) / OUT_OF[text[-1]]
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^-+\d.,]", "", text)
     elif _EITHER.fullmatch(text):
@@ -128,7 +129,7 @@ class Age(NamedTuple):
     dash: float = 0.0  # 1 for "12-", which is open at one end or the other
 
 
-_UNIT = re.compile(r"^age\s*|(?<=[\d+])\s*(years?|yrs?|y|months?|weeks?|days?)\b\.?( old)?")
+_UNIT = re.compile(r"^age\s*|(?<=[\d+])\s*(years?|yrs?|y|months?|weeks?|days?|hours?)\b\.?( old)?")
 _N = r"(\d+(?:[.,]\d+)?)"
 _OVER = re.compile(
     rf"{_N}\s*(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up))|(?:>=?|\u2265)\s*{_N}"
@@ -136,6 +137,14 @@ _OVER = re.compile(
 )
 _UNDER = re.compile(rf"(?:<|under|less than)\s*{_N}")
 _RANGE = re.compile(rf"{_N}\s*(?:-+|to)\s*{_N}?|\[{_N}\s*[,;]\s*{_N}\)")
+
+
+def is_age(text: str) -> bool:
+    """Whether a text is an age, a range of ages or a least age."""
+    try:
+        return age(text).start >= 0
+    except ValueError:
+        return False
 
 
 def age(text: str, decimal: str | None = ".") -> Age:

@@ -31,6 +31,7 @@ class Grid:
     lines: NDArray[np.int64]
     lengths: NDArray[np.int64]  # cells that each row had before it was padded
     separator: str = ""  # empty if the source has true cells
+    sheets: tuple[str, ...] = ()  # all those of its workbook
 
     def head(self) -> list[list[str]]:
         """The first rows."""
@@ -91,7 +92,7 @@ def cell_text(value: object) -> str:
         # Three decimals could be taken for thousands; a fourth leaves no doubt.
         return text + "0" * (text[-4:-3] == "." and text[-3:].isdigit())
     if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+        return value.isoformat()[:19].replace("T", " ").removesuffix(" 00:00:00")
     return str(value)
 
 

@@ -43,7 +43,7 @@ LIVES = _SHARED | {
     "yearfirstseen firstyear arrival arrivaldate datein",
     "entry_age": "entryage ageentry firstage agefirstseen agefirstsight",
     "exit": "exit exitdate dateexit exityear yearexit left lastseen datelastseen yearlastseen "
-    "lastyear departure departdate departuredate dateout",
+    "lastyear departure departdate departuredate dateout datedeparture transferdate shipdate",
     "vector": "vector lifevector vectors lifevectors history lifehistory",
     "life_number": "lifenumber",
 }
@@ -85,12 +85,22 @@ RATES = _SHARED | {
     "?mortality_rate": "mortalityrate",
     "?fertility_rate": "fertilityrate fecundityrate",
 }
+ROLES = {"lives": LIVES, "rates": RATES}
+# What a user can call a column whose name has two meanings.
+MEANINGS = {
+    "?mx": ["death_rate", "fertility"],
+    "?mx_se": ["mortality_se", "fertility_se"],
+    "?survival": ["survival", "survivorship"],
+    "?mortality_rate": ["mortality", "death_rate"],
+    "?fertility_rate": ["fertility", "birth_rate"],
+}
+JOINABLE = ("id", "mother")
 UNITS = {
     spelling: unit + "s"
-    for unit, short in (("year", "yr y"), ("month", "mo"), ("week", "wk"), ("day", "d"))
-    for stem in (unit, *short.split())
+    for unit, *short in map(str.split, ("year yr y", "month mo", "week wk", "day d", "hour hr"))
+    for stem in (unit, *short)
     for spelling in (stem, stem + "s")
-} | {"hours": "hours"}
+}
 _LINKS = {"of", "the", "in", "at"}
 _FILLERS = _LINKS | {"n", "no", "nr", "nb", "num", "number", "count", "total", "percent", "pct"}
 _FLAG_NAMES = ("died", "dead", "survived", "survival", "alive")
@@ -110,6 +120,10 @@ _PER_TIME_ROLES = {  # if it is per year, and if it is per year lived
     "deaths": ["death_rate", "death_rate"],
 }
 _AGE_COLUMN = re.compile(r"([^\W\d]*(?:[ _.][^\W\d]+)*)[ _.]*([<\d].*)")
+_DATE_COLUMN = re.compile(
+    r"x?((?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._ ](?:\d\d?|[a-z]{3,9})[-/._ ]\d{4}"
+    r"|[a-z]{3,9} \d\d?,? \d{4})(?:[ t]\d\d?:\d\d.*)?)"
+)
 
 
 def _index(roles: Mapping[str, str]) -> dict[str, tuple[str, int]]:
@@ -121,7 +135,7 @@ def _index(roles: Mapping[str, str]) -> dict[str, tuple[str, int]]:
     }
 
 
-_INDEX = {"lives": _index(LIVES), "rates": _index(RATES)}
+_INDEX = {kind: _index(roles) for kind, roles in ROLES.items()}
 
 
 def words_of(name: str) -> list[str]:
@@ -157,8 +171,14 @@ def role_of(name: str, kind: str) -> tuple[str, int] | None:
     found = next((index[spelling] for spelling in spellings if spelling in index), None)
     if found and kind == "rates" and (per := _PER_TIME.search(" ".join(words_of(name)))):
         return _PER_TIME_ROLES.get(found[0], [found[0]] * 2)[bool(per[1])], found[1]
-    # Beside lx, Lx is the time lived.
-    return (found[0], 9) if found and name.replace("(x)", "x") == "Lx" else found
+    # In a life table, a capital makes another quantity of a symbol, so Lx gives way to lx.
+    return (found[0], found[1] + 1) if found and capital_of(name) else found
+
+
+def capital_of(name: str) -> str:
+    """The letter of a symbol such as Lx or M(x); empty for any other name."""
+    match = re.search(r"(?:^|[(\[] ?)([DLMNS])[ _.(]?x(?![a-z])", name)
+    return match[1] if match else ""
 
 
 def unit_of(name: str) -> str | None:
@@ -195,6 +215,13 @@ def age_columns(header: Sequence[str]) -> tuple[str, dict[int, cells.Age]]:
     )
     ages = series.get(prefix, {})
     return (prefix, ages) if len({age.start for age in ages.values()}) > 1 else ("", {})
+
+
+def date_columns(header: Sequence[str]) -> dict[int, str]:
+    """The columns that are headed by dates, if there are several, with those dates."""
+    found = [_DATE_COLUMN.fullmatch(cells.plain(name[:60])) for name in header]
+    dates = {column: match[1].replace("_", "-") for column, match in enumerate(found) if match}
+    return dates if len(dates) > 1 else {}
 
 
 def find_header(rows: list[list[str]], named: frozenset[str]) -> tuple[int, int]:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from mbt_bayes.data.rates import share_of_daughters
 from mbt_bayes.data.reading import names
+from mbt_bayes.data.reading.grid import cell_text
 from mbt_bayes.data.reading.individuals import LAYOUTS
-from mbt_bayes.data.reading.report import Options, naming, option
+from mbt_bayes.data.reading.report import Options, coding, naming, option
 from mbt_bayes.errors import DataError
 
 _CHOICES = {
@@ -33,23 +34,63 @@ def checked_options(given: dict[str, Any]) -> Options:
             raise DataError(f"{option(name)} must be text; got {given[name]!r}.")
     sex_ratio = given.pop("sex_ratio", None)
     given["daughter_share"] = share_of_daughters(given.get("daughter_share"), sex_ratio)
-    for name, check in (("columns", _columns), ("width", _width), ("cohorts", _cohorts)):
+    given["columns"], given["aside"] = _columns(given.get("columns", {}))
+    for name, check in (
+        ("codes", _codes),
+        ("covariates", _covariates),
+        ("entry_age", _entry_age),
+        ("width", _width),
+        ("cohorts", _cohorts),
+    ):
         if name in given:
             given[name] = check(given[name])
     return Options(**given)
 
 
-def _columns(columns: object) -> dict[str, str]:
+def _names(names: object) -> tuple[str, ...]:
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return tuple(map(str, names)) if several else (str(names),)  # type: ignore[call-overload]
+
+
+def _columns(columns: object) -> tuple[dict[str, tuple[str, ...]], tuple[str, ...]]:
+    """The columns of each role, and what is set aside."""
     if not isinstance(columns, Mapping):
         raise DataError(
             f"columns maps roles to the names of columns, as in {naming('id', 'Ring')}."
         )
     known = [role for role in names.LIVES | names.RATES if not role.startswith("?")]
-    for role, name in columns.items():
+    named = {role: _names(name) for role, name in columns.items() if name is not None}
+    for role, parts in named.items():
+        if len(parts) != 1 and not (parts and role in names.JOINABLE):
+            raise DataError(
+                f"Only {' and '.join(names.JOINABLE)} can span several columns; {role} takes "
+                f"one, or None. Got {columns[role]!r}."
+            )
         if role not in known:
+            name = parts[0]
             swapped = f" The role comes first: {naming(name, str(role))}." if name in known else ""
             raise DataError(f"{role!r} is not a role.{swapped} The roles are {', '.join(known)}.")
-    return {role: str(name) for role, name in columns.items()}
+    return named, tuple(str(role) for role in columns if role not in named)
+
+
+def _codes(codes: object) -> dict[str, dict[str, str]]:
+    if not (isinstance(codes, Mapping) and all(isinstance(m, Mapping) for m in codes.values())):
+        example = coding("sex", {"1": "female", "2": "male"})
+        raise DataError(f"codes gives the meanings of each column's values, as in {example}.")
+    return {
+        str(column): {cell_text(value): cell_text(meaning) for value, meaning in meanings.items()}
+        for column, meanings in codes.items()
+    }
+
+
+def _covariates(covariates: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(_names(covariates)))
+
+
+def _entry_age(age: object) -> str:
+    if isinstance(age, tuple | list) and len(age) == 2:
+        return "-".join(map(cell_text, age)).replace("-inf", "+")
+    return cell_text(age)
 
 
 def _width(width: Any) -> float | tuple[float, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, converted
-from mbt_bayes.data.reading import names
+from mbt_bayes.data.reading import cells, names
 from mbt_bayes.data.reading.report import naming, quoted
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError
@@ -28,7 +28,7 @@ def _title(table: Table, role: str) -> str:
 
 def _parser(table: Table, role: str) -> Callable[[str], float]:
     scale = names.scale_of(_title(table, role))
-    return lambda text: table.number(text) / (1 if "%" in text else scale)
+    return lambda text: table.number(text) / (1 if text[-1:] in cells.OUT_OF else scale)
 
 
 def values_of(table: Table, role: str) -> Floats:

@@ -21,7 +21,12 @@ class Options:
     """The keyword arguments of both readers."""
 
     layout: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # several make one id
+    aside: tuple[str, ...] = ()  # roles that no column has, and columns that have no role
+    codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    covariates: tuple[str, ...] = ()
+    yearly: Any = None
+    entry_age: str | None = None  # a value, or the name of a column
     width: float | Sequence[float] | None = None
     daughter_share: float | None = None
     last_fate: str | None = None
@@ -48,9 +53,16 @@ def option(name: str, value: object = ...) -> str:
     return f"{name}={value!r} ({flag}{'' if value is True else ' ' + shlex.quote(str(value))})"
 
 
-def naming(role: str, name: str = "NAME") -> str:
-    """The option that gives a column its role."""
-    return f"columns={{{role!r}: {name!r}}} (--columns {shlex.quote(f'{role}={name}')})"
+def naming(role: str, name: str | list[str] | None = "NAME") -> str:
+    """The option that gives a role to a column, to several together, or to none."""
+    typed = "+".join(name) if isinstance(name, list) else name or "none"
+    return f"columns={{{role!r}: {name!r}}} (--columns {shlex.quote(f'{role}={typed}')})"
+
+
+def coding(role: str, meanings: dict[str, str]) -> str:
+    """The option that translates the values of a column."""
+    typed = ",".join(f"{value}={meaning}" for value, meaning in meanings.items())
+    return f"codes={{{role!r}: {meanings!r}}} (--codes {shlex.quote(f'{role}:{typed}')})"
 
 
 def quoted(text: object) -> str:
@@ -73,6 +85,8 @@ class Report:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _faults: list[tuple[int, list[tuple[int, str]]]] = field(default_factory=list)
+    _remedies: list[str] = field(default_factory=list)
+    _skipping_helps: bool = True
 
     def note(self, text: str) -> None:
         """Record a decision."""
@@ -93,21 +107,29 @@ class Report:
             texts = [(int(lines[i]), f"{place} {lines[i]}: {say(i)}") for i in first]
             self._faults.append((len(found), texts))
 
+    def advise(self, remedy: str, skipping_helps: bool = True) -> None:
+        """Record a remedy for the faults found, and whether leaving them out is one as well."""
+        if remedy not in self._remedies:
+            self._remedies.append(remedy)
+        self._skipping_helps &= skipping_helps
+
     def settle(self, source: str, skip_faulty: bool) -> None:
         """Refuse the faults found so far or, if so asked, list them as left out."""
         if not self._faults:
             return
         total = sum(count for count, _ in self._faults)
         faults = f"{total:,} fault{'s' * (total > 1)}"
+        lines = [self._listing(total, _SHOWN), *self._remedies]
         if not skip_faulty:
-            raise DataError(
-                f"{source} has {faults}:\n{self._listing(total, _SHOWN)}\nCorrect the data, or "
-                f"leave out what is faulty with {option('skip_faulty', True)}."
-            )
-        heading = f"Left out of {source}, for {faults}:\n"
-        self.warnings.append(heading + self._listing(total, _SHOWN))
-        self.notes.append(heading + self._listing(total, _KEPT))
+            if self._skipping_helps:
+                skip = option("skip_faulty", True)
+                lines.append(f"Correct the data, or leave out what is faulty with {skip}.")
+            raise DataError("\n".join([f"{source} has {faults}:", *lines]))
+        heading = f"Left out of {source}, for {faults}:"
+        self.warnings.append("\n".join([heading, *lines]))
+        self.notes.append("\n".join([heading, self._listing(total, _KEPT), *self._remedies]))
         self._faults.clear()
+        self._remedies.clear()
 
     def _listing(self, total: int, most: int) -> str:
         shown = sorted(fault for _, texts in self._faults for fault in texts[:most])

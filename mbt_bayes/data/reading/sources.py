@@ -10,20 +10,14 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from mbt_bayes.data.limits import MAX_BYTES
+from mbt_bayes.data.reading.formats import XLS, XLSX, foreign_format
 from mbt_bayes.data.reading.grid import Grid, frame_grid
-from mbt_bayes.data.reading.report import Options, Report, option
+from mbt_bayes.data.reading.report import Options, Report
 from mbt_bayes.data.reading.text import HeaderFinder, decoded, text_grid
 from mbt_bayes.data.reading.workbook import workbook_grid
 from mbt_bayes.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
-
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed, or is R's own data format",
-    b"%PDF": "a PDF",
-    b"\x89HDF": "a netCDF file, such as a saved fit",
-}
 
 
 def name_of(source: Source) -> str:
@@ -39,14 +33,14 @@ def open_grid(source: Source, options: Options, find_header: HeaderFinder, repor
         return frame_grid(source)
     content = _content(source)
     if isinstance(content, bytes):
-        if content.startswith(b"PK\x03\x04"):
+        if kind := foreign_format(content):
+            raise DataError(
+                f"{name_of(source)} is {kind}, which is not read. Save the table as CSV or xlsx, "
+                "or give it as a DataFrame."
+            )
+        if content.startswith((XLSX, XLS)):
             return workbook_grid(content, options.sheet, find_header, report)
-        for mark, kind in _FOREIGN.items():
-            if content.startswith(mark):
-                raise DataError(f"{name_of(source)} is {kind}. Save the table as CSV or xlsx.")
         content = decoded(content, options.encoding, report)
-    if options.sheet is not None:
-        raise DataError(f"{name_of(source)} is no workbook, so {option('sheet')} does not apply.")
     return text_grid(content, find_header)
 
 

@@ -45,17 +45,22 @@ class Table:
 
     def __init__(self, source: Source, options: Options, report: Report) -> None:
         self.name, self.options, self.report = name_of(source), options, report
-        find = partial(names.find_header, named=frozenset(map(names.key, options.columns.values())))
+        named = [part for parts in options.columns.values() for part in parts]
+        named += [part for name in named for part in name.split("+")]
+        find = partial(names.find_header, named=frozenset(map(names.key, named)))
         grid = open_grid(source, options, find, report)
         if not len(grid.lines):
             raise DataError(f"{self.name} is empty.")
         self.hold(grid)
-        self.separator = grid.separator
+        self.separator, self.sheets = grid.separator, grid.sheets
         self.place = "line" if grid.separator else "row"
         self.roles: dict[str, list[int]] = {}
         self.named: set[str] = set()
         self.used: dict[int, str] = {}
+        self.doubts: dict[str, str] = {}  # for a role, why a column of its name does not have it
+        self.joined: list[int] = []  # columns made from others, which stand beyond the file's own
         self.title, self.span = "", self.codes.shape[1]
+        self.above: list[str] = []  # the row above the header, which may group its columns
         self.header = [str(column + 1) for column in range(self.codes.shape[1])]
         top, score = find(grid.head())
         self.has_header = score > 0 or options.layout == "wide"
@@ -99,6 +104,7 @@ class Table:
             self.keep(slice(rows, None))
 
     def _take_header(self, top: int) -> None:
+        self.above = self.words[self.codes[top - 1]].tolist() if top else []
         self.skip_title(top)
         header, self.span = self.codes[0], int(self.lengths[0])
         self.header = self.words[header].tolist()
@@ -146,7 +152,8 @@ class Table:
     def check_row_lengths(self, ragged: bool = False) -> None:
         """Fault rows whose cells may have slipped into the wrong columns."""
         short = (self.lengths < self.span) & bool(self.separator) & (not ragged)
-        bad = (np.count_nonzero(self.codes[:, self.span :], axis=1) > 0) & bool(self.separator)
+        beyond = self.codes[:, self.span : len(self.header) - len(self.joined)]
+        bad = beyond.any(axis=1) & bool(self.separator)
         if self.separator == " ":
             bad |= short
         elif short.any():
@@ -162,25 +169,41 @@ class Table:
                 return found
         return [c for c in range(len(self.header)) if str(c + 1) == name]
 
-    def assign_roles(self, kind: str) -> None:
-        """Give the columns their roles: those that the user named, then the known names."""
-        self.roles = {r: found for r, n in self.options.columns.items() if (found := self.find(n))}
-        self.named = set(self.roles)
-        taken = {column for found in self.roles.values() for column in found}
-        ranked: dict[str, dict[int, list[int]]] = {}
-        for column, name in enumerate(self.header):
-            if column not in taken and (found_role := names.role_of(name, kind)):
-                role, rank = found_role
-                rank += 10 * (not self.codes[:, column].any())
-                ranked.setdefault(role, {}).setdefault(rank, []).append(column)
-        self.roles = {role: ranks[min(ranks)] for role, ranks in ranked.items()} | self.roles
+    def lacks(self, name: str, purpose: str) -> DataError:
+        """The error for a column that the user names and the table does not have."""
+        titles = self.header if self.has_header else self.row(0)
+        return DataError(
+            f"{self.name} has no column {quoted(name)} (for {purpose}); it has "
+            f"{some(map(quoted, filter(None, titles)), 30)}."
+        )
 
     def __contains__(self, role: str) -> bool:
         return role in self.roles
 
     def recast(self, old: str, new: str) -> None:
-        """Give a column another role, unless one has it already."""
-        self.roles.setdefault(new, self.roles.pop(old))
+        """Give a column another role, unless one has it already or the user wants none to."""
+        columns = self.roles.pop(old)
+        if new not in self.options.aside:
+            self.roles.setdefault(new, columns)
+
+    def doubt(self, role: str, column: int, reason: str) -> None:
+        """Record that a column's values do not bear out the role that its name suggests."""
+        self.doubts[role] = (
+            f"The column {quoted(self.header[column])} is not taken for {role}, since {reason}. "
+            f"If it is that all the same, use {naming(role, self.address(column))}."
+        )
+
+    def address(self, column: int) -> str:
+        """What the user types to choose a column: its name, or its number if that is not enough."""
+        name = self.header[column]
+        return name if self.find(name) == [column] else str(column + 1)
+
+    def rewrite(self, column: int, texts: NDArray[np.object_]) -> None:
+        """Put other cells in a column."""
+        index = {word: code for code, word in enumerate(self.words)}
+        which, distinct = pd.factorize(texts)
+        codes = np.array([index.setdefault(text, len(index)) for text in distinct], np.int32)
+        self.codes[:, column], self.words = codes[which], np.array(list(index), dtype=object)
 
     def column(self, role: str) -> int:
         """The one column that has a role."""
@@ -188,15 +211,16 @@ class Table:
             raise DataError(
                 f"{self.name} has no column for {role}; its columns are "
                 f"{some(map(quoted, filter(None, self.header)), 30)}. Name it with {naming(role)}."
+                + (f" {self.doubts[role]}" if role in self.doubts else "")
             )
         first, *others = self.roles[role]
         if any((self.codes[:, first] != self.codes[:, other]).any() for other in others):
-            titles = [self.header[column] for column in self.roles[role]]
-            choice = titles[0] if titles[0] != titles[1] else str(first + 1)
-            role = role.lstrip("?")
+            titles = some(quoted(self.header[column]) for column in self.roles[role])
+            numbers = some(column + 1 for column in self.roles[role])
+            choices = [naming(r, self.address(first)) for r in names.MEANINGS.get(role, [role])]
             raise DataError(
-                f"In {self.name}, {role} could be any of the columns {some(map(quoted, titles))}. "
-                f"Choose one by name or number, as in {naming(role, choice)}."
+                f"In {self.name}, {role.lstrip('?')} could be any of the columns {titles} "
+                f"(numbers {numbers}). Choose one by name or number, as in {' or '.join(choices)}."
             )
         self.used[first] = role
         return first
@@ -248,7 +272,14 @@ class Table:
     def parse(self, role: str, parse: Callable[[str], Any], unknown: Any = np.nan) -> Floats:
         """A column's values. A cell that cannot be parsed is a fault, and unknown."""
         codes = self.codes[:, self.column(role)]
-        return self.convert(codes, parse, partial(self.cell, role), unknown=unknown)[0]
+        values, bad = self.convert(codes, parse, partial(self.cell, role), unknown=unknown)
+        if role not in self.named and bad.sum() > np.count_nonzero(codes) / 2:
+            self.report.advise(
+                f"If {quoted(self.heading(role))} is not the column for {role}, set it aside "
+                f"with {naming(role, None)}.",
+                skipping_helps=False,
+            )
+        return values
 
     @cached_property
     def decimal(self) -> str | None:
@@ -296,3 +327,6 @@ class Table:
             self.report.note(f"Columns of {self.name}: {', '.join(used)}.")
         if unused:
             self.report.note(f"Not used from {self.name}: {some(unused)}.")
+        for role, doubt in self.doubts.items():
+            if role not in self:
+                self.report.note(doubt)

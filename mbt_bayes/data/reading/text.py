@@ -29,8 +29,11 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def decoded(content: bytes, encoding: str | None, report: Report) -> str:
-    """The text of a file."""
+def decoded(content: bytes, encoding: str | None = None, report: Report | None = None) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, without its mark.
+
+    A code page can only be guessed; the guess is noted in ``report``, if there is one.
+    """
     encoding = encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
     start = content[:4096]
     if encoding is None and start.count(0) > len(start) / 4:
@@ -47,10 +50,11 @@ def decoded(content: bytes, encoding: str | None, report: Report) -> str:
             ) from error
     _refuse_mixed(content)
     encoding = _code_page(content)
-    report.note(
-        f"The file is not UTF-8 and is read as {encoding}, which matters only to accented "
-        f"names; {option('encoding')} sets another."
-    )
+    if report is not None:
+        report.note(
+            f"The file is not UTF-8 and is read as {encoding}, which matters only to accented "
+            f"names; {option('encoding')} sets another."
+        )
     return content.decode(encoding, errors="backslashreplace")
 
 
