@@ -21,6 +21,7 @@ from mbt_bayes.data.reading.report import Options, Report, naming, option, some
 from mbt_bayes.data.reading.roles import assign_roles
 from mbt_bayes.data.reading.sources import Source
 from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.yearly import open_yearly
 from mbt_bayes.errors import DataError, DataWarning
 
 _ONLY_FOR = {
@@ -208,13 +209,14 @@ def read_data(
     for table in tables:
         assign_roles(table, kind)
     _check_relevance(tables, options, kind)
-    _check_sheet(tables, options.sheet)
-    coded = {name for table in tables for name in apply_codes(table)}
+    by_year = [] if options.yearly is None else [open_yearly(options, report)]
+    _check_sheet(tables + by_year, options.sheet)
+    coded = {name for table in tables + by_year for name in apply_codes(table)}
     for name in options.codes.keys() - coded:
         raise tables[0].lacks(name, "codes")
     is_file = isinstance(sources[0], str | os.PathLike) and sources[0] != "-"
     label = options.label or (Path(sources[0]).stem if is_file else "")
-    data = lives_from(tables[0], label) if kind == "lives" else rates_from(tables, label)
+    data = lives_from(tables[0], label, *by_year) if kind == "lives" else rates_from(tables, label)
     for text in report.warnings:
         warnings.warn(text, DataWarning, stacklevel=3)
     return data

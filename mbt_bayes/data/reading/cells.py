@@ -24,12 +24,16 @@ def meanings(*groups: tuple[float, str]) -> dict[str, float]:
 _MISSING = re.compile(
     r"|#?n[/.]?a\.?|<na>|nan|nat|null|\.{1,3}|-{1,3}|\?+|unk|unknown|n\.?d\.?|not recorded"
 )
-FATES = meanings(
+# Words for leaving the study. She is not known to have survived the class in which she left.
+MOVED = frozenset(
+    "shipped transferred transfer exported sold traded donated loaned moved relocated translocated "
+    "removed released withdrawn departed left".split()
+)
+LOST = frozenset("lost ltf ltfu missing disappeared vanished emigrated dispersed escaped".split())
+FATES = dict.fromkeys(MOVED | LOST, NAN) | meanings(
     (SURVIVED, "alive, a, live, living, lived, survived, survive, survives, still alive"),
     (SURVIVED, "censored, censor, right censored, right-censored, c, cens"),
     (DIED, "died, dead, d, death, die, dies, deceased, killed, found dead, \u2020"),
-    # Lost at some time in the class, so that she is not known to have survived it.
-    (NAN, "lost, lost to follow-up, ltf, emigrated, transferred, removed, released"),
 )
 FLAGS = meanings((1.0, "1, 1.0, 1,0, true, t, yes, y"), (0.0, "0, 0.0, 0,0, false, f, no, n"))
 SEXES = meanings(
@@ -119,6 +123,13 @@ def word(text: str, known: Mapping[str, float], wanted: str) -> float:
     if key not in known:
         raise ValueError(f"is not {wanted}")
     return known[key]
+
+
+def departure(text: str) -> str | None:
+    """The word with which a fate such as "Shipped to Leipzig" says that she left."""
+    first, *rest = re.findall(r"[^\W_]+", plain(text)) or [""]
+    died = any(len(word) > 1 and FATES.get(word) == DIED for word in rest)
+    return first if first in MOVED | LOST and not died else None
 
 
 class Age(NamedTuple):

@@ -4,39 +4,43 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 from dateutil import parser
 
-from mbt_bayes.data.reading import cells
+from mbt_bayes.data.reading import cells, classes, names
+from mbt_bayes.data.reading.grid import cell_text
 from mbt_bayes.data.reading.report import option
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError
 
-_CLOCK = r"(?:[ t]+\d\d?:\d\d.*)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_CLOCK}|(\d{{4}})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{{4}}){_CLOCK}")
-_DAYS = {"weeks": 7, "days": 1, "hours": 1 / 24}
+_AFTER = r"(?:,?[ t]+\d\d?:\d\d.*)?"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_AFTER}|(\d{{4}})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{{4}}){_AFTER}")
+_CLOCK = re.compile(r"[ t](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.?m)?")
+_SEASON = re.compile(r"(\d{4})[-/](\d\d|\d{4})")  # 2019/20
+_ORIGIN = datetime.date(2000, 1, 1)  # near the data, so that a second is not lost in rounding
+_DAYS = {"weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
 _MONTHS = {"years": 12, "months": 1}
 _LAST_YEAR = 3000
 _ORDERS = ("dmy", "mdy")
 
 
 def date_order(table: Table, roles: list[str]) -> str | None:
-    """Whether days or months come first, from all the dates in these columns."""
+    """Whether days or months come first, from all the dates in these columns and the header."""
     if table.options.date_order:
         return table.options.date_order
-    proof: dict[str, str] = {}
+    proof: dict[str | None, str] = {}
     for role in roles:
         for text in table.distinct(role):
-            if match := _YEAR_LAST.fullmatch(cells.plain(text)):
-                first, second = int(match[1]), int(match[2])
-                if first != second and min(first, second) <= 12 and max(first, second) <= 31:
-                    order = "dmy" if first > 12 else "mdy" if second > 12 else ""
-                    if order not in proof:
-                        row = int((table.text(role) == text).argmax())
-                        proof[order] = f"{table.cell(role, row)} on {table.where(np.array([row]))}"
+            if (order := _order_shown(text)) not in proof:
+                row = int((table.text(role) == text).argmax())
+                proof[order] = f"{table.cell(role, row)} on {table.where(np.array([row]))}"
+    for text in names.date_columns(table.header).values():
+        proof.setdefault(_order_shown(text), f"the column {text!r}")
+    proof.pop(None, None)
     doubtful = proof.pop("", None)
     choice = " or ".join(option("date_order", order) for order in _ORDERS)
     if len(proof) > 1:
@@ -54,10 +58,32 @@ def date_order(table: Table, roles: list[str]) -> str | None:
     return next(iter(proof), None)
 
 
+def _order_shown(text: str) -> str | None:
+    """The order that a date proves; empty if it needs one and proves none."""
+    if match := _YEAR_LAST.fullmatch(cells.plain(text)):
+        first, second = int(match[1]), int(match[2])
+        if first != second and min(first, second) <= 12 and max(first, second) <= 31:
+            return "dmy" if first > 12 else "mdy" if second > 12 else ""
+    return None
+
+
 @lru_cache(maxsize=65536)
 def moment(text: str, order: str | None) -> datetime.date | float:
-    """A date, or a plain number such as a year."""
+    """A date, with its time of day if it has one; or a plain number such as a year."""
     text = cells.plain(text)
+    day, clock = _day(text, order), _CLOCK.search(text)
+    if not (clock and isinstance(day, datetime.date)):
+        return day
+    hours, minutes, seconds = (int(part or 0) for part in clock.groups()[:3])
+    if hours > (12 if clock[4] else 24) or max(minutes, seconds) > 59 or day == day.max:
+        raise ValueError("has no time of the day")
+    if clock[4]:
+        hours = hours % 12 + 12 * (clock[4] == "p")
+    elapsed = datetime.timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    return datetime.datetime.combine(day, datetime.time()) + elapsed
+
+
+def _day(text: str, order: str | None) -> datetime.date | float:
     if cells.is_missing(text):
         return cells.NAN
     if match := _YEAR_FIRST.fullmatch(text):
@@ -102,9 +128,13 @@ def on_axis(when: datetime.date | float, unit: str) -> float:
             raise ValueError("is not a year; if it is a spreadsheet's date, format it as a date")
         return when
     if unit in _DAYS:
-        return when.toordinal() / _DAYS[unit]
+        days = float(when.toordinal() - _ORIGIN.toordinal())
+        if isinstance(when, datetime.datetime):
+            days += (3600 * when.hour + 60 * when.minute + when.second) / 86400
+        return days / _DAYS[unit]
     if unit not in _MONTHS:
-        raise DataError(f"With dates, {option('time_unit')} is years, months, weeks or days.")
+        units = ", ".join([*_MONTHS, *_DAYS])
+        raise DataError(f"With dates, {option('time_unit')} is one of {units}.")
     return (12 * when.year + when.month - 1 + (when.day - 1) / 31) / _MONTHS[unit]
 
 
@@ -123,11 +153,47 @@ def years(table: Table, role: str) -> np.ndarray:
     return table.parse(role, year)
 
 
+def times(table: Table, role: str) -> np.ndarray:
+    """A column's calendar years; or, if ages are in a shorter unit, its dates in that unit."""
+    unit = classes.time_unit(table)
+    if unit == "years" or (unit not in _DAYS and unit not in _MONTHS):
+        return years(table, role)
+    order = date_order(table, [r for r in ("birth", "death", "entry", "year") if r in table])
+    return table.parse(role, lambda text: on_axis(moment(text, order), unit))
+
+
+def calendar_year(text: str, order: str | None, fraction: bool) -> float:
+    """The year of a cell, and the part of it that had passed if that is wanted and is known."""
+    text = cells.plain(text)
+    if (match := _SEASON.fullmatch(text)) and str(int(match[1]) + 1).endswith(match[2]):
+        return float(match[1])
+    if order is None and _order_shown(text) == "":
+        return float(re.findall(r"\d{4}", text)[0])
+    when = moment(text, order)
+    return fractional_year(when) if fraction else year_of(when)
+
+
+def fractional_year(when: datetime.date | float) -> float:
+    """A moment as a year and the part of it that has passed."""
+    if isinstance(when, datetime.date):
+        return when.year + (when.timetuple().tm_yday - 1) / 365.25
+    return on_axis(when, "years")
+
+
+def query_clocks(table: Table, moments: Iterable[datetime.date | float], unit: str) -> None:
+    """Say what becomes of dates without a time of day, where others have one."""
+    timed = {isinstance(m, datetime.datetime) for m in moments if isinstance(m, datetime.date)}
+    if unit in _DAYS and len(timed) > 1:
+        table.report.warn("Some dates have a time of day. Those with none are taken as midnight.")
+
+
 def study_limit(name: str, value: object, order: str | None, unit: str, dated: bool) -> float:
     """The study's start, or the instant after its end. Beside dates, a number is a year."""
     after = name == "end"
     try:
-        when = moment(str(value), order)
+        when = moment(cell_text(value), order)
+        if isinstance(when, datetime.datetime) and unit in _DAYS:
+            return on_axis(when, unit)
         if isinstance(when, datetime.date):
             return on_axis(when + datetime.timedelta(days=after), unit)
         if np.isnan(when):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.reading import classes, names, records
+from mbt_bayes.data.reading.covariates import read_covariates
 from mbt_bayes.data.reading.long import read_long
 from mbt_bayes.data.reading.pedigree import read_pedigree
 from mbt_bayes.data.reading.report import naming, option, quoted
@@ -11,6 +12,7 @@ from mbt_bayes.data.reading.shares import stated_share
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.data.reading.vectors import read_vectors
 from mbt_bayes.data.reading.wide import read_wide
+from mbt_bayes.data.reading.yearly import query_gaps, read_yearly
 from mbt_bayes.errors import DataError
 
 LAYOUTS = {
@@ -21,7 +23,7 @@ LAYOUTS = {
 }
 
 
-def lives_from(table: Table, label: str) -> LifeVectors:
+def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVectors:
     """Read a table of individuals whose columns have their roles."""
     options, report = table.options, table.report
     share = stated_share(table)
@@ -52,8 +54,17 @@ def lives_from(table: Table, label: str) -> LifeVectors:
     read, description = LAYOUTS[layout]
     report.note(f"{table.name} is read as {description}.")
     records.sort_out_death_columns(table)
-    unit = classes.time_unit(table)
+    if "entry" in table and not {"entry_age", "birth"} & set(table.roles) and not options.entry_age:
+        table.recast("entry", "entry_age")
     found = read(table)
+    yearly = None if by_year is None else read_yearly(by_year)
+    if yearly is not None and found.birth_years is None:
+        raise DataError(
+            f"{table.name} has no calendar years, so a yearly table cannot be joined to it. Name "
+            f"its column of years with {naming('year')}, or of births with {naming('birth')}."
+        )
+    covariates = read_covariates(found, elsewhere=() if yearly is None else yearly.columns)
+    report.settle(table.name, options.skip_faulty)
     if table.has_header or table.named:
         table.describe_columns()
     if share is None and not daughters and layout != "pedigree":
@@ -67,17 +78,25 @@ def lives_from(table: Table, label: str) -> LifeVectors:
             f"No female was watched before age {entry.min():g}, so the data say nothing of "
             "survival until then, on which R0 and extinction depend. Ages count from 0 at birth."
         )
-    return LifeVectors._from_flat(
+    lives = LifeVectors._from_flat(
         found.codes,
         found.offsets,
         width=found.width,
         entry=entry,
         ids=found.ids,
         daughter_share=share or 1.0,
-        time_unit=unit,
+        time_unit=classes.time_unit(table),
         label=label,
-        notes=report.notes,
+        entry_max=found.entry_max,
+        birth_years=found.birth_years,
+        covariates=covariates,
+        yearly=yearly,
+        sightings=found.sightings,
     )
+    if by_year is not None:
+        query_gaps(by_year, lives)
+    noted = lives._options() | {"notes": report.notes}
+    return LifeVectors._from_flat(lives.codes, lives.offsets, **noted)
 
 
 def _layout(table: Table) -> str:
@@ -88,6 +107,8 @@ def _layout(table: Table) -> str:
         return "pedigree"
     if "offspring" in table and by_age:
         return "long"
+    if names.date_columns(table.header):
+        return "wide"
     prefix, ages = names.age_columns(table.header)
     kin = "mother" in table and "id" in table
     if ages and table.has_header and (names.is_age_prefix(prefix) or not (kin and "sex" in table)):

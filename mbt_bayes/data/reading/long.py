@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.reading import cells, classes, dates, observations, records
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.reading import births, cells, classes, dates, observations, records
+from mbt_bayes.data.reading.entry_ages import EntryAges, entry_ages
+from mbt_bayes.data.reading.grid import cell_text
 from mbt_bayes.data.reading.observations import Observations
-from mbt_bayes.data.reading.records import Histories
+from mbt_bayes.data.reading.records import Histories, Integers, Rows
+from mbt_bayes.data.reading.report import option
 from mbt_bayes.data.reading.table import Table
 
 
@@ -17,16 +21,17 @@ def read_long(table: Table) -> Histories:
         table.recast("mother", "id")
     records.keep_females(table)
     animal, ids = records.animals(table)
-    born = None
-    if "year" in table and ("age" not in table or "year" in table.named):
-        born = observations.birth_years(table, animal)
-        years = dates.years(table, "year")
-        table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
-        ages, widths = years - born[animal], np.full(len(table), np.nan)
-        table.fault(ages < 0, lambda i: f"{table.cell('year', i)} is before her birth")
-        ages = classes.without_calendar_years(table, np.where(ages < 0, np.nan, ages))
-        table.report.note("Age is the year less the year of birth.")
+    born, widths, entries = None, np.full(len(table), np.nan), entry_ages(table, animal)
+    if "entry_age" in table and table.roles["entry_age"] == table.roles.get("age"):
+        del table.roles["age"]
+    year_is_meant = "year" in table.named and "birth" in table and "age" not in table.named
+    if "year" in table and ("age" not in table or year_is_meant):
+        ages, born = _ages_from_years(table, animal, entries)
+    elif "age" not in table and "entry_age" in table.named:
+        table.roles["age"] = table.roles["entry_age"]  # 1+, 2+, 3+ are least ages, not open classes
+        ages = classes.read_ages(table)[0]
     else:
+        entries = _fill_blank_ages(table, animal, entries)
         ages, widths, _ = classes.read_ages(table)
     order = np.lexsort((ages, animal))
     steps = np.diff(ages[order])[np.diff(animal[order]) == 0]
@@ -53,9 +58,42 @@ def read_long(table: Table) -> Histories:
     if (is_open := np.isinf(widths)).any():
         table.report.warn(
             f"An open class has no length, so of {table.where(is_open)} only this is used: she "
-            "was alive at its start."
+            "was alive at its start. If these are the least ages of animals first seen as adults, "
+            f"use {option('entry_age', table.address(table.column('age')))}."
         )
         seen.count[is_open] = seen.fate[is_open] = np.nan
         if last_fate is not None:
             last_fate[animal[is_open]] = np.nan
-    return observations.lives_of(table, ids, animal, seen, width, born=born, last_fate=last_fate)
+    rows = Rows(table, animal, seen.position)
+    return observations.lives_of(
+        table, ids, rows, seen, width, entries=entries, born=born, last_fate=last_fate
+    )
+
+
+def _ages_from_years(table: Table, animal: Integers, entries: EntryAges) -> tuple[Floats, Floats]:
+    """Each row's age, and each animal's birth."""
+    years = dates.times(table, "year")
+    born = births.birth_times(table, animal, births.implied_births(entries, animal, years))
+    table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
+    ages = years - born[animal]
+    table.fault(ages < 0, lambda i: f"{table.cell('year', i)} is before her birth")
+    if "birth" in table:
+        table.report.note("Age is the year less the year of birth.")
+    if "birth" not in table or table.options.entry_age is not None:
+        table.report.note("Where no birth is given, the years count on from her age at first sight.")
+    return classes.without_calendar_years(table, np.where(ages < 0, np.nan, ages)), born
+
+
+def _fill_blank_ages(table: Table, animal: Integers, entries: EntryAges) -> EntryAges:
+    """Give the animals that have years and no ages those that follow from first sight."""
+    if table.options.entry_age is None or "year" not in table:
+        return entries
+    aged = np.isin(np.arange(len(entries.least)), animal[~table.blank("age")])
+    if aged.all():
+        return entries
+    entries, years = entries.without(aged), dates.times(table, "year")
+    ages = years - births.implied_births(entries, animal, years)[animal]
+    texts = np.where(np.isnan(ages), table.text("age"), [cell_text(age) for age in ages])
+    table.rewrite(table.column("age"), texts)
+    table.report.note("Where no age is given, the years count on from her age at first sight.")
+    return entries

@@ -42,6 +42,7 @@ LIVES = _SHARED | {
     "entry": "entry entrydate dateentry entryyear yearentry entered firstseen datefirstseen "
     "yearfirstseen firstyear arrival arrivaldate datein",
     "entry_age": "entryage ageentry firstage agefirstseen agefirstsight",
+    "entry_age_max": "entryagemax maxentryage",
     "exit": "exit exitdate dateexit exityear yearexit left lastseen datelastseen yearlastseen "
     "lastyear departure departdate departuredate dateout datedeparture transferdate shipdate",
     "vector": "vector lifevector vectors lifevectors history lifehistory",
@@ -201,8 +202,8 @@ def is_age_prefix(prefix: str) -> bool:
     return role in ("age", "year", "offspring", "daughters")
 
 
-def age_columns(header: Sequence[str]) -> tuple[str, dict[int, cells.Age]]:
-    """The likeliest series of columns such as age0, age1, age2: their prefix, and their ages."""
+def numbered_columns(header: Sequence[str]) -> dict[str, dict[int, cells.Age]]:
+    """For each prefix, the columns such as mass0, mass1, mass2, with their ages."""
     series: dict[str, dict[int, cells.Age]] = {}
     for column, name in enumerate(header):
         if match := _AGE_COLUMN.fullmatch(cells.plain(_BRACKETS.sub("", name[:60]))):
@@ -210,6 +211,12 @@ def age_columns(header: Sequence[str]) -> tuple[str, dict[int, cells.Age]]:
                 series.setdefault(key(match[1]), {})[column] = cells.age(match[2])
             except ValueError:
                 continue
+    return series
+
+
+def age_columns(header: Sequence[str]) -> tuple[str, dict[int, cells.Age]]:
+    """The series of columns that most likely holds offspring: its prefix, and its ages."""
+    series = numbered_columns(header)
     prefix = max(
         series, key=lambda p: (len(series[p]) > 1, is_age_prefix(p), len(series[p])), default=""
     )

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.identifiers import loosely
-from mbt_bayes.data.reading import cells, dates, records
+from mbt_bayes.data.reading import births, cells, dates, records, repeats
 from mbt_bayes.data.reading.classes import Width, class_starting_at, edges_of
-from mbt_bayes.data.reading.records import Histories, Integers
+from mbt_bayes.data.reading.entry_ages import EntryAges, at_first_record
+from mbt_bayes.data.reading.records import Circumstances, Histories, Integers, Rows
 from mbt_bayes.data.reading.report import naming, option, quoted, some
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError
@@ -76,38 +77,32 @@ def _stated_width(table: Table, ages: Floats, widths: Floats) -> Width:
     return tuple(result)
 
 
-def birth_years(table: Table, animal: Integers) -> Floats:
-    """Each animal's year of birth."""
-    years = dates.years(table, "birth")
-    born = records.per_animal(table, "birth", years, animal)
-    table.fault(
-        table.blank("birth") & np.isnan(born[animal]),
-        lambda i: f"{table.cell('birth', i)} is missing",
-    )
-    return born
-
-
 def lives_of(
     table: Table,
     ids: NDArray[np.object_],
-    animal: Integers,
+    rows: Rows,
     seen: Observations,
     width: Width,
     *,
-    born: Floats | None,
+    entries: EntryAges,
     last_fate: Floats | None,
+    born: Floats | None = None,
     late_entry: bool = True,
 ) -> Histories:
     """Check the observations against each other, and against what is known of each animal.
 
-    ``animal`` belongs to the table's rows; ``born`` and ``last_fate`` belong to the animals.
+    ``entries``, ``born`` and ``last_fate`` belong to the animals.
     """
-    if table.options.cohorts is not None:
-        born = birth_years(table, animal) if born is None else born
-        seen.keep(records.in_cohorts(table, born)[seen.animal])
+    animal, edges = rows.animal, edges_of(width)
     seen.keep(seen.position >= 0)
+    shift = _shift_to_first_sight(table, seen, entries, width)
+    seen.position, rows = seen.position + shift[seen.animal], rows.shifted(shift)
+    birth_years = births.calendar_births(rows, edges, born)
+    if table.options.cohorts is not None:
+        if "birth" in table or np.isnan(birth_years).all():
+            births.birth_times(table, animal, born)
+        seen.keep(records.in_cohorts(table, np.floor(birth_years))[seen.animal])
     seen.keep(np.lexsort((seen.row, seen.position, seen.animal)))
-    edges = edges_of(width)
 
     def record(i: int) -> str:
         return f"{quoted(ids[seen.animal[i]])} at age {edges[seen.position[i]]:g}"
@@ -117,6 +112,7 @@ def lives_of(
         first = np.flatnonzero(new)[np.cumsum(new) - 1]
         earlier = table.lines[seen.row[first]]
         table.fault(~new, lambda i: f"{record(i)} repeats {table.place} {earlier[i]}", seen.row)
+        repeats.explain(table, seen.row, seen.animal, seen.position)
         for values in (seen.count, seen.fate):
             values[first[values != values[first]]] = np.nan
         seen.keep(new)
@@ -158,14 +154,17 @@ def lives_of(
     last[dead], fate[dead] = death[dead], cells.DIED
     _query_blank_fates(table, fate[last >= 0])
     _query_split_lives(table, ids, entry, last, dead)
-    if not late_entry:
+    if late_entry:
+        entries = at_first_record(table, entries, np.append(edges, np.nan)[entry])
+    else:
         entry[:] = 0
-    stated = _stated_entries(table, animal, width, born)
-    if stated is not None:
-        _check_entries(table, seen, stated, last)
-        entry = np.where(stated >= 0, np.where(stated > last, entry, stated), entry)
+    stated = _stated_entries(table, animal, width, born, entries)
+    _check_entries(table, seen, stated, last)
+    entry = np.where(stated >= 0, np.where(stated > last, entry, stated), entry)
+    doubt = _age_doubt(table, animal, entries.most, np.append(edges, np.nan)[entry])
+    about = Circumstances(rows, np.isnan(fate), birth_years, doubt)
     return records.assemble(
-        table, ids, width, (entry, last, fate), (seen.animal, seen.position, seen.count)
+        table, ids, width, (entry, last, fate), (seen.animal, seen.position, seen.count), about
     )
 
 
@@ -199,7 +198,8 @@ def _query_split_lives(
 
 def tells_deaths(table: Table) -> bool:
     """Whether a column gives each animal's age or year of death."""
-    return "death_age" in table or ("death" in table and "birth" in table)
+    dated = "birth" in table or (table.options.entry_age is not None and "age" not in table)
+    return "death_age" in table or ("death" in table and dated)
 
 
 def _age_from(table: Table, event: str, animal: Integers, born: Floats | None) -> Floats:
@@ -207,8 +207,8 @@ def _age_from(table: Table, event: str, animal: Integers, born: Floats | None) -
     if (role := f"{event}_age") in table:
         ages = table.parse(role, table.number)
     else:
-        role, born = event, birth_years(table, animal) if born is None else born
-        ages = dates.years(table, event) - born[animal]
+        role, born = event, births.birth_times(table, animal) if born is None else born
+        ages = dates.times(table, event) - born[animal]
     table.fault(ages < 0, lambda i: f"{table.cell(role, i)} is before her birth")
     return records.per_animal(table, role, np.where(ages < 0, np.nan, ages), animal)[animal]
 
@@ -228,18 +228,46 @@ def _stated_deaths(
     return death
 
 
+def _shift_to_first_sight(
+    table: Table, seen: Observations, entries: EntryAges, width: Width
+) -> Integers:
+    """The classes to add to each animal's, if the table's ages count from first sight."""
+    edges = edges_of(width)
+    shift = np.searchsorted(edges, np.nan_to_num(entries.least) * (1 - 1e-9))
+    early = (seen.position < shift[seen.animal]) & ((seen.count >= 0) | (seen.fate == cells.DIED))
+    if table.options.entry_age is None or not early.any():
+        return np.zeros_like(shift)
+    if not np.isin(seen.animal, seen.animal[seen.position == 0]).all():
+        return np.zeros_like(shift)
+    if np.ptp(width) or (seen.position + shift[seen.animal]).max() >= len(edges) - 1:
+        raise DataError(
+            f"The ages in {table.name} count from first sight, so the classes must be of one "
+            f"{option('width')}, and reach beyond the last record."
+        )
+    table.report.note("Every life starts at 0, so the table's ages count from first sight.")
+    return shift
+
+
 def _stated_entries(
-    table: Table, animal: Integers, width: Width, born: Floats | None
-) -> Integers | None:
-    """Each animal's class of entry, from its column; -1 where that does not say."""
-    if "entry" in table and "entry_age" not in table and "birth" not in table:
-        table.recast("entry", "entry_age")
-    if "entry_age" not in table and "entry" not in table:
-        return None
-    entry = np.full(animal.max(initial=-1) + 1, -1)
-    ages = _age_from(table, "entry", animal, born)
+    table: Table, animal: Integers, width: Width, born: Floats | None, entries: EntryAges
+) -> Integers:
+    """Each animal's class of entry, from her age or her year of entry; -1 where neither is said."""
+    ages = entries.least[animal]
+    if "entry" in table and "entry_age" not in table and "birth" in table:
+        ages = np.where(np.isnan(ages), _age_from(table, "entry", animal, born), ages)
+    entry = np.full(len(entries.least), -1)
     entry[animal] = class_starting_at(table, ages, width, what="entry age")
     return entry
+
+
+def _age_doubt(table: Table, animal: Integers, most: Floats, ages: Floats) -> Floats:
+    """By how much each animal may have been older than her age at entry."""
+    doubt = np.where(np.isnan(most) | np.isclose(most, ages, rtol=1e-9, atol=0), 0, most - ages)
+    if "entry_age_max" in table:
+        table.fault(
+            doubt[animal] < 0, lambda i: f"{table.cell('entry_age_max', i)} is below her entry age"
+        )
+    return np.maximum(doubt, 0)
 
 
 def _check_entries(table: Table, seen: Observations, entry: Integers, last: Integers) -> None:

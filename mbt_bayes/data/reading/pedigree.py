@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from copy import copy as shallow_copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,12 @@ from numpy.typing import NDArray
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.data.limits import MAX_COUNT, MAX_YEARS
-from mbt_bayes.data.reading import cells, classes, records
-from mbt_bayes.data.reading.records import Histories, Integers
-from mbt_bayes.data.reading.report import naming, option, quoted, some
+from mbt_bayes.data.reading import cells, classes, dates, losses, records, repeats
+from mbt_bayes.data.reading.entry_ages import entry_ages
+from mbt_bayes.data.reading.records import Circumstances, Histories, Integers, Rows
+from mbt_bayes.data.reading.report import coding, naming, option, quoted, some
 from mbt_bayes.data.reading.table import Mask, Table
-from mbt_bayes.data.reading.timeline import Timeline, class_of, read_timeline, windows
+from mbt_bayes.data.reading.timeline import Timeline, class_of, read_timeline, windows, with_implied_births
 from mbt_bayes.errors import DataError
 
 _FIELDS = ("id", "mother", "sex", "birth", "death", "entry", "exit")
@@ -26,20 +29,28 @@ def read_pedigree(table: Table) -> Histories:
     table.check_row_lengths()
     for role in ("mother", "birth") if "exit" in table else ("mother", "birth", "death"):
         table.column(role)
-    ids = _one_row_each(table)
+    ids, rows = _one_row_each(table)
     mother = _mothers(table, ids)
     sex = _sexes(table, mother)
     unit = classes.time_unit(table)
     times = read_timeline(table, unit)
+    doubt = np.zeros(len(table))
+    if table.options.entry_age is not None:
+        entries = entry_ages(table, np.arange(len(table)))
+        times = with_implied_births(table, times, mother, entries.least)
+        doubt = np.nan_to_num(entries.most - entries.least, posinf=np.inf)
     width = table.options.width or 1.0
     if times.whole and np.any(np.asarray(width) % 1):
         raise DataError(f"The times are whole {unit}, so {option('width')} must be whole too.")
     edges = classes.edges_of(width)
 
-    female = (sex == cells.FEMALE) & records.in_cohorts(table, times.birth_year)
+    female = (sex == cells.FEMALE) & records.in_cohorts(table, np.floor(times.birth_year))
     undated = (sex == cells.FEMALE) & np.isnan(times.birth) & ~times.errors["birth"][0]
     if undated.any():
-        table.report.warn(f"Females with no time of birth are left out: {table.where(undated)}.")
+        table.report.warn(
+            f"Females with no time of birth are left out: {table.where(undated)}. One who has an "
+            f"entry or young is kept if you give her age then, as in {option('entry_age', '1+')}."
+        )
     both_sexes = (table.options.daughter_share or 1) < 1
     young = (mother >= 0) & female[mother] & (~np.isnan(sex) if both_sexes else sex == cells.FEMALE)
     table.report.note(f"{'Sons and daughters' if both_sexes else 'Only daughters'} are counted.")
@@ -74,11 +85,28 @@ def read_pedigree(table: Table) -> Histories:
     counts = np.bincount((offsets[dam] + step)[inside], minlength=len(owner)).astype(float)
     table.fault(counts > MAX_COUNT, lambda i: f"she has over {MAX_COUNT:,} young in a class", owner)
     counts[counts > MAX_COUNT] = np.nan
-    return records.assemble(table, ids, width, (entry, last, fate), (owner, position, counts))
+    losses.query_the_ageless(table, times, death, mother, last >= 0)
+    years = times.birth_year if times.is_calendar else np.full(len(table), np.nan)
+    about = Circumstances(
+        _by_year(rows, years, edges), losses.lost(table, times, death), years, doubt
+    )
+    ends = entry, last, fate
+    return records.assemble(table, ids, width, ends, (owner, position, counts), about)
 
 
-def _one_row_each(table: Table) -> NDArray[np.object_]:
-    """Reduce the table to one row an animal, in the order of the ids."""
+def _by_year(rows: Rows, birth_years: Floats, edges: Floats) -> Rows:
+    """Where an animal has a row for each year, her covariates may change from one to the next."""
+    table = rows.table
+    several = len(np.unique(rows.animal)) < len(table)
+    if not (several and table.options.covariates and "year" in table):
+        return rows
+    ages = dates.years(table, "year") - np.floor(np.append(birth_years, np.nan)[rows.animal])
+    yearly = classes.time_unit(table) == "years"
+    return replace(rows, position=np.where(ages >= 0, class_of(ages, edges), -1)) if yearly else rows
+
+
+def _one_row_each(table: Table) -> tuple[NDArray[np.object_], Rows]:
+    """Reduce the table to one row an animal, in the order of the ids; also return all its rows."""
     animal, ids = records.animals(table)
     rows = np.unique(animal, return_index=True)[1]
     first = rows[animal]
@@ -93,11 +121,14 @@ def _one_row_each(table: Table) -> NDArray[np.object_]:
             f"{table.lines[first[i]]}"
         ),
     )
+    if not agrees.all():
+        repeats.explain(table, np.arange(len(table)), animal, np.zeros_like(animal))
     if (again & agrees & ~copy).any():
         table.report.note("An animal with several rows that agree on her pedigree counts once.")
     sound = ~np.isin(np.arange(len(ids)), animal[~agrees])
+    every_row = Rows(shallow_copy(table), np.where(sound, np.cumsum(sound) - 1, -1)[animal])
     table.keep(rows[sound])
-    return ids[sound]
+    return ids[sound], every_row
 
 
 def _mothers(table: Table, ids: NDArray[np.object_]) -> Integers:
@@ -114,19 +145,29 @@ def _mothers(table: Table, ids: NDArray[np.object_]) -> Integers:
         mother[absent] = index.get_indexer(whole)  # a program has written 7 as 7.0
         absent &= (mother < 0) & (texts != "0")
     if absent.any():
-        known = {loosely(name) for name in ids}
-        strangers = sorted(set(texts[absent]))
-        alike = [name for name in strangers if loosely(name) in known]
-        text = f"{len(strangers):,} mother(s) have no row, so their young count for nobody: "
-        if alike:
-            table.report.warn(
-                f"{text}{some(map(quoted, alike), 5)} differ from an id only in case, "
-                "punctuation or leading zeros."
-            )
-        else:
-            tell = table.report.note if (mother >= 0).any() else table.report.warn
-            tell(f"{text}{some(map(quoted, strangers), 5)}.")
+        _query_strangers(table, sorted(set(texts[absent])), ids, any_found=(mother >= 0).any())
     return mother
+
+
+def _query_strangers(
+    table: Table, strangers: list[str], ids: NDArray[np.object_], any_found: bool
+) -> None:
+    """Tell of the mothers that have no row, and of the ids that may be meant."""
+    known = {loosely(name): name for name in ids}
+    alike = {name: known[loosely(name)] for name in strangers if loosely(name) in known}
+    text = f"{len(strangers):,} mother(s) have no row, so their young count for nobody: "
+    if alike:
+        first = dict(list(alike.items())[:5])
+        table.report.warn(
+            f"{text}{some(map(quoted, alike), 5)} differ from an id only in case, punctuation or "
+            f"leading zeros. If they mean {some(map(quoted, dict.fromkeys(first.values())))}, "
+            f"use {coding('mother', first)}."
+        )
+        return
+    text += f"{some(map(quoted, strangers), 5)}."
+    if table.column("id") in table.joined and table.column("mother") not in table.joined:
+        text += " The id spans several columns, so name as many for the mother."
+    (table.report.note if any_found else table.report.warn)(text)
 
 
 def _sexes(table: Table, mother: Integers) -> Floats:
@@ -158,6 +199,7 @@ def _deaths(table: Table, times: Timeline, female: Mask) -> Floats:
     dead = np.zeros(len(table), dtype=bool)
     if role := records.fate_role(table):
         dead = records.fates(table, role) == cells.DIED
+        losses.check_departures(table, times, female)
     death = np.where(np.isnan(times.death) & dead, times.exit, times.death)
     if "death" in table:
         # Where the living have an empty cell, a question mark is a death without a date.
@@ -193,8 +235,10 @@ def _within_mothers_life(
     table: Table, times: Timeline, death: Floats, mother: Integers, young: Mask
 ) -> Mask:
     own = mother == np.arange(len(table))
-    undated = np.isnan(times.birth)
-    early, late = times.birth < times.birth[mother], times.birth > death[mother]
+    implied = table.blank("birth")  # such a birth is only the latest that is possible
+    undated = np.isnan(times.birth) | implied
+    early = (times.birth < times.birth[mother]) & ~implied[mother] & ~undated
+    late = (times.birth > death[mother]) & ~undated
 
     def outside(i: int) -> str:
         event = "birth" if early[i] else "death"

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +16,46 @@ from mbt_bayes.data.identifiers import natural_order
 from mbt_bayes.data.limits import MAX_CELLS
 from mbt_bayes.data.lives import DEAD, UNKNOWN
 from mbt_bayes.data.reading import cells, names
-from mbt_bayes.data.reading.classes import Width
-from mbt_bayes.data.reading.report import naming, option, quoted
+from mbt_bayes.data.reading.classes import Width, edges_of
+from mbt_bayes.data.reading.report import coding, naming, option, quoted, some
 from mbt_bayes.data.reading.table import Mask, Table
 from mbt_bayes.errors import DataError
 
 Integers = NDArray[np.int64]
+_FEW = 5  # lives: among fewer, an unknown fate for most says nothing of the study
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Whom and what the rows of a table describe, so that covariates can be put in their places."""
+
+    table: Table
+    animal: Integers  # -1 if she is left out
+    position: Integers | None = None  # the class, or -1; None if a row is a whole life
+    # In a wide table: for the number in a column's name, the class that it is in each row.
+    numbered: Mapping[float, Integers] = field(default_factory=dict)
+
+    def shifted(self, classes: Integers) -> Rows:
+        """The same rows, with each animal older by her number of classes."""
+
+        def later(position: Integers) -> Integers:
+            return np.where(position < 0, -1, position + classes[self.animal])
+
+        return replace(
+            self,
+            position=None if self.position is None else later(self.position),
+            numbered={number: later(position) for number, position in self.numbered.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What is known of the animals besides their vectors."""
+
+    rows: Rows
+    lost: Mask  # whether she vanished with an unknown fate
+    birth_years: Floats
+    age_doubt: Floats  # by how much she may be older than she is laid out
 
 
 @dataclass(frozen=True)
@@ -31,6 +67,10 @@ class Histories:
     offsets: Integers
     entry: Integers  # as a class
     width: Width
+    rows: Rows
+    birth_years: Floats | None = None
+    entry_max: Floats | None = None
+    sightings: NDArray[np.int8] | None = None
 
 
 def animals(table: Table) -> tuple[Integers, NDArray[np.object_]]:
@@ -65,11 +105,20 @@ def sexes(table: Table) -> Floats:
     """The sex column. Codes such as 1 and 2 need a legend in its name."""
     legend = {c: cells.SEXES[w] for c, w in _legend(table.heading("sex")) if w in cells.SEXES}
     if not legend and any(texts := table.distinct("sex")) and all(map(cells.is_numeric, texts)):
+        example = dict.fromkeys(sorted(texts), "unknown")
+        example |= zip(_commonest(table, "sex"), ("female", "male"), strict=False)
         raise DataError(
             f"The column {quoted(table.heading('sex'))} holds numbers, and does not say which is "
-            "female. Write F and M, or name the column like 'sex (1=male, 2=female)'."
+            f"female. Say what each means, as in {coding('sex', example)}, but check which way "
+            "round yours are."
         )
-    return table.parse("sex", lambda text: cells.word(text, cells.SEXES | legend, "F or M"))
+    return _words(table, "sex", lambda t: cells.word(t, cells.SEXES | legend, "F or M"), "female")
+
+
+def _commonest(table: Table, role: str) -> list[str]:
+    """A column's values by how often they occur."""
+    counts = Counter(text for text in table.text(role) if not cells.is_missing(text))
+    return [text for text, _ in counts.most_common()]
 
 
 def keep_females(table: Table) -> None:
@@ -135,10 +184,24 @@ def fates(table: Table, role: str) -> Floats:
             f"way round that is. If 1 means died, use {naming('died', name)}; if it means "
             f"survived, {naming('survived', name)}."
         )
-    if lost := [text for text in texts if np.isnan(cells.FATES.get(cells.plain(text), 0))]:
-        table.report.note(f"The fate {quoted(lost[0])} is taken as unknown, not as a death.")
+    if left := [quoted(text) for text in texts if cells.departure(text)]:
+        table.report.note(f"The fate {some(left, 5)} is taken as unknown, not as a death.")
     wanted = "0 or 1" if codes else "a fate: alive, died, censored or unknown"
-    return table.parse(role, lambda text: cells.word(text, cells.FATES | codes, wanted))
+
+    def fate(text: str) -> float:
+        return cells.word(cells.departure(text) or text, cells.FATES | codes, wanted)
+
+    return _words(table, role, fate, "died")
+
+
+def _words(table: Table, role: str, parse: Callable[[str], float], example: str) -> Floats:
+    """A column of words. A refusal tells how to explain those that are not known."""
+    bad = table.convert(table.codes[:, table.column(role)], parse, None)[1]
+    if bad.any() and not re.fullmatch(r"\d*[.,]\d+", word := table.text(role)[bad.argmax()]):
+        table.report.advise(
+            f"Say what each such value means, as in {coding(role, {word: example})}."
+        )
+    return table.parse(role, parse)
 
 
 def stated_last_fate(table: Table) -> float:
@@ -177,6 +240,7 @@ def assemble(
     width: Width,
     ends: tuple[Integers, Integers, Floats],
     counts: tuple[Integers, Integers, Floats],
+    about: Circumstances,
 ) -> Histories:
     """Settle the faults, and lay out the vectors.
 
@@ -196,4 +260,26 @@ def assemble(
     known = ~np.isnan(count) & (position >= entry[animal]) & (position <= last[animal])
     codes[offsets[animal[known]] + position[known]] = count[known]
     codes[offsets[1:][kept & (fate == cells.DIED)] - 1] = DEAD
-    return Histories(ids[kept], codes, np.append(0, offsets[1:][kept]), entry[kept], width)
+    _query_losses(table, about.lost[kept])
+    life = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+    years = about.birth_years[kept]
+    return Histories(
+        ids[kept],
+        codes,
+        np.append(0, offsets[1:][kept]),
+        entry[kept],
+        width,
+        rows=replace(about.rows, animal=life[about.rows.animal]),
+        birth_years=None if np.isnan(years).all() else years,
+        entry_max=edges_of(width)[entry[kept]] + about.age_doubt[kept],
+    )
+
+
+def _query_losses(table: Table, lost: Mask) -> None:
+    if len(lost) >= _FEW and lost.mean() > 0.5:
+        table.report.warn(
+            f"{lost.sum():,} of {len(lost):,} lives end as lost or with an unknown fate. If they "
+            "were just not seen again, many of them died, and mortality comes out far too low. "
+            f"Give the sightings instead, with {option('layout', 'sightings')}; see "
+            "docs/sightings.md."
+        )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.data.conventions import Floats
-from mbt_bayes.data.reading import cells, names, overrides
+from mbt_bayes.data.reading import cells, covariates, names, overrides
 from mbt_bayes.data.reading.report import quoted, some
 from mbt_bayes.data.reading.table import Table
 
@@ -40,6 +40,7 @@ def _free_columns(table: Table, named: dict[str, list[int]], kind: str) -> dict[
     # The user's choice among columns of one name leaves the others no second meaning.
     taken = {titles[column] for columns in named.values() for column in columns}
     aside = [name for name in table.options.aside if name not in names.ROLES[kind]]
+    aside += map(covariates.bare, covariates.listed_in(table))
     unwanted = {column for name in aside for column in table.find(name)} | _not_female(table)
     return {c: title for c, title in titles.items() if title not in taken and c not in unwanted}
 

@@ -177,6 +177,15 @@ class Table:
             f"{some(map(quoted, filter(None, titles)), 30)}."
         )
 
+    def without(self, role: str, advice: str = "") -> DataError:
+        """The error for a role that no column has."""
+        text = (
+            f"{self.name} has no column for {role}; its columns are "
+            f"{some(map(quoted, filter(None, self.header)), 30)}. Name it with {naming(role)}."
+        )
+        doubt = self.doubts.get(role) or self.doubts.get("age" if role == "birth" else "")
+        return DataError(" ".join(filter(None, [text, doubt, advice])))
+
     def __contains__(self, role: str) -> bool:
         return role in self.roles
 
@@ -208,11 +217,7 @@ class Table:
     def column(self, role: str) -> int:
         """The one column that has a role."""
         if role not in self:
-            raise DataError(
-                f"{self.name} has no column for {role}; its columns are "
-                f"{some(map(quoted, filter(None, self.header)), 30)}. Name it with {naming(role)}."
-                + (f" {self.doubts[role]}" if role in self.doubts else "")
-            )
+            raise self.without(role)
         first, *others = self.roles[role]
         if any((self.codes[:, first] != self.codes[:, other]).any() for other in others):
             titles = some(quoted(self.header[column]) for column in self.roles[role])

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from mbt_bayes.data.conventions import Floats
-from mbt_bayes.data.reading import cells, dates
+from mbt_bayes.data.histories import years_in
+from mbt_bayes.data.reading import cells, classes, dates
 from mbt_bayes.data.reading.records import Integers
 from mbt_bayes.data.reading.report import option
 from mbt_bayes.data.reading.table import Mask, Table
@@ -30,9 +31,12 @@ class Timeline:
     exit: Floats
     start: float  # of the study; infinite if it is not given
     end: float
-    birth_year: Floats
+    birth_year: Floats  # with its fraction
+    entry_year: Floats
+    is_calendar: bool  # if not, these two are in the table's own numbers, such as days of a study
     whole: bool  # whether times are known only to a whole unit, such as the year
     errors: dict[str, tuple[Mask, dict[str, str]]]  # cells that could not be read, and why
+    found_breeding: Mask  # she is known only from her first young on
 
 
 def read_timeline(table: Table, unit: str) -> Timeline:
@@ -76,10 +80,43 @@ def read_timeline(table: Table, unit: str) -> Timeline:
     if start >= end:
         raise DataError("The study's start must come before its end.")
     placed = {text: place(moment) for text, moment in moments.items()}
-    years = {t: m.year if isinstance(m, datetime.date) else m // 1 for t, m in moments.items()}
+    dates.query_clocks(table, moments.values(), unit)
+    year = dates.year_of if whole else dates.fractional_year
+    is_calendar = not numbers or unit == "years"
+    years = {text: year(moment) for text, moment in moments.items()} if is_calendar else placed
     birth, death, entry, leaving = (column(role, placed) for role in _EVENTS)
     errors = {role: (column(role, dict.fromkeys(reasons, 1.0)) > 0, reasons) for role in roles}
-    return Timeline(birth, death, entry, leaving, start, end, column("birth", years), whole, errors)
+    return Timeline(
+        birth, death, entry, leaving, start, end, column("birth", years), column("entry", years),
+        is_calendar, whole, errors, found_breeding=np.zeros(len(table), dtype=bool),
+    )  # fmt: skip
+
+
+def with_implied_births(
+    table: Table, times: Timeline, mother: Integers, least_age: Floats
+) -> Timeline:
+    """Date the unknown births back from first sight: her entry, or else her first young."""
+    first_young, its_year = np.full((2, len(table)), np.nan)
+    for first, values in ((first_young, times.birth), (its_year, times.birth_year)):
+        np.fmin.at(first, mother[mother >= 0], values[mother >= 0])
+    breeding = np.isnan(times.entry)
+    sight = np.where(breeding, first_young, times.entry)
+    implied = np.isnan(times.birth) & ~times.errors["birth"][0] & ~np.isnan(sight - least_age)
+    table.report.note(f"{implied.sum():,} birth(s) are dated back from the age at first sight.")
+    if (implied & breeding).any():
+        table.report.note(
+            "A mother with neither a birth nor an entry is first seen with her first young. The "
+            f"count of that class is not used, since it could not be 0: {table.where(implied & breeding)}."
+        )
+    year = np.where(breeding, its_year, times.entry_year)
+    year -= least_age * (years_in(classes.time_unit(table)) if times.is_calendar else 1)
+    return replace(
+        times,
+        birth=np.where(implied, sight - least_age, times.birth),
+        entry=np.where(implied, sight, times.entry),
+        birth_year=np.where(implied, year, times.birth_year),
+        found_breeding=implied & breeding,
+    )
 
 
 def class_of(ages: Floats, edges: Floats) -> Integers:
@@ -110,7 +147,8 @@ def windows(
     first = np.fmax(np.fmax(times.entry, times.start), birth) - birth
     # Entering at the next birthday keeps out the time in which she could not have been seen to die.
     entry = np.searchsorted(edges, first - _SLACK)
-    partial = times.whole & (times.entry > birth) & (times.entry >= times.start)
+    partial = (times.whole & (times.entry > birth)) | times.found_breeding
+    partial &= times.entry >= times.start
     if (partial & female).any():
         table.report.note("The count of the year in which a female entered is unknown.")
         partial &= np.abs(edges[np.minimum(entry, len(edges) - 1)] - first) < _SLACK

@@ -7,9 +7,10 @@ import re
 import numpy as np
 
 from mbt_bayes.data.reading import cells, observations, records, wide
+from mbt_bayes.data.reading.entry_ages import entry_ages
 from mbt_bayes.data.reading.grid import HEAD, grid_of
 from mbt_bayes.data.reading.observations import Observations
-from mbt_bayes.data.reading.records import Histories
+from mbt_bayes.data.reading.records import Histories, Rows
 from mbt_bayes.data.reading.report import naming, option, quoted, some
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError
@@ -34,6 +35,12 @@ def read_vectors(table: Table) -> Histories:
     table.fault(table.lengths <= first, lambda i: "the vector is empty")
     row, position = np.nonzero(table.codes[:, first:])
     codes = table.codes[row, first + position]
+    strings = [re.fullmatch("[01]{3,}", text) for text in table.words[np.unique(codes)]]
+    if strings and all(strings) and not position.any():
+        raise DataError(
+            f"{table.name} holds strings such as {quoted(table.words[codes[0]])}, which are "
+            f"sightings and no life vectors. Use {option('layout', 'sightings')}."
+        )
     count, _ = table.convert(
         codes,
         lambda text: wide.code(table, text),
@@ -44,8 +51,9 @@ def read_vectors(table: Table) -> Histories:
     last_fate = wide.last_fates(table, animal, len(ids), coded=True)
     wide.decode(table, seen, last_fate)
     width = table.options.width or 1.0
+    rows, entries = Rows(table, animal), entry_ages(table, animal)
     return observations.lives_of(
-        table, ids, animal, seen, width, born=None, last_fate=last_fate, late_entry=False
+        table, ids, rows, seen, width, entries=entries, last_fate=last_fate, late_entry=False
     )
 
 

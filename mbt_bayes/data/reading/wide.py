@@ -6,16 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
-from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.data.lives import DEAD, UNKNOWN
-from mbt_bayes.data.reading import cells, classes, names, observations, records
+from mbt_bayes.data.reading import births, cells, classes, observations, records, repeats
+from mbt_bayes.data.reading.entry_ages import entry_ages
 from mbt_bayes.data.reading.observations import Observations
-from mbt_bayes.data.reading.records import Histories, Integers
+from mbt_bayes.data.reading.records import Histories, Integers, Rows
 from mbt_bayes.data.reading.report import quoted
+from mbt_bayes.data.reading.series import ask_if_sightings, read_series
 from mbt_bayes.data.reading.table import Mask, Table
-from mbt_bayes.errors import DataError
-
-_ORDINAL = ("v", "col", "column", "class", "year", "yr", "y")  # year1 is the first year of life
 
 
 def code(table: Table, text: str) -> float:
@@ -38,6 +36,7 @@ def one_row_each(table: Table) -> tuple[Integers, NDArray[np.object_]]:
     table.fault(
         again, lambda i: f"{table.cell('id', i)} repeats {table.place} {table.lines[first[i]]}"
     )
+    repeats.explain(table, np.arange(len(table)), animal, np.zeros_like(animal))
     table.keep(~again)
     return animal[~again], ids
 
@@ -70,33 +69,17 @@ def decode(table: Table, seen: Observations, last_fate: Floats | None) -> None:
 
 
 def read_wide(table: Table) -> Histories:
-    """Lives from a column for each age, or for each calendar year beside a year of birth."""
+    """Lives from a column for each age, or for each year or date beside a time of birth."""
     table.check_row_lengths(ragged=True)
-    prefix, by_column = names.age_columns(table.header)
-    columns = sorted(by_column, key=lambda column: by_column[column].start)
-    if not columns:
-        raise DataError(f"{table.name} has no columns for ages, such as 0, 1, 2 or age0, age1.")
-    starts, ends, dashes = np.array([by_column[column] for column in columns]).T
-    if not np.diff(starts).all():
-        raise DataError(f"{table.name} has two columns for {starts[np.diff(starts).argmin()]:g}.")
-    table.used |= dict.fromkeys(columns, "")
-    first, last = (quoted(table.header[column]) for column in (columns[0], columns[-1]))
-    table.report.note(f"The columns {first} to {last} hold the offspring.")
+    series = read_series(table)
+    columns, starts = series.columns, series.starts
     others = [c for c in range(min(columns)) if table.codes[:, c].any()]
-    if "id" not in table and others and not any(others[0] in c for c in table.roles.values()):
+    spoken_for = [*table.roles.values(), *map(table.find, table.options.covariates)]
+    if "id" not in table and others and not any(others[0] in found for found in spoken_for):
         table.roles["id"] = others[:1]
+    ask_if_sightings(table, series)
     records.keep_females(table)
     animal, ids = one_row_each(table)
-
-    widths = classes.widths_of(starts, ends, dashes > 0)
-    born = observations.birth_years(table, animal) if starts[0] > MAX_YEARS else None
-    ordinal = prefix in _ORDINAL and starts[0] == 1
-    width = observations.class_width(table, starts, widths, np.diff(starts))
-    if ordinal:
-        starts = np.append(classes.edges_of(width), np.inf).take(
-            starts.astype(int) - 1, mode="clip"
-        )
-        table.report.note(f"The column {first} is the class at age 0.")
 
     codes = table.codes[:, columns]
     row, column = np.nonzero(_within_life(table, codes))
@@ -109,27 +92,38 @@ def read_wide(table: Table) -> Histories:
         ),
         row,
     )
-    ages = starts[column] - (0 if born is None else born[animal[row]])
+    entries, born = entry_ages(table, animal), None
+    ages = np.broadcast_to(starts, codes.shape)
+    if series.calendar:
+        implied = births.implied_births(entries, animal[row], starts[column])
+        born = births.birth_times(table, animal, implied)
+        ages = series.ages_since(born[animal])
     table.fault(
-        (ages < 0) & ~np.isnan(count),
-        lambda i: f"the count for {starts[column[i]]:g} is from before her birth",
+        (ages[row, column] < 0) & ~np.isnan(count),
+        lambda i: f"the count for {table.header[columns[column[i]]]} is from before her birth",
         row,
     )
-    ages = classes.without_calendar_years(table, np.where(ages < 0, np.nan, ages), row)
-    position = classes.class_starting_at(table, ages, width, row)
+    ages = np.where(ages < 0, np.nan, ages)[row, column]
+    ages = classes.without_calendar_years(table, ages, row)
+    position = classes.class_starting_at(table, ages, series.width, row)
     last_fate = last_fates(table, animal, len(ids), coded=bool((count < 0).any()))
-    if (is_open := np.isinf(widths)[column] & (count != DEAD)).any():
+    if (is_open := series.is_open[column] & (count != DEAD)).any():
         table.report.warn(
-            f"The open class {last} has no length, so only this is "
+            f"The open class {quoted(table.header[columns[-1]])} has no length, so only this is "
             "used of it: she was alive at its start."
         )
         count[is_open] = np.nan
         if last_fate is not None:
             last_fate[animal[row[is_open]]] = np.nan
+    positions = np.full(codes.shape, -1)
+    positions[row, column] = position
+    rows = Rows(table, animal, numbered=dict(zip(series.numbers, positions.T, strict=True)))
     seen = Observations(row, animal[row], position, count, np.full(len(row), np.nan))
     seen.keep(position >= 0)
     decode(table, seen, last_fate)
-    return observations.lives_of(table, ids, animal, seen, width, born=born, last_fate=last_fate)
+    return observations.lives_of(
+        table, ids, rows, seen, series.width, entries=entries, born=born, last_fate=last_fate
+    )
 
 
 def _within_life(table: Table, codes: NDArray) -> Mask:
