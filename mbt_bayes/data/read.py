@@ -223,7 +223,9 @@ def read_data(
 
 
 def _asked_of(options: Options, kind: str) -> list[str]:
-    return [name for name in _ONLY_FOR[kind] if getattr(options, name) is not getattr(Options, name)]
+    return [
+        name for name in _ONLY_FOR[kind] if getattr(options, name) is not getattr(Options, name)
+    ]
 
 
 def _kind(table: Table) -> str | None:

@@ -44,7 +44,7 @@ def birth_times(table: Table, animal: Integers, implied: Floats | None = None) -
     table.fault(missing, lambda i: f"{table.cell(role, i)} is missing")
     if missing.any():
         table.report.advise(
-            f"If only a least age at first sight is known, give it, as in {option('entry_age', '1+')}."
+            f"If only a least age at first sight is known, give it: {option('entry_age', '1+')}."
             if role == "birth"
             else "Where nothing is known of an age at first sight, write 0+."
         )
@@ -62,10 +62,11 @@ def calendar_births(rows: Rows, edges: Floats, times: Floats | None) -> Floats:
     if times is not None and unit == "years":
         return times
     born, fits = np.full(size, np.nan), np.ones(size, dtype=bool)
-    if "birth" in table and (values := _years(table, "birth", fractions=True)) is not None:
-        if years_in(unit) == 1 or not np.any(values < _EARLIEST_YEAR):  # else days of a study, say
-            np.fmin.at(born, animal, values)
-            fits[animal[np.floor(values) > np.floor(born[animal])]] = False
+    values = _years(table, "birth", fractions=True) if "birth" in table else None
+    # Beside ages in days, a small number is a day of the study.
+    if values is not None and (years_in(unit) == 1 or not np.any(values < _EARLIEST_YEAR)):
+        np.fmin.at(born, animal, values)
+        fits[animal[np.floor(values) > np.floor(born[animal])]] = False
     by_year = "year" in table and times is None
     if by_year and rows.position is not None and (values := _years(table, "year")) is not None:
         # Her birth is within a year after each of these.

@@ -25,16 +25,19 @@ _MISSING = re.compile(
     r"|#?n[/.]?a\.?|<na>|nan|nat|null|\.{1,3}|-{1,3}|\?+|unk|unknown|n\.?d\.?|not recorded"
 )
 # Words for leaving the study. She is not known to have survived the class in which she left.
-MOVED = frozenset(
-    "shipped transferred transfer exported sold traded donated loaned moved relocated translocated "
-    "removed released withdrawn departed left".split()
+MOVED = meanings(
+    (NAN, "shipped, transferred, transfer, exported, sold, traded, donated, loaned, moved"),
+    (NAN, "relocated, translocated, removed, released, withdrawn, departed, left"),
 )
-LOST = frozenset("lost ltf ltfu missing disappeared vanished emigrated dispersed escaped".split())
-FATES = dict.fromkeys(MOVED | LOST, NAN) | meanings(
+LOST = meanings(
+    (NAN, "lost, ltf, ltfu, missing, disappeared, vanished, emigrated, dispersed, escaped")
+)
+FATES = meanings(
     (SURVIVED, "alive, a, live, living, lived, survived, survive, survives, still alive"),
     (SURVIVED, "censored, censor, right censored, right-censored, c, cens"),
     (DIED, "died, dead, d, death, die, dies, deceased, killed, found dead, \u2020"),
 )
+FATES |= MOVED | LOST
 FLAGS = meanings((1.0, "1, 1.0, 1,0, true, t, yes, y"), (0.0, "0, 0.0, 0,0, false, f, no, n"))
 SEXES = meanings(
     (FEMALE, "f, female, females, fem, woman, women, \u2640"),
@@ -71,7 +74,9 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks that some number shows beyond doubt to be decimal."""
     marks = set()
     for text in texts:
-        if ("." in text or "," in text) and not _EITHER.fullmatch(text := plain(text).rstrip("%\u2030 ")):
+        if ("." in text or "," in text) and not _EITHER.fullmatch(
+            text := plain(text).rstrip("%\u2030 ")
+        ):
             for mark, other in (".,", ",."):
                 if _GROUPED[other].fullmatch(text) or (mark in text and is_numeric(text)):
                     marks.add(mark)

@@ -75,7 +75,9 @@ def values_in(
             f"{coding(name, {words[0]: 'NA'})}; or, to make categories of all its values, ask for "
             f"the covariate {quoted(f'C({name})')}."
         )
-    return table.convert(codes, number, lambda i: f"{name} {quoted(table.words[codes[i]])}", rows)[0]
+    return table.convert(codes, number, lambda i: f"{name} {quoted(table.words[codes[i]])}", rows)[
+        0
+    ]
 
 
 def _is_number(text: str) -> bool:
@@ -187,7 +189,9 @@ def query_levels(table: Table, name: str, levels: pd.Series, bearer: str) -> Non
             "codes=... (--codes)."
         )
     usual = {loosely(level): level for level in sorted(bearers, key=lambda v: (bearers[v], v))}
-    if alike := {v: usual[loosely(v)] for v in sorted(bearers) if loosely(v) and usual[loosely(v)] != v}:
+    if alike := {
+        v: usual[loosely(v)] for v in sorted(bearers) if loosely(v) and usual[loosely(v)] != v
+    }:
         table.report.warn(
             f"Some levels of {name} differ only in case or punctuation. If they are the same, use "
             f"{coding(name, dict(list(alike.items())[:5]))}."

@@ -80,7 +80,9 @@ def _ages_from_years(table: Table, animal: Integers, entries: EntryAges) -> tupl
     if "birth" in table:
         table.report.note("Age is the year less the year of birth.")
     if "birth" not in table or table.options.entry_age is not None:
-        table.report.note("Where no birth is given, the years count on from her age at first sight.")
+        table.report.note(
+            "Where no birth is given, the years count on from her age at first sight."
+        )
     return classes.without_calendar_years(table, np.where(ages < 0, np.nan, ages)), born
 
 

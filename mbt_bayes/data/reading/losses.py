@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mbt_bayes.data.conventions import Floats
@@ -12,7 +14,7 @@ from mbt_bayes.data.reading.table import Mask, Table
 from mbt_bayes.data.reading.timeline import Timeline
 
 
-def _status_is(table: Table, words: frozenset[str]) -> Mask:
+def _status_is(table: Table, words: Collection[str]) -> Mask:
     role = records.fate_role(table)
     if role is None:
         return np.zeros(len(table), dtype=bool)
@@ -60,7 +62,7 @@ def query_the_ageless(
         suspects = np.flatnonzero(ages > oldest)
         table.report.warn(
             f"{some(map(quoted, table.text('id')[suspects]))} ({table.where(suspects)}) have "
-            f"neither a death nor an exit, and so live to as much as {ages.max() - times.whole:.0f} "
+            f"neither a death nor an exit, and so live to as much as {ages.max():.0f} "
             f"{classes.time_unit(table)}, where the oldest death is at {lifespans.max():.0f}. If "
             "they were lost from the records, mortality comes out too low: give the time when "
             "each was last seen in a column named exit."

@@ -18,7 +18,13 @@ from mbt_bayes.data.reading.entry_ages import entry_ages
 from mbt_bayes.data.reading.records import Circumstances, Histories, Integers, Rows
 from mbt_bayes.data.reading.report import coding, naming, option, quoted, some
 from mbt_bayes.data.reading.table import Mask, Table
-from mbt_bayes.data.reading.timeline import Timeline, class_of, read_timeline, windows, with_implied_births
+from mbt_bayes.data.reading.timeline import (
+    Timeline,
+    class_of,
+    read_timeline,
+    windows,
+    with_implied_births,
+)
 from mbt_bayes.errors import DataError
 
 _FIELDS = ("id", "mother", "sex", "birth", "death", "entry", "exit")
@@ -102,7 +108,9 @@ def _by_year(rows: Rows, birth_years: Floats, edges: Floats) -> Rows:
         return rows
     ages = dates.years(table, "year") - np.floor(np.append(birth_years, np.nan)[rows.animal])
     yearly = classes.time_unit(table) == "years"
-    return replace(rows, position=np.where(ages >= 0, class_of(ages, edges), -1)) if yearly else rows
+    return (
+        replace(rows, position=np.where(ages >= 0, class_of(ages, edges), -1)) if yearly else rows
+    )
 
 
 def _one_row_each(table: Table) -> tuple[NDArray[np.object_], Rows]:

@@ -56,7 +56,7 @@ def _explain_by_groups(
     with_role = {c for role, found in table.roles.items() if role != "year" for c in found}
     groups = {
         column: codes
-        for column, codes in enumerate(table.codes[row].T)
+        for column, codes in enumerate(table.codes[row, : len(table.header)].T)
         if column not in table.used and column not in with_role and table.header[column]
         if codes.all() and len(np.unique(codes)) < len(codes)
     }

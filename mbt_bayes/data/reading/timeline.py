@@ -106,7 +106,8 @@ def with_implied_births(
     if (implied & breeding).any():
         table.report.note(
             "A mother with neither a birth nor an entry is first seen with her first young. The "
-            f"count of that class is not used, since it could not be 0: {table.where(implied & breeding)}."
+            "count of that class is not used, since it could not be 0: "
+            f"{table.where(implied & breeding)}."
         )
     year = np.where(breeding, its_year, times.entry_year)
     year -= least_age * (years_in(classes.time_unit(table)) if times.is_calendar else 1)

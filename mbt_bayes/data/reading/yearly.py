@@ -22,7 +22,7 @@ def open_yearly(options: Options, report: Report) -> Table:
     source = options.yearly
     if isinstance(source, pd.DataFrame):
         has_years = any(_is_year(str(name)) for name in [*source.columns, *source.index.names])
-        if not (has_years or isinstance(source.index, pd.RangeIndex) and source.index.start == 0):
+        if not (has_years or (isinstance(source.index, pd.RangeIndex) and source.index.start == 0)):
             source = source.rename_axis("year")
     # A wide table's first row is a header, whatever its names.
     table = Table(source, replace(options, layout="wide", aside=()), report)
@@ -58,7 +58,9 @@ def read_yearly(table: Table) -> pd.DataFrame:
             if name in columns:
                 raise DataError(f"{table.name} has two columns {quoted(name)}. Rename one.")
             as_text = f"C({name})" in table.options.covariates
-            columns[name] = covariates.values_in(table, name, table.codes[rows, column], rows, as_text)
+            columns[name] = covariates.values_in(
+                table, name, table.codes[rows, column], rows, as_text
+            )
     table.report.settle(table.name, table.options.skip_faulty)
     if not (columns and len(rows)):
         raise DataError(f"{table.name} has no values beside its years.")
@@ -83,9 +85,9 @@ def query_gaps(table: Table, lives: LifeVectors) -> None:
     lived = pd.Index(np.unique(years[~np.isnan(years)]).astype(np.int64))
     if len(absent := lived.difference(lives.yearly.index)):
         table.report.warn(
-            f"{table.name} has no row for {_spans(absent)}, in which {np.isin(years, absent).sum():,} "
-            f"of the {len(years):,} classes of the lives fall. {kept} one of its columns needs "
-            "every year."
+            f"{table.name} has no row for {_spans(absent)}, in which fall "
+            f"{np.isin(years, absent).sum():,} of the {len(years):,} classes of the lives. {kept} "
+            "one of its columns needs every year."
         )
     for name, values in lives.yearly.items():
         if len(blank := lived.intersection(values.index[values.isna()])):
