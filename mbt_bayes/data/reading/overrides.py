@@ -11,8 +11,6 @@ from mbt_bayes.data.reading import cells, names
 from mbt_bayes.data.reading.report import quoted, some
 from mbt_bayes.data.reading.table import Table
 
-_SERIES = ("offspring", "sightings")  # what the numbered columns of a wide table may hold
-
 
 def named_columns(table: Table) -> dict[str, list[int]]:
     """The columns of each role that the user names. Several for one id are joined into one."""
@@ -49,7 +47,7 @@ def apply_codes(table: Table) -> set[str]:
     applied = set()
     for name, meanings in table.options.codes.items():
         columns = table.roles.get(name) or table.find(name)
-        if not columns and name in _SERIES:
+        if not columns and name == "offspring":
             columns = [*names.age_columns(table.header)[1], *names.date_columns(table.header)]
         if columns:
             _translate(table, name, columns, meanings)

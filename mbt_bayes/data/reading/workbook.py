@@ -47,8 +47,8 @@ def workbook_grid(
     if len(found) > 1:
         lacking = "" if sheet is None else f"There is no sheet {sheet!r}. "
         raise DataError(
-            f"{lacking}The workbook has data on the sheets {some(map(repr, found))}. Choose one, as in "
-            f"{option('sheet', found[0])}."
+            f"{lacking}The workbook has data on the sheets {some(map(repr, found))}. "
+            f"Choose one, as in {option('sheet', found[0])}."
         )
     if len(filled) > 1:
         report.note(f"The sheet {found[0]!r} is read, of {some(map(repr, filled))}.")
