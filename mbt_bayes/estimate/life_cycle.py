@@ -20,6 +20,8 @@ from mbt_bayes.tree.trees import Trees
 if TYPE_CHECKING:
     import xarray as xr
 
+    from mbt_bayes.estimate.optimiser import Optimiser
+
 SAMPLE = ("chain", "draw")  # the leading dimensions of draws
 
 
@@ -73,6 +75,17 @@ class LifeCycle(ABC):
     def sampling_plan(self, evidence: Evidence, seed: int, jobs: int) -> SamplingPlan:
         """The model that ``fit`` samples. A life cycle with several modes adds its own starts."""
         return SamplingPlan(self.model(evidence))
+
+    def optimiser(self) -> Optimiser | None:
+        """Its own way to point estimates. With None, they are found from ``model``."""
+        return None
+
+    def why_no_mle(self) -> str:
+        """Why only a prior makes it estimable, as a clause to follow "as"; empty if it has an MLE.
+
+        A smooth curve and a random effect are such reasons. It may be asked before ``settled``.
+        """
+        return ""
 
     def coefficients(self, trees: Trees) -> pd.DataFrame:
         """The parameters that a user would read: a column for each, and a row for each tree."""

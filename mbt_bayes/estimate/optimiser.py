@@ -1,0 +1,159 @@
+"""What point fits, the bootstrap and selection ask of whatever finds a life cycle's best tree."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
+from mbt_bayes.estimate.pseudo import Weighting
+from mbt_bayes.estimate.result import Band, Limits, Output
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.trees import Trees
+
+NAMES = {"mle": "MLE", "map": "MAP", "least_squares": "least squares"}
+SAME_LOG_DENSITY = 0.05  # two descents that end this close have reached the same value
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A way of turning data into one tree.
+
+    Attributes
+    ----------
+    kind
+        A key of ``NAMES``.
+    priors, weighting, known
+        As in ``Evidence``.
+    flat
+        Whether a MAP leaves its prior out.
+    starts
+        The number of random starts.
+    """
+
+    kind: str
+    priors: Any = None
+    weighting: Weighting | None = None
+    known: tuple[KnownSurvival, ...] = ()
+    flat: bool = False
+    starts: int = 25
+
+    @property
+    def name(self) -> str:
+        return NAMES[self.kind]
+
+    @property
+    def has_prior(self) -> bool:
+        return self.kind == "map" and not self.flat
+
+    def evidence(self, data: Data) -> Evidence:
+        return Evidence(data, self.priors, self.weighting, self.known)
+
+
+class Resample(NamedTuple):
+    """One replicate's data: new ones, or how many times each of the original lives was drawn."""
+
+    data: Data | None
+    counts: Array | None
+    known: tuple[KnownSurvival, ...] = ()
+
+
+class Refit(NamedTuple):
+    """One replicate's best parameters, in a form that only its ``Solution`` reads."""
+
+    parameters: Any
+    converged: bool
+
+
+class Curvature(ABC):
+    """The log-likelihood near its maximum, from which the delta method makes intervals."""
+
+    withheld: str  # why some or all outputs have no interval; empty if all have one
+
+    @abstractmethod
+    def band(self, output: Output, level: float, limits: Limits) -> Band:
+        """The output at the maximum, with its interval or NaN."""
+
+    @abstractmethod
+    def standard_error(self, output: Output) -> Array:
+        """NaN where the output's error is not normal, as at the edge of its range."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(ABC):
+    """The best tree of a search, and the means to go on from it. It can be pickled.
+
+    Attributes
+    ----------
+    trees
+        A batch of one.
+    log_likelihood
+        Without the prior. For least squares it is -F.
+    starts, starts_at_best, converged
+        How many descents were made, how many reached the best value, and whether the best of
+        them came to rest.
+    """
+
+    life_cycle: LifeCycle
+    trees: Trees
+    log_likelihood: float
+    starts: int
+    starts_at_best: int
+    converged: bool
+
+    @property
+    @abstractmethod
+    def parameter_count(self) -> int:
+        """The number of parameters that AIC charges for."""
+
+    @property
+    @abstractmethod
+    def curvature(self) -> Curvature:
+        """For a solution without a prior."""
+
+    @abstractmethod
+    def refit(self, resample: Resample, rng: np.random.Generator) -> Refit:
+        """Fit one replicate, starting near this solution. Raises ``FitError`` if there is none."""
+
+    @abstractmethod
+    def trees_of(self, refits: Sequence[Refit]) -> Trees:
+        """The replicates as one batch."""
+
+    def baseline(self) -> Solution:
+        """The observed rates as a tree, with nothing fitted."""
+        raise DataError(f"The life cycle {self.life_cycle.name} has no unfitted baseline.")
+
+
+class Optimiser(ABC):
+    """Finds best trees. Life cycles whose optimisers are equal can be solved in one call."""
+
+    least_squares = False  # whether it has that estimator
+    simpler = "a simpler model"  # what to use when the data cannot support a fit
+
+    def settled(
+        self, cycle: LifeCycle, estimator: Estimator, data: Data, seed: int, jobs: int
+    ) -> tuple[LifeCycle, tuple[str, ...]]:
+        """``LifeCycle.settled``, for this estimator."""
+        return cycle.settled(estimator.evidence(data), seed, jobs)
+
+    @abstractmethod
+    def solve(
+        self,
+        cycles: Sequence[Any],
+        estimator: Estimator,
+        data: Any,
+        seed: int,
+        jobs: int = 1,
+        label: str | None = None,
+    ) -> list[Solution]:
+        """A solution for each settled life cycle; none depends on which others are asked for.
+
+        ``label`` names a progress bar.
+        """
