@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.errors import MAX_PHASES, DataError
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import non_negative, numbers
@@ -48,7 +49,7 @@ def with_diagonal(moves: Array, exits: Array) -> Array:
 
 def split_rates(theta: Array) -> list[Array]:
     """gamma, lam and mu from the last axis of ``theta``."""
-    n = (theta.shape[-1] + 1) // 3
+    n = phases_in(theta)
     return np.split(theta, [n - 1, 2 * n - 1], axis=-1)
 
 
