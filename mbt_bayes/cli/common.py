@@ -1,11 +1,13 @@
 """Options and output that several subcommands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
 NOT_CONVERGED = 3
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 seed_option = click.option("--seed", type=click.IntRange(0), help="Makes the result repeatable.")
 out_option = click.option(
@@ -45,3 +47,40 @@ def save_figure(axes: Any, path: Path) -> None:
 def echo_table(table: Any, **options: Any) -> None:
     """Print a DataFrame to standard output, to four significant digits."""
     click.echo(table.to_string(float_format="{:.4g}".format, index_names=False, **options))
+
+
+def write_csv(
+    table: Any,
+    path: Path | None,
+    *,
+    index: bool = True,
+    level: float | None = None,
+    caveats: Iterable[Iterable[Any]] | None = None,
+) -> None:
+    """Write a DataFrame for a spreadsheet; to standard output if there is no path.
+
+    A table of intervals gives its ``level``, and one of answers the ``caveats`` that bear on each
+    row. Each becomes a last column.
+    """
+    from mbt_bayes.estimate.caveats import labels
+
+    table = table.copy()
+    if level is not None:
+        table["level"] = level
+    if caveats is not None:
+        table["caveats"] = [labels(row) for row in caveats]
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind in "OU":
+            table.isetitem(place, table.iloc[:, place].astype(object).map(_as_text))
+    table = table.rename(columns=_as_text, index=_as_text if index else None)
+    if path is None:
+        click.echo(table.to_csv(index=index, lineterminator="\n"), nl=False)
+    else:
+        # With this ending, a cell that holds either kind of line break is quoted.
+        table.to_csv(path, index=index, lineterminator="\r\n")
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs a cell such as =1+1, unless an apostrophe comes first."""
+    runs = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if runs else cell

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from operator import methodcaller
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -13,8 +13,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.estimate.caveats import Caveat, labels, on_decision, on_table
+from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
+from mbt_bayes.estimate.support import founder_caveats
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import checked_width, non_negative
@@ -103,6 +104,7 @@ class Estimate:
     data: Data
     trees: Trees
     life_cycle: LifeCycle = field(kw_only=True)
+    _whole: Any = field(default=None, kw_only=True)  # the fit from which ``at`` made this one
 
     _METHOD: ClassVar[str] = "estimate"
 
@@ -111,15 +113,16 @@ class Estimate:
         """The number of phases."""
         return self.trees.phases
 
-    @property
+    @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
         """Why some answers should not be trusted, a sentence each; empty for a good fit."""
-        label = self._caveat()
-        return (Caveat(f"This fit should not be trusted: {label}.", label),) if label else ()
+        if self._whole is not None:
+            return self._whole.caveats
+        return (*self._own_caveats(), *self.life_cycle.caveats(self.trees, self._evidence))
 
     def at(self, **covariates: Any) -> Self:
         """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
-        return replace(self, trees=self.trees.at(**covariates))
+        return replace(self, trees=self.trees.at(**covariates), _whole=self._whole or self)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """The life cycle's named parameters, by term: columns estimate, lower and upper."""
@@ -170,18 +173,39 @@ class Estimate:
         for name, limits in CURVES.items():
             band = self.band(partial(curve, name, at, widths), level, limits)
             parts.append(pd.DataFrame({"curve": name, "age": at, **band._asdict()}))
-        return pd.concat(parts, ignore_index=True)
+        table = pd.concat(parts, ignore_index=True)
+        table.attrs["caveats"] = on_table(self.caveats, table.curve, table.age)
+        return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """R0, growth rate, life expectancy, generation time and a newborn's extinction."""
         rows = [self.band(methodcaller(name), level, limits) for name, limits in SUMMARIES.items()]
-        return pd.DataFrame(rows, pd.Index(SUMMARIES, name="quantity"), Band._fields, dtype=float)
+        table = pd.DataFrame(rows, pd.Index(SUMMARIES, name="quantity"), Band._fields, dtype=float)
+        table.attrs["caveats"] = on_table(self.caveats, table.index)
+        return table
 
     def plot(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
         """Mortality, fertility and extinction by age, with the data. Returns the three axes."""
-        from mbt_bayes.estimate.overlay import plot_bands
+        from mbt_bayes.estimate.figure import draw_fits
 
-        return plot_bands({self._METHOD: self}, level, axes=axes)
+        return draw_fits({self._METHOD: self}, level, axes)
+
+    @property
+    def _evidence(self) -> Evidence:
+        """All that the estimate is conditional on."""
+        return Evidence(self.data)
+
+    def _own_caveats(self) -> tuple[Caveat, ...]:
+        """Those that only the method of fitting can see, such as a failure to converge."""
+        if not (label := self._caveat()):
+            return ()
+        text = f"This fit should not be trusted: {label}."
+        return (Caveat(text, label, severe=True, kind="convergence"),)
+
+    def _decision_caveats(self, founder_ages: Iterable[float]) -> tuple[Caveat, ...]:
+        """Those that bear on a projection, or a choice, that starts from females of these ages."""
+        ages = list(founder_ages)
+        return on_decision(self.caveats, ages) + founder_caveats(self.data, ages)
 
     def _caveat(self) -> str:
         """Why this result should not be trusted, in a few words; empty if there is no reason."""
@@ -192,7 +216,7 @@ class Estimate:
         return f"{len(self.trees):,} trees"
 
     def _headline(self) -> str:
-        caveat = f"; {self._caveat()}" if self._caveat() else ""
+        caveat = f"; {labels(self.caveats)}" if self.caveats else ""
         return f"{self._METHOD} with {self.life_cycle.describe()}; {self._details()}{caveat}"
 
     def __repr__(self) -> str:
