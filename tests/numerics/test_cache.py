@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -9,35 +10,108 @@ import pytest
 import mbt_bayes
 
 HEADER = "from mbt_bayes.numerics.jit import jit\n"
-CALLER = "from mbt_bayes.numerics.inner import inner\n@jit\ndef outer():\n    return inner()\n"
-SCRIPT = "from mbt_bayes.numerics.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+CALLER = """
+from mbt_bayes.numerics.inner import inner
+@jit
+def outer(x):
+    return inner() * x
+"""
+# Prints whether the kernel was found compiled, its result, and whether it came from the cache.
+SCRIPT = """
+import sys
+from mbt_bayes.numerics.jit import is_compiled
+from mbt_bayes.numerics.outer import outer
+print(is_compiled(outer), outer(eval(sys.argv[1])), bool(outer.stats.cache_hits))
+"""
+# Stops before each rename of a file of ``outer``, until a line arrives.
+PAUSING = """
+import os
+def paused(source, destination, replace=os.replace):
+    if "outer" in os.path.basename(destination).split("-")[0]:
+        print("paused", flush=True)
+        input()
+    replace(source, destination)
+os.replace = paused
+"""
+
+
+class Installation:
+    """A package in which a cached function calls one from another file."""
+
+    def __init__(self, site, cache):
+        self.site, self.cache, self.folder = site, cache, site / "mbt_bayes" / "numerics"
+        self.folder.mkdir(parents=True)
+        shutil.copy(Path(mbt_bayes.__file__).parent / "numerics" / "jit.py", self.folder)
+        (self.folder.parent / "__init__.py").touch()
+        (self.folder / "outer.py").write_text(HEADER + CALLER)
+        self.set_callee(3)
+
+    def set_callee(self, value):
+        (self.folder / "inner.py").write_text(f"{HEADER}@jit\ndef inner():\n    return {value}\n")
+
+    def start(self, argument, preamble="", **environment):
+        return subprocess.Popen(
+            [sys.executable, "-B", "-c", preamble + SCRIPT, str(argument)],
+            cwd=self.site,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(self.cache)} | environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    def run(self, argument=1, **environment):
+        output = self.start(argument, **environment).communicate()[0]
+        assert {path.suffix for path in self.folder.iterdir()} == {".py"}  # so it may be read-only
+        return output.strip()
+
+    def stored(self):
+        return [path for path in self.cache.rglob("*") if path.is_file()]
 
 
 @pytest.fixture
-def installation(tmp_path):
-    """A package in which a cached function calls one from another file."""
-    folder = tmp_path / "site" / "mbt_bayes" / "numerics"
-    folder.mkdir(parents=True)
-    shutil.copy(Path(mbt_bayes.__file__).parent / "numerics" / "jit.py", folder)
-    (folder.parent / "__init__.py").touch()
-    (folder / "outer.py").write_text(HEADER + CALLER)
-
-    def call(version, cache):
-        (folder / "inner.py").write_text(f"{HEADER}@jit\ndef inner():\n    return {version}\n")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-        line = [sys.executable, "-B", "-c", SCRIPT]
-        output = subprocess.check_output(line, cwd=folder.parents[1], env=environment, text=True)
-        assert {path.suffix for path in folder.iterdir()} == {".py"}  # so it may be read-only
-        return tuple(map(int, output.split()))
-
-    return call
+def package(tmp_path):
+    return Installation(tmp_path / "site", tmp_path / "cache")
 
 
-def test_the_cache_is_used_until_a_callee_changes(installation, tmp_path):
-    runs = [installation(version, tmp_path / "cache") for version in (1, 1, 2)]
-    assert runs == [(1, 0), (1, 1), (2, 0)]
+def test_a_second_installation_uses_the_cache_until_a_callee_changes(package, tmp_path):
+    assert package.run() == "False 3 False"
+    second = Installation(tmp_path / "elsewhere", package.cache)
+    assert second.run() == "True 3 True"
+    second.set_callee(4)
+    assert second.run() == "False 4 False"
 
 
-def test_kernels_run_when_no_cache_can_be_written(installation, tmp_path):
+def test_kernels_run_when_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    assert installation(1, tmp_path / "file" / "cache") == (1, 0)
+    assert Installation(tmp_path / "site", tmp_path / "file" / "cache").run() == "False 3 False"
+
+
+def test_two_processes_that_fill_the_cache_at_once_each_leave_their_own_code(package):
+    with package.start(2, PAUSING) as first, package.start(0.5, PAUSING) as second:
+        assert [first.stdout.readline(), second.stdout.readline()] == ["paused\n"] * 2
+        # The first makes one rename, the second all of its own, and then the first the rest.
+        print(file=first.stdin, flush=True)
+        first.stdout.readline()
+        second.communicate("\n" * 9)
+        first.communicate("\n" * 9)
+    assert [package.run(0.5), package.run(2)] == ["True 1.5 True", "True 6 True"]
+
+
+def test_code_for_another_processor_is_not_run(package):
+    package.run(NUMBA_CPU_NAME="generic")
+    assert package.run() == "False 3 False"
+
+
+def test_a_file_cut_short_is_compiled_again(package):
+    package.run()
+    for path in package.stored():
+        path.write_bytes(path.read_bytes()[:-100])
+    assert package.run() == "True 3 False"
+
+
+def test_only_files_long_unused_are_removed(package):
+    package.run()
+    for path in package.stored():
+        os.utime(path, (time.time() - 100 * 86400,) * 2)
+    package.run(0.5)  # uses the callee, and compiles another version of the caller
+    assert sorted(path.name.split("-")[0] for path in package.stored()) == ["inner", "outer"]
