@@ -10,7 +10,7 @@ A change of format must raise ``FORMAT`` and go on reading every earlier one.
 
 import json
 import os
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,7 @@ import xarray as xr
 from mbt_bayes import __version__
 from mbt_bayes.birth_flow.search.priors import Priors
 from mbt_bayes.cycles import BirthFlow
-from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.data.rates import GlobalRates
+from mbt_bayes.data.saved import from_dataset, to_dataset
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.files import staged_folder
 from mbt_bayes.estimate.known import KnownSurvival
@@ -62,21 +61,6 @@ def _provenance_from(text: str) -> Provenance:
     return Provenance(**record | {"notes": tuple(record["notes"]), "known": known})
 
 
-def _data_group(data: Data) -> xr.Dataset:
-    values = {field.name: getattr(data, field.name) for field in fields(data)}
-    arrays = {k: (f"{k}_index", v) for k, v in values.items() if isinstance(v, np.ndarray)}
-    others = json.dumps({k: v for k, v in values.items() if k not in arrays})
-    return xr.Dataset(arrays, attrs={"kind": type(data).__name__, "fields": others})
-
-
-def _data_from(group: xr.Dataset) -> Data:
-    values: dict[str, Any] = {str(name): group[name].values for name in group.data_vars}
-    values |= json.loads(group.attrs["fields"])
-    if group.attrs["kind"] == "LifeVectors":
-        return LifeVectors._from_flat(**values)
-    return GlobalRates(width=values.pop("widths"), **values)
-
-
 def _storable(group: xr.Dataset) -> xr.Dataset:
     """Samplers leave attributes and objects that netCDF has no type for; they are kept as text."""
     group = group.drop_encoding()
@@ -106,7 +90,7 @@ def write(
         "life_cycle": json.dumps(life_cycle.to_record()),
         "provenance": json.dumps(asdict(provenance)),
     }
-    contents = {"/": xr.Dataset(attrs=attributes | verdict), "mbt_data": _data_group(data)}
+    contents = {"/": xr.Dataset(attrs=attributes | verdict), "mbt_data": to_dataset(data)}
     contents |= {name: _storable(group) for name, group in groups.items()}
     if modes is not None:
         contents["mbt_modes"] = xr.Dataset.from_dataframe(modes)
@@ -142,7 +126,7 @@ def read(
             else:
                 cycle = LifeCycle.from_record(json.loads(tree.attrs["life_cycle"]))
         modes = groups.pop("mbt_modes").to_dataframe() if "mbt_modes" in groups else None
-        data = _data_from(groups.pop("mbt_data"))
+        data = from_dataset(groups.pop("mbt_data"))
     except DataError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:

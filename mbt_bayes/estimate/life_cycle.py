@@ -95,6 +95,15 @@ class LifeCycle(ABC):
         """Reasons for doubt that only this life cycle can see."""
         return ()
 
+    def remedy(self) -> str:
+        """A sentence on what to change in this life cycle when it misses the data; or nothing."""
+        return ""
+
+    @property
+    def has_year_effects(self) -> bool:
+        """Whether it allows for good and bad years. If not, the checks look for them."""
+        return False
+
     def describe(self) -> str:
         """A few words that follow "posterior with" or "MLE with"."""
         return self.name

@@ -16,8 +16,8 @@ KERNEL, IN_REPRODUCTION, IN_EXPECTANCY = range(3)  # the rows of a layout
 Data = LifeVectors | GlobalRates
 
 
-def check_data(data: object, consequence: str) -> None:
-    """Refuse what is not data, and warn of the ``consequence`` if a kind of event is absent."""
+def check_data(data: object, consequence: str = "") -> None:
+    """Refuse what is not data, and warn of any ``consequence`` if a kind of event is absent."""
     if not isinstance(data, LifeVectors | GlobalRates):
         raise DataError(
             f"data must be LifeVectors or GlobalRates; got {type(data).__name__}. Read a file or a "
@@ -29,7 +29,7 @@ def check_data(data: object, consequence: str) -> None:
         ("deaths", "mortality", deaths),
         ("births", "fertility", rates.fertility),
     ):
-        if not np.any(values > 0):
+        if consequence and not np.any(values > 0):
             message = f"The data hold no {events}, so {consequence.format(curve=curve)}."
             warnings.warn(message, DataWarning, stacklevel=3)
 

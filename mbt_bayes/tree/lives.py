@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.plan import Plan, make_plan
@@ -46,9 +48,7 @@ def plan_of(lives: LifeVectors, group: NDArray | None = None) -> tuple[Plan, Arr
 
 def as_matrix(lives: LifeVectors) -> NDArray[np.int32]:
     """The vectors as rows (lives, classes + 1), padded with ``OUTSIDE``."""
-    matrix = np.full((len(lives), len(lives._widths) + 1), OUTSIDE, np.int32)
-    matrix[lives._owner, lives._position] = lives.codes
-    return matrix
+    return on_grid(lives, lives.codes)
 
 
 def flatten(matrix: NDArray) -> tuple[NDArray, NDArray]:
@@ -57,23 +57,59 @@ def flatten(matrix: NDArray) -> tuple[NDArray, NDArray]:
     return matrix[inside], np.concatenate([[0], np.cumsum(inside.sum(1))])
 
 
+def class_times(lives: LifeVectors) -> Array | None:
+    """The calendar time at which each cell of ``as_matrix`` starts; None if no birth has a year."""
+    if lives.birth_years is None or np.isnan(lives.birth_years).all():
+        return None
+    return lives.birth_years[:, None] + lives._edges * years_in(lives.time_unit)
+
+
+def after_the_study(lives: LifeVectors) -> NDArray[np.bool_]:
+    """The cells of ``as_matrix`` that are known to start later than any class that was observed."""
+    times = class_times(lives)
+    if times is None:
+        return np.zeros((len(lives), len(lives._edges)), bool)
+    observed = times[lives._owner, lives._position][lives._observed]
+    return times > np.nanmax(observed, initial=-np.inf) + 1e-6
+
+
 def windows_of(lives: LifeVectors) -> NDArray[np.int32]:
     """How each female would have been watched had she lived (see ``simulate_lives``).
 
-    The data do not say when the watch on a dead female would have ended. She is taken to be
-    followed, with her births counted, to the oldest age in the data.
+    A dead female is taken to be followed, with her births counted, to the end of the study if her
+    year of birth is known, and no further than the oldest age in the data.
     """
     windows = as_matrix(lives)
     after_death = np.cumsum(windows == DEAD, axis=1) > 0
+    over = after_death & after_the_study(lives)
+    over[lives._died, -1] = True
     windows[after_death] = 0
-    windows[lives._died, -1] = UNKNOWN
+    windows[over] = UNKNOWN
+    windows[np.cumsum(over, axis=1) > 1] = OUTSIDE
     return np.minimum(windows, 0)
 
 
+def on_grid(lives: LifeVectors, values: NDArray) -> NDArray:
+    """One value for each code, laid out as ``as_matrix`` lays out the codes."""
+    matrix = np.full((len(lives), len(lives._widths) + 1), OUTSIDE, values.dtype)
+    matrix[lives._owner, lives._position] = values
+    return matrix
+
+
 def distinct_lives(lives: LifeVectors) -> tuple[LifeVectors, NDArray]:
-    """One life for each different history, and which of those each of ``lives`` is."""
-    keys = np.column_stack([lives._entry_class, as_matrix(lives)])
-    _, first, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    """One life for each different history, and which of those each of ``lives`` is.
+
+    Lives that differ in their years, covariates, sightings or possible ages are different.
+    """
+    keys = [lives._entry_class, pd.factorize(lives.entry_max)[0], as_matrix(lives)]
+    if lives.sightings is not None:
+        keys.append(on_grid(lives, lives.sightings))
+    if len((conditions := lives._conditions()).columns):
+        kinds = conditions.groupby(list(conditions), dropna=False, observed=True).ngroup()
+        keys.append(on_grid(lives, kinds.to_numpy()))
+    _, first, index = np.unique(
+        np.column_stack(keys), axis=0, return_index=True, return_inverse=True
+    )
     return lives[first], index.ravel()
 
 
