@@ -1,26 +1,35 @@
 """How many young a female has in a class, given that she breeds.
 
-There are three laws on 1, 2, ..., each with a ``location`` m that changes with age and one
-``regularity`` nu. In both that vary, the fitted mean follows the observed mean even if the shape is
-wrong, which is what R0 needs.
+There are four laws on 1, 2, ..., each with a ``location`` m that changes with age and one
+``regularity`` nu. In those that vary, the fitted mean follows the observed mean even if the shape
+is wrong, which is what R0 needs.
 
 - "single": always one.
 - "narrow": Conway-Maxwell-Poisson up to ``largest``, in proportion to exp(nu (k m - log k!)). With
   nu = 1 it is Poisson; a larger nu makes litters more alike.
 - "wide": one more than a negative binomial with mean exp(m) and shape nu. It can be far more
   variable than Poisson, or than geometric.
+- "poisson": a Poisson count of mean exp(m), given that it is not 0. It is for tables, which say
+  nothing of how counts vary.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special, stats
 
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.stepped.laws import ByClass, Index, any_of, pick
 
 _TAIL = 1e-10  # of the wide law, beyond which its probabilities are not listed
+_GREATEST_LOCATION = 30.0  # of the laws with no largest litter, whose draws must fit an integer
+_LEAST_LOCATION = -100.0  # of the Poisson law, whose litters are by then all single
 
 
 class Litters(NamedTuple):
@@ -35,8 +44,24 @@ class Litters(NamedTuple):
         """The same for some of the trees."""
         return self._replace(location=self.location[rows], regularity=self.regularity[rows])
 
+    def sizes(self, rows: Index, classes: Index) -> Sizes:
+        """The law in some classes of some trees, in the form that stepped trees compute with."""
+        location = self.location[rows].T[classes]
+        regularity = np.broadcast_to(self.regularity[rows], location.shape)
+        if self.law == "wide":
+            return WideSizes(np.exp(np.minimum(location, _GREATEST_LOCATION)), regularity)
+        if self.law == "poisson":
+            return PoissonSizes(np.exp(np.clip(location, _LEAST_LOCATION, _GREATEST_LOCATION)))
+        if self.law == "single":
+            return ListedSizes(np.zeros_like(location), np.ones_like(location), 1)
+        return ListedSizes(location, regularity, self.largest)
+
     def probabilities(self) -> Array:
         """Of litters of 1, 2, ..., as far as any is likely: (trees, ages, sizes)."""
+        if self.law == "poisson":
+            most = stats.poisson.isf(_TAIL, np.exp(self.location.max()))
+            sizes = self.sizes(*map(np.arange, self.location.shape))
+            return sizes.chances(np.arange(1, int(most) + 2)).transpose(2, 0, 1)
         if self.law == "single":
             return np.ones((*self.location.shape, 1))
         m, nu = self.location[..., None], self.regularity[:, None, None]
@@ -47,3 +72,138 @@ class Litters(NamedTuple):
         most = stats.nbinom.isf(_TAIL, nu, chance.min(1, keepdims=True)).max()
         listed = stats.nbinom.pmf(np.arange(min(most + 1, 50 * self.largest)), nu, chance)
         return listed / listed.sum(-1, keepdims=True)
+
+
+class Sizes(ByClass, ABC):
+    """The law of a litter k. Arrays are (classes, trees), or (classes, sizes, trees)."""
+
+    @property
+    def cells(self) -> int:
+        """About how many numbers it holds for one class of one tree."""
+        return 2
+
+    @abstractmethod
+    def mean(self) -> Array:
+        """The mean of k."""
+
+    @abstractmethod
+    def pairs(self) -> Array:
+        """The mean of k (k - 1)."""
+
+    @abstractmethod
+    def any_of(self, chance: NDArray) -> NDArray:
+        """The mean of 1 - (1 - chance)^k."""
+
+    @abstractmethod
+    def chances(self, counts: Index) -> Array:
+        """P(k) for these counts."""
+
+    @abstractmethod
+    def draw(self, age: int, tree: Index, rng: np.random.Generator) -> Index:
+        """A litter in this class from each of these trees."""
+
+
+@dataclass(frozen=True, eq=False)
+class ListedSizes(Sizes):
+    """The narrow law, or the single one."""
+
+    location: Array
+    regularity: Array
+    largest: int
+
+    @property
+    def cells(self) -> int:
+        return self.largest
+
+    def _listed(self) -> Array:
+        """P(k) for k = 1..largest."""
+        k = np.arange(1.0, self.largest + 1)[:, None]
+        table = k * self.location[:, None]
+        table -= special.gammaln(k + 1)
+        table *= self.regularity[:, None]
+        table -= table.max(1, keepdims=True)
+        np.exp(table, out=table)
+        table /= table.sum(1, keepdims=True)
+        return table
+
+    @cached_property
+    def _more_than(self) -> Array:
+        """P(k > j) for j = 0..largest - 1."""
+        table = self._listed()
+        for j in reversed(range(self.largest - 1)):
+            table[:, j] += table[:, j + 1]
+        return table
+
+    def mean(self) -> Array:
+        return self._more_than.sum(1)
+
+    def pairs(self) -> Array:
+        return 2.0 * np.arange(self.largest) @ self._more_than
+
+    def any_of(self, chance: NDArray) -> NDArray:
+        return any_of(self._more_than, chance)
+
+    def chances(self, counts: Index) -> Array:
+        possible = (counts >= 1) & (counts <= self.largest)
+        return self._listed()[:, np.where(possible, counts - 1, 0)] * possible[:, None]
+
+    def draw(self, age: int, tree: Index, rng: np.random.Generator) -> Index:
+        return 1 + pick(self.part(slice(age, age + 1))._listed()[0].T[tree], rng)
+
+
+@dataclass(frozen=True, eq=False)
+class WideSizes(Sizes):
+    """The wide law, in closed form."""
+
+    extra: Array  # the mean of k - 1
+    regularity: Array
+
+    def mean(self) -> Array:
+        return 1 + self.extra
+
+    def pairs(self) -> Array:
+        return self.extra * (2 + self.extra * (1 + 1 / self.regularity))
+
+    def any_of(self, chance: NDArray) -> NDArray:
+        # The first young succeeds, or it fails and another does.
+        log_others_fail = -self.regularity * special.log1p(self.extra * chance / self.regularity)
+        return chance - (1 - chance) * special.expm1(log_others_fail)
+
+    def chances(self, counts: Index) -> Array:
+        j, nu, mean = np.maximum(counts - 1, 0)[:, None], self.regularity[:1, None], self.extra
+        odds = mean[:, None] / nu
+        log_ways = -np.log(nu + j) - special.betaln(nu, j + 1)
+        log_chance = log_ways + special.xlogy(j, odds) - (nu + j) * np.log1p(odds)
+        return np.exp(log_chance) * (counts >= 1)[:, None]
+
+    def draw(self, age: int, tree: Index, rng: np.random.Generator) -> Index:
+        nu = self.regularity[age, tree]
+        return 1 + rng.poisson(rng.gamma(nu, self.extra[age, tree] / nu))
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonSizes(Sizes):
+    """The Poisson law, in closed form."""
+
+    rate: Array  # the mean count, were counts of 0 included
+
+    def mean(self) -> Array:
+        return self.rate / -np.expm1(-self.rate)
+
+    def pairs(self) -> Array:
+        return self.rate * self.mean()
+
+    def any_of(self, chance: NDArray) -> NDArray:
+        return special.expm1(-self.rate * chance) / np.expm1(-self.rate)
+
+    def chances(self, counts: Index) -> Array:
+        k, rate = counts[:, None], self.rate[:, None]
+        return (
+            np.exp(k * np.log(rate) - rate - special.gammaln(k + 1)) * (k >= 1) / -np.expm1(-rate)
+        )
+
+    def draw(self, age: int, tree: Index, rng: np.random.Generator) -> Index:
+        # As arrivals at rate 1: the time of the first, given that there is one, and then the rest.
+        rate = self.rate[age, tree]
+        first = -np.log1p(rng.random(len(tree)) * np.expm1(-rate))
+        return 1 + rng.poisson(np.maximum(rate - first, 0))

@@ -44,3 +44,12 @@ def open_widths(width: ArrayLike, shape: tuple[int, ...]) -> Array:
     endless = np.asarray(width, dtype=object) == np.inf
     widths = checked_width(np.where(endless, 1.0, width).tolist(), shape)
     return np.where(endless, np.inf, widths).ravel()
+
+
+def within(name: str, values: ArrayLike, low: float, high: float) -> Array:
+    """A fresh array of floats from ``low`` to ``high``, or an error that names the argument."""
+    array = numbers(name, values)
+    bad = ~((array >= low) & (array <= high))
+    if bad.any():
+        raise DataError(f"{name} must be from {low:g} to {high:g}; got {array[bad].flat[0]}.")
+    return array
