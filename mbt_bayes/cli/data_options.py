@@ -20,7 +20,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "layout": {
-        "type": click.Choice(["long", "wide", "vectors", "pedigree"]),
+        "type": click.Choice(["long", "wide", "vectors", "pedigree", "sightings"]),
         "help": "Layout of individual data.  [default: told from the columns]",
     },
     "columns": {
@@ -51,8 +51,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": click.Choice(["died", "censored", "unknown"]),
         "help": "How lives end where the table does not say.",
     },
-    "start": {"metavar": "WHEN", "help": "First year or day of a pedigree's study."},
-    "end": {"metavar": "WHEN", "help": "Last year or day of a pedigree's study."},
+    "start": {"metavar": "WHEN", "help": "First year or day of a pedigree or sightings."},
+    "end": {"metavar": "WHEN", "help": "Last year or day of a pedigree or sightings."},
+    "occasions": {"metavar": "YEARS", "help": "The years of sightings, as in 2001-2004,2007."},
+    "groups": {"metavar": "N|NAME[,NAME...]", "help": "The groups of MARK's .inp file."},
     "cohorts": {"metavar": "FIRST-LAST", "help": "Use only the females born in these years."},
     "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "For dates such as 01/02/2003."},
     "country": {"help": "The country, by name or code, in a table of several."},

@@ -19,7 +19,8 @@ SEEN = 1  # looked for at the start of the class, and seen
 MISSED = 0  # looked for and not seen: alive or dead
 UNSURVEYED = -1  # not looked for; also stands before entry and on a closing DEAD
 
-_YEARS_IN = {"month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25, "quarter": 1 / 4}
+_DAYS_IN = {"week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
+_YEARS_IN = {"quarter": 1 / 4, "month": 1 / 12} | {u: d / 365.25 for u, d in _DAYS_IN.items()}
 _SLACK = 1e-6  # of a year, so that twelve twelfths reach the next one
 
 

@@ -59,7 +59,7 @@ class LifeVectors(Histories, Displayed):
         limit. ``entry`` is then the least age, and her vector and birth year are laid out for it.
     birth_years
         The year of each birth, with a fraction if it is known; NaN is unknown. A class belongs to
-        the calendar year in which it starts. Ages in quarters, months, weeks and days are
+        the calendar year in which it starts. Ages in quarters, months and shorter units are
         converted; any other ``time_unit``, such as seasons, is numbered as if it were a year.
     covariates
         For each name, one value a female, or one sequence a female as long as her vector. Numbers

@@ -19,6 +19,7 @@ from mbt_bayes.data.reading.options import checked_options
 from mbt_bayes.data.reading.overrides import apply_codes
 from mbt_bayes.data.reading.report import Options, Report, naming, option, some
 from mbt_bayes.data.reading.roles import assign_roles
+from mbt_bayes.data.reading.sightings.columns import codes_of_marks
 from mbt_bayes.data.reading.sources import Source
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.data.reading.yearly import open_yearly
@@ -27,7 +28,7 @@ from mbt_bayes.errors import DataError, DataWarning
 _ONLY_FOR = {
     "lives": (
         *("layout", "last_fate", "start", "end", "cohorts", "date_order"),
-        *("covariates", "yearly", "entry_age"),
+        *("covariates", "yearly", "entry_age", "occasions", "groups"),
     ),
     "rates": ("country", "period", "year"),
 }
@@ -49,6 +50,8 @@ def read_life_vectors(
     last_fate: str | None = None,
     start: int | str | datetime.date | None = None,
     end: int | str | datetime.date | None = None,
+    occasions: Sequence[int] | None = None,
+    groups: int | Sequence[str] | None = None,
     cohorts: tuple[int, int] | None = None,
     date_order: str | None = None,
     skip_faulty: bool = False,
@@ -68,7 +71,8 @@ def read_life_vectors(
         A text file or Excel workbook, as a path or an open file; ``"-"`` for standard input; or
         a DataFrame.
     layout
-        ``"long"``, ``"wide"``, ``"vectors"`` or ``"pedigree"``. By default the columns tell.
+        ``"long"``, ``"wide"``, ``"vectors"``, ``"pedigree"``, or ``"sightings"`` for animals
+        that are not always found. By default the columns tell.
     columns
         The column for each role whose name is not recognised, by name or by number from 1:
         ``{"id": "Ring", "offspring": "Fledged"}``. An id may span columns,
@@ -95,7 +99,12 @@ def read_life_vectors(
     last_fate
         ``"died"``, ``"censored"`` or ``"unknown"``: how lives end where the table does not say.
     start, end
-        For a pedigree, the first and the last year or day of the study.
+        For a pedigree, the first and the last year or day of the study. For sightings, the year
+        of the first occasion, if the occasions have none, and the last year of the study.
+    occasions
+        For sightings, the year of each occasion, if the source does not give them.
+    groups
+        For MARK's ``.inp`` file, the number of its groups, or a name for each.
     cohorts
         The first and the last year of birth of the females whose lives are used.
     date_order
@@ -211,7 +220,8 @@ def read_data(
     _check_relevance(tables, options, kind)
     by_year = [] if options.yearly is None else [open_yearly(options, report)]
     _check_sheet(tables + by_year, options.sheet)
-    coded = {name for table in tables + by_year for name in apply_codes(table)}
+    coded = codes_of_marks(tables[0]) if kind == "lives" else set()
+    coded |= {name for table in tables + by_year for name in apply_codes(table, skipped=coded)}
     for name in options.codes.keys() - coded:
         raise tables[0].lacks(name, "codes")
     is_file = isinstance(sources[0], str | os.PathLike) and sources[0] != "-"

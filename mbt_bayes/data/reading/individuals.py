@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.reading import classes, names, records
 from mbt_bayes.data.reading.covariates import read_covariates
@@ -9,6 +11,8 @@ from mbt_bayes.data.reading.long import read_long
 from mbt_bayes.data.reading.pedigree import read_pedigree
 from mbt_bayes.data.reading.report import naming, option, quoted
 from mbt_bayes.data.reading.shares import stated_share
+from mbt_bayes.data.reading.sightings.columns import is_sightings
+from mbt_bayes.data.reading.sightings.read import read_sightings
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.data.reading.vectors import read_vectors
 from mbt_bayes.data.reading.wide import read_wide
@@ -20,6 +24,14 @@ LAYOUTS = {
     "wide": (read_wide, "a wide table, with a row for each animal and a column for each age"),
     "vectors": (read_vectors, "life vectors, in which -1 is death and -2 an unknown count"),
     "pedigree": (read_pedigree, "a pedigree, with a row for each animal"),
+    "sightings": (read_sightings, "sightings of animals that are not always found"),
+}
+_LAYOUTS_OF_OPTION = {
+    "start": ("pedigree", "sightings"),
+    "end": ("pedigree", "sightings"),
+    "last_fate": ("long", "wide", "vectors"),
+    "occasions": ("sightings",),
+    "groups": ("sightings",),
 }
 
 
@@ -34,13 +46,13 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
     elif "offspring" in table and "offspring" not in table.named:
         daughters = "daughter" in names.key(table.header[table.roles["offspring"][0]])
     layout = options.layout or _layout(table)
-    if layout != "vectors" and not table.has_header and not table.named:
+    if layout not in ("vectors", "sightings") and not table.has_header and not table.named:
         raise DataError(
             f"No header was recognised in {table.name}. Give the columns by name or by number, "
             f"as in {naming('id', '1')}."
         )
-    for name, layouts in (("start", "pedigree"), ("end", "pedigree"), ("last_fate", "other")):
-        if getattr(options, name) is not None and (layout == "pedigree") != (layouts == "pedigree"):
+    for name, layouts in _LAYOUTS_OF_OPTION.items():
+        if getattr(options, name) is not None and layout not in layouts:
             raise DataError(
                 f"{table.name} is read as {LAYOUTS[layout][1]}, to which {option(name)} does not "
                 f"apply; {option('layout')} sets another layout."
@@ -53,9 +65,12 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
         )
     read, description = LAYOUTS[layout]
     report.note(f"{table.name} is read as {description}.")
-    records.sort_out_death_columns(table)
-    if "entry" in table and not {"entry_age", "birth"} & set(table.roles) and not options.entry_age:
-        table.recast("entry", "entry_age")
+    if layout != "sightings":
+        records.sort_out_death_columns(table)
+        if "entry" in table and not (
+            {"entry_age", "birth"} & set(table.roles) or options.entry_age
+        ):
+            table.recast("entry", "entry_age")
     found = read(table)
     yearly = None if by_year is None else read_yearly(by_year)
     if yearly is not None and found.birth_years is None:
@@ -67,7 +82,8 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
     report.settle(table.name, options.skip_faulty)
     if table.has_header or table.named:
         table.describe_columns()
-    if share is None and not daughters and layout != "pedigree":
+    counted = found.sightings is None or np.any(found.codes >= 0)
+    if share is None and counted and not daughters and layout != "pedigree":
         report.note(
             "All offspring are taken as daughters. If the counts include sons, use "
             f"{option('daughter_share', 0.5)}."
@@ -100,6 +116,8 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
 
 
 def _layout(table: Table) -> str:
+    if is_sightings(table):
+        return "sightings"
     by_age = "age" in table or "year" in table
     if "vector" in table or not (table.has_header or table.named - {"id"}):
         return "vectors"

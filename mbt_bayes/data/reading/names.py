@@ -47,6 +47,9 @@ LIVES = _SHARED | {
     "lastyear departure departdate departuredate dateout datedeparture transferdate shipdate",
     "vector": "vector lifevector vectors lifevectors history lifehistory",
     "life_number": "lifenumber",
+    "sightings": "ch capturehistory encounterhistory",
+    # Their names are in sightings/columns.py, and count in that layout alone.
+    **dict.fromkeys(("seen", "occasion", "removed", "frequency"), ""),
 }
 RATES = _SHARED | {
     "age_end": "ageend endage ageto",
@@ -258,7 +261,8 @@ def _score(row: list[str], named: frozenset[str]) -> int:
             return len(roles) + 2
     if has_numbers:
         return 0
-    return len(roles) if len(roles) > 1 or len(texts) > 1 or ("vector", 0) in roles else 0
+    stands_alone = bool({("vector", 0), ("sightings", 0)} & roles)
+    return len(roles) if len(roles) > 1 or len(texts) > 1 or stands_alone else 0
 
 
 def _known(name: str, named: frozenset[str]) -> bool:

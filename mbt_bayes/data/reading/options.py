@@ -41,6 +41,8 @@ def checked_options(given: dict[str, Any]) -> Options:
         ("entry_age", _entry_age),
         ("width", _width),
         ("cohorts", _cohorts),
+        ("occasions", _occasions),
+        ("groups", _groups),
     ):
         if name in given:
             given[name] = check(given[name])
@@ -104,6 +106,32 @@ def _width(width: Any) -> float | tuple[float, ...]:
     if values.ndim > 1 or not values.size or not np.all((closed > 1e-100) & (closed < 1e100)):
         raise DataError(f"{option('width')} is a positive number, or one a class; got {width!r}.")
     return tuple(values.tolist()) if values.ndim else float(values)
+
+
+def _occasions(occasions: object) -> tuple[int, ...]:
+    """Years, which may be typed as 1981-1984,1987."""
+    years: list[int] = []
+    for part in ",".join(_names(occasions)).split(","):
+        match = re.fullmatch(r"\s*(\d{1,4})(?:\.0)?\s*(?:-\s*(\d{1,4})\s*)?", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not span or (years and span[0] <= years[-1]):
+            raise DataError(
+                "occasions lists the year of each occasion, in order, as in occasions=[2001, 2002, "
+                f"2005] (--occasions 2001-2002,2005); got {occasions!r}."
+            )
+        years += span
+    return tuple(years)
+
+
+def _groups(groups: object) -> int | tuple[str, ...]:
+    given = tuple(name.strip() for name in ",".join(_names(groups)).split(","))
+    if len(given) == 1 and re.fullmatch(r"[1-9]\d{0,3}", given[0]):
+        return int(given[0])
+    if not all(given) or len(set(given)) < len(given) or given == ("0",):
+        raise DataError(
+            f"{option('groups')} is the number of groups, or a name for each; got {groups!r}."
+        )
+    return given
 
 
 def _cohorts(cohorts: object) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -42,14 +42,14 @@ def _join(table: Table, parts: tuple[str, ...], role: str) -> None:
     table.used |= {columns[0]: "" for columns in found}
 
 
-def apply_codes(table: Table) -> set[str]:
+def apply_codes(table: Table, skipped: Collection[str] = ()) -> set[str]:
     """Translate the values of columns, and return the keys of ``codes`` that have a column."""
     applied = set()
     for name, meanings in table.options.codes.items():
         columns = table.roles.get(name) or table.find(name)
         if not columns and name == "offspring":
             columns = [*names.age_columns(table.header)[1], *names.date_columns(table.header)]
-        if columns:
+        if columns and name not in skipped:
             _translate(table, name, columns, meanings)
             applied.add(name)
     return applied

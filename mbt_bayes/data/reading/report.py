@@ -32,6 +32,8 @@ class Options:
     last_fate: str | None = None
     start: Any = None
     end: Any = None
+    occasions: tuple[int, ...] | None = None
+    groups: int | tuple[str, ...] | None = None
     cohorts: Any = None
     date_order: str | None = None
     country: str | int | None = None

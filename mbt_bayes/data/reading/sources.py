@@ -13,6 +13,7 @@ from mbt_bayes.data.limits import MAX_BYTES
 from mbt_bayes.data.reading.formats import XLS, XLSX, foreign_format
 from mbt_bayes.data.reading.grid import Grid, frame_grid
 from mbt_bayes.data.reading.report import Options, Report
+from mbt_bayes.data.reading.sightings import inp
 from mbt_bayes.data.reading.text import HeaderFinder, decoded, text_grid
 from mbt_bayes.data.reading.workbook import workbook_grid
 from mbt_bayes.errors import DataError
@@ -41,6 +42,8 @@ def open_grid(source: Source, options: Options, find_header: HeaderFinder, repor
         if content.startswith((XLSX, XLS)):
             return workbook_grid(content, options.sheet, find_header, report)
         content = decoded(content, options.encoding, report)
+    if inp.is_inp(content, options.layout):
+        return inp.inp_grid(content, options, report)
     return text_grid(content, find_header)
 
 

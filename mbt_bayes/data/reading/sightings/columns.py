@@ -1,0 +1,77 @@
+"""The columns that only sightings have.
+
+They are looked for here, and not with the other names, so that a column such as ``date`` or
+``seen`` has no effect on a table of another layout.
+"""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from mbt_bayes.data.reading import cells, names
+from mbt_bayes.data.reading.sightings import by_age, occasions
+from mbt_bayes.data.reading.table import Table
+
+_NAMES = {
+    "sightings": "eh sightings history histories",
+    "seen": "seen sighted resighted detected detection observed captured caught",
+    "frequency": "frequency freq",
+    "removed": "removed removal lossoncapture",
+    "occasion": "occasion occ session date capturedate sightingdate captureyear datecaught",
+}
+_HISTORY = re.compile(r"['=\"]*[01.]*[01][01.]*\"?")
+
+
+def is_sightings(table: Table) -> bool:
+    """Whether the table is to be read as sightings: as the user says, or beyond doubt."""
+    if table.options.layout:
+        return table.options.layout == "sightings"
+    if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
+        return True
+    if "sightings" not in table or "offspring" in table:
+        return False
+    return _holds_histories(table, table.roles["sightings"][0])
+
+
+def codes_of_marks(table: Table) -> set[str]:
+    """The keys of ``codes`` that the reader of sightings applies itself."""
+    keys = {"sightings"} if "offspring" in table else {"sightings", "offspring"}
+    return keys & set(table.options.codes) if is_sightings(table) else set()
+
+
+def find_columns(table: Table) -> None:
+    """Give the roles of sightings to columns that have none."""
+    _sort_out_deaths(table)
+    aside = {column for name in table.options.aside for column in table.find(name)}
+    taken = {c for role, found in table.roles.items() if role != "vector" for c in found}
+    free = [column for column in range(len(table.header)) if column not in taken | aside]
+    for role, known in _NAMES.items():
+        found = [column for column in free if names.key(table.header[column]) in known.split()]
+        if found and role not in table and role not in table.options.aside:
+            table.roles[role] = found
+    if "sightings" in table or "sightings" in table.options.aside:
+        return
+    if table.has_header:
+        taken = {column for found in table.roles.values() for column in found}
+        taken |= {column for series in occasions.series_in(table) for column in series.columns}
+    if found := [c for c in free if c not in taken and _holds_histories(table, c)]:
+        table.roles["sightings"] = found
+
+
+def _sort_out_deaths(table: Table) -> None:
+    """Tell years of death, among which 0 is unknown, from a flag that says whether she died."""
+    for role in {"death", "died"} & set(table.roles) - table.named:
+        texts = {cells.plain(text) for text in table.distinct(role)} - {"0", "0.0"}
+        flags = all(text in cells.FLAGS or text in cells.FATES for text in texts)
+        meant = "died" if flags else "death"
+        if texts and meant not in table:
+            table.recast(role, meant)
+
+
+def _holds_histories(table: Table, column: int) -> bool:
+    """Whether most cells of a column are strings such as 0010110."""
+    texts = table.words[table.codes[:1000, column]]
+    like = [len(t) > 1 and t not in ("0.0", "1.0") and bool(_HISTORY.fullmatch(t)) for t in texts]
+    return 2 * np.sum(like) > len(like)

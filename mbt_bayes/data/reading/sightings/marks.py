@@ -1,0 +1,92 @@
+"""What one cell of a capture history says."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
+from mbt_bayes.data.reading import cells
+from mbt_bayes.data.reading.report import coding, quoted, some
+from mbt_bayes.data.reading.table import Table
+from mbt_bayes.errors import DataError
+
+FOUND_DEAD, REMOVED, BLANK = 2, 3, 4  # beside SEEN, MISSED and UNSURVEYED
+
+WORDS = cells.meanings(
+    (SEEN, "1, true, t, yes, y, x, seen, sighted, resighted, detected, present, alive"),
+    (SEEN, "caught, captured, recaptured, capture, recapture, marked, released"),
+    (MISSED, "0, false, f, no, n, missed, not seen, unseen, absent"),
+    (UNSURVEYED, "unsurveyed, not surveyed, no survey"),
+    (FOUND_DEAD, "dead, died, found dead, recovered, recovery"),
+    (REMOVED, "removed"),
+)
+
+
+class Mark(NamedTuple):
+    """A cell's meaning, and the offspring that it counts."""
+
+    state: float
+    count: float = cells.NAN
+
+
+def _key(text: str) -> str:
+    return re.sub(r"(?<=\d)[.,]0+$", "", cells.plain(text)).replace("_", " ")
+
+
+class Legend:
+    """The meanings of cells: the user's codes first, then the usual ones.
+
+    Codes are not written into the table as those of other columns are, because a count of 0
+    could then not be told from the 0 of an animal that was missed.
+    """
+
+    def __init__(self, table: Table, with_counts: bool = True) -> None:
+        self.table = table
+        self.codes: dict[str, Mark] = {}
+        if "sightings" in table.options.codes:
+            self._learn(table.options.codes["sightings"], counts=False)
+        if with_counts and "offspring" in table.options.codes:
+            self._learn(table.options.codes["offspring"], counts=True)
+
+    def _learn(self, meanings: Mapping[str, str], counts: bool) -> None:
+        told = []
+        for value, meaning in meanings.items():
+            if counts and (cells.is_missing(meaning) or cells.is_numeric(meaning)):
+                mark = Mark(SEEN, _count(value, meaning))
+                words = "an unknown number of" if cells.is_missing(meaning) else meaning
+                told.append(f"{quoted(value)} is seen with {words} offspring")
+            elif _key(meaning) in WORDS and (_key(value), _key(meaning)) != ("1", "0"):
+                mark = Mark(WORDS[_key(meaning)])
+                told.append(f"{quoted(value)} is {quoted(meaning)}")
+            else:
+                raise DataError(
+                    f"The code {quoted(value)} cannot mean {quoted(meaning)}. A sighting is seen, "
+                    "missed, unsurveyed, dead or removed; numbers of offspring are given as in "
+                    f"{coding('offspring', {'1': '0', '2': '1', '3': 'unknown'})}."
+                )
+            self.codes[_key(value)] = mark
+        self.table.report.note(f"In the sightings, {some(told)}.")
+
+    def __call__(self, text: str) -> Mark:
+        key = _key(text)
+        if key in self.codes:
+            return self.codes[key]
+        if cells.is_missing(text):
+            return Mark(BLANK)
+        if key in WORDS:
+            return Mark(WORDS[key])
+        self.table.report.advise(
+            f"Say what other values mean, as in {coding('sightings', {'2': 'seen', '3': 'dead'})}"
+            f"; or, if they tell her offspring, {coding('offspring', {'1': '0', '2': '1'})}.",
+            skipping_helps=False,
+        )
+        raise ValueError("is not 1 (seen), 0 (missed) or a dot (no fieldwork)")
+
+
+def _count(value: str, meaning: str) -> float:
+    try:
+        return cells.count(cells.number(meaning))
+    except ValueError as error:
+        raise DataError(f"The code {quoted(value)} means {meaning}, which {error}.") from error

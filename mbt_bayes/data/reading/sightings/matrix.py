@@ -1,0 +1,178 @@
+"""Sightings with a row for each animal: a column for each occasion, or a string such as 0010110."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
+from mbt_bayes.data.reading import cells, names, records
+from mbt_bayes.data.reading.records import Integers
+from mbt_bayes.data.reading.report import naming, option, quoted
+from mbt_bayes.data.reading.sightings import occasions, strings
+from mbt_bayes.data.reading.sightings.encounters import Cells, Encounters, gather
+from mbt_bayes.data.reading.sightings.marks import BLANK, WORDS, Legend, Mark
+from mbt_bayes.data.reading.sightings.occasions import Series
+from mbt_bayes.data.reading.table import Table
+from mbt_bayes.errors import DataError
+
+
+def read_matrix(table: Table) -> Encounters:
+    """The encounters of a table with a row for each animal, or for each distinct history."""
+    _drop_repeated_ids(table)
+    if not len(table):
+        table.report.settle(table.name, skip_faulty=False)
+        raise DataError(f"{table.name} has no animals.")
+    if "id" in table:
+        animal, ids = records.animals(table)
+    else:
+        animal, ids = np.arange(len(table)), np.arange(1, len(table) + 1).astype(str).astype(object)
+    counts, marks = _choose_series(table)
+    legend = Legend(table, with_counts=counts is None)
+    if "sightings" in table:
+        found = strings.read_strings(table, legend)
+    elif marks is not None:
+        found = _read_series(table, marks, legend)
+    elif counts is not None:
+        found = _read_counts(table, counts)
+        found = replace(found, state=np.where(np.isnan(found.count), MISSED, SEEN))
+        table.report.note("An animal is taken as seen where she has a count, and else as missed.")
+        counts = None
+    else:
+        raise DataError(
+            f"No sightings were recognised in {table.name}. They are columns headed by years or "
+            f"numbers; or strings such as 0010110, named with {naming('sightings')}; or a row for "
+            f"each capture, with {naming('id')} and {naming('year')}."
+        )
+    found = _without_blanks(table, found)
+    if counts is not None:
+        found = _with_counts(table, found, _read_counts(table, counts))
+    grid = gather(table, ids, animal, found, unlisted=UNSURVEYED)
+    years = np.unique(found.occasion).tolist()
+    grid.headings = {year: year for year in years}
+    if grid.start > len(years):  # a covariate's columns may be numbered 1, 2, 3 beside years
+        grid.headings |= dict(enumerate(years, 1))
+    return grid
+
+
+def _drop_repeated_ids(table: Table) -> None:
+    if "id" in table:
+        codes = table.codes[:, table.column("id")]
+        again = pd.Series(codes).duplicated().to_numpy() & (codes > 0)
+        table.fault(again, lambda i: f"{table.cell('id', i)} has an earlier row too")
+        table.keep(~again)
+
+
+def _choose_series(table: Table) -> tuple[Series | None, Series | None]:
+    """The columns that count offspring, and those that hold the sightings."""
+    if not table.has_header:
+        return None, _unnamed_series(table)
+    counts, others = None, []
+    for series in occasions.series_in(table):
+        role, _ = names.role_of(series.name, "lives") or ("", 0)
+        if role in ("offspring", "daughters"):
+            counts = counts or series
+        elif role == "age":
+            raise DataError(
+                f"The columns from {quoted(table.header[series.columns[0]])} on are ages. Head "
+                "sightings with the years of the occasions, and give each animal's year of birth."
+            )
+        elif series.name not in map(names.key, table.options.covariates):
+            others.append(series)
+    return counts, max(others, key=lambda s: _share_of_marks(table, s.columns), default=None)
+
+
+def _unnamed_series(table: Table) -> Series | None:
+    """Without a header, the columns that have no role; the first may be the ids."""
+    taken = {column for columns in table.roles.values() for column in columns}
+    columns = [column for column in range(table.span) if column not in taken]
+    if columns[:1] == [0] and len(np.unique(table.codes[:, 0])) == len(table) > 2:
+        columns = columns[1:]
+    return Series("", columns, list(range(1, len(columns) + 1))) if len(columns) > 1 else None
+
+
+def _share_of_marks(table: Table, columns: list[int]) -> float:
+    codes, times = np.unique(table.codes[:, columns], return_counts=True)
+    texts = [re.sub(r"[.,]0+$", "", cells.plain(text)) for text in table.words[codes]]
+    return float(times[[text in WORDS for text in texts]].sum() / max(times.sum(), 1))
+
+
+def _cells_of(table: Table, series: Series) -> tuple[Integers, Integers, NDArray[np.int32]]:
+    """The row, the column and the code of each cell of a series."""
+    table.used |= dict.fromkeys(series.columns, "")
+    rows, columns = np.repeat(np.arange(len(table)), len(series.columns)), series.columns
+    return rows, np.tile(columns, len(table)), table.codes[:, columns].ravel()
+
+
+def _read_series(table: Table, series: Series, legend: Legend) -> Cells:
+    rows, columns, codes = _cells_of(table, series)
+    marks, _ = table.convert(
+        codes,
+        legend,
+        lambda i: f"{quoted(table.words[codes[i]])} under {quoted(table.header[columns[i]])}",
+        rows,
+        unknown=Mark(UNSURVEYED),
+    )
+    first, last = (quoted(table.header[series.columns[end]]) for end in (0, -1))
+    table.report.note(f"The sightings are in the columns {first} to {last}.")
+    return Cells(rows, np.tile(occasions.of_series(table, series), len(table)), *marks.T)
+
+
+def _read_counts(table: Table, series: Series) -> Cells:
+    rows, columns, codes = _cells_of(table, series)
+    meanings = table.options.codes.get("offspring", {})
+    counts, _ = table.convert(
+        codes,
+        lambda text: cells.count(table.number(meanings.get(text, text))),
+        lambda i: f"{quoted(table.words[codes[i]])} under {quoted(table.header[columns[i]])}",
+        rows,
+    )
+    first, last = (quoted(table.header[series.columns[end]]) for end in (0, -1))
+    table.report.note(f"The offspring are in the columns {first} to {last}.")
+    # Counts may start later than the sightings, so only numbers need the options to date them.
+    numbers = np.array(series.numbers)
+    if numbers.min() <= 1:
+        numbers = occasions.of_series(table, series)
+    return Cells(rows, np.tile(numbers, len(table)), np.full(len(rows), BLANK), counts)
+
+
+def _with_counts(table: Table, found: Cells, counted: Cells) -> Cells:
+    if not np.isin(counted.occasion, found.occasion).all():
+        raise DataError(
+            f"The columns of offspring in {table.name} are not numbered like its sightings, which "
+            f"run from {found.occasion.min()} to {found.occasion.max()}. Head both with years, or "
+            f"give the first year with {option('start')}."
+        )
+    known = ~np.isnan(counted.count)
+    return Cells(
+        row=np.append(found.row, counted.row[known]),
+        occasion=np.append(found.occasion, counted.occasion[known]),
+        state=np.append(found.state, counted.state[known]),
+        count=np.append(found.count, counted.count[known]),
+    )
+
+
+def _without_blanks(table: Table, found: Cells) -> Cells:
+    """An empty cell is a miss where nothing else stands for one, and otherwise no fieldwork."""
+    blank = found.state == BLANK
+    state: Floats = np.where(blank, UNSURVEYED, found.state)
+    if blank.any() and not np.any(found.state == MISSED):
+        table.report.note("No cell holds 0, so an empty one is taken as looked for and missed.")
+        state[blank] = MISSED
+    elif blank.any():
+        first = np.full(len(table), np.inf)
+        seen = found.state == SEEN
+        np.minimum.at(first, found.row[seen], found.occasion[seen])
+        hers = blank & (found.occasion > first[found.row])
+        hers &= np.isin(found.occasion, found.occasion[seen])
+        if hers.any():
+            table.report.warn(
+                f"A dot or an empty cell is taken to say that nobody looked for her, though others "
+                f"were seen then: {table.where(found.row[hers])}. If she was missed, write 0."
+            )
+    return replace(found, state=state)
