@@ -260,8 +260,10 @@ def _kind(table: Table) -> str | None:
     if {"id", "mother", "vector", "fate"} & set(table.roles):
         return "lives" if {"offspring", "fate"} & set(table.roles) or not by_age else None
     # Ages that repeat belong to animals whose column of ids is not recognised, or to years.
-    repeats = by_age and len(set(table.codes[:, table.roles["age"][0]].tolist())) < len(table) / 2
-    return "rates" if by_age and rates and not (repeats and "year" not in table) else None
+    ages = len(set(table.codes[:, table.roles["age"][0]].tolist())) if by_age else 0
+    if by_age and rates and (ages >= len(table) / 2 or "year" in table):
+        return "rates"
+    return "rates" if ages == len(table) > 2 and not _asked_of(table.options, "lives") else None
 
 
 def _check_relevance(tables: list[Table], options: Options, kind: str) -> None:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ from click.testing import CliRunner
 
 from mbt_bayes import DataError
 from mbt_bayes.cli.check import check
-from tests.data.samples import CLEAN
+from tests.data.samples import CASES, CLEAN
 
 
 def run(*arguments, text=None):
@@ -50,6 +51,7 @@ def test_an_example_is_found_by_name():
         (["marmot", "--width", "2"], r"\(--width\) do not apply"),
         (["-", "--columns", "id"], "ROLE=NAME"),
         (["-", "--width", "wide"], "takes numbers"),
+        (["-", "--codes", "sex=1"], "as in sex:1=female"),
         (["-", "--country", "Japan"], "does not apply"),
     ],
 )
@@ -65,3 +67,22 @@ def test_help_needs_no_numpy_and_check_no_compiler_or_sampler():
     )
     done = subprocess.run([sys.executable, "-c", code], input=CLEAN, text=True, capture_output=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_covariates_yearly_tables_and_entry_ages_reach_the_reader(tmp_path):
+    (tmp_path / "census.csv").write_text("year,females\n2000,10\n")
+    text = "id,year,born,young,fate,mass,twin\nA,2000,2000,0,died,2,1\nB,2000,,3,died,4,0\n"
+    options = ["--covariates", "mass,twin", "--yearly", tmp_path / "census.csv"]
+    output = run("-", *options, "--entry-age", "1+", text=text).stdout
+    assert "1 of unknown age; years 2000 to 2000; covariates mass, twin, females" in output
+
+
+def test_letters_that_the_output_cannot_hold_are_escaped():
+    command = [sys.executable, "-c", "from mbt_bayes.cli.main import main; main()"]
+    done = subprocess.run(
+        [*command, "check", CASES / "czech_header.csv"],
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert b"pozn\xe1mka_\\u010d" in done.stdout

@@ -1,6 +1,10 @@
 """One small population, as a clean long table and as the vectors that it stands for."""
 
+from pathlib import Path
+
 from mbt_bayes import LifeVectors
+
+CASES = Path(__file__).parent / "cases"  # made-up files, each modelled on a kind of real one
 
 CLEAN = """\
 id,age,offspring,fate
@@ -22,3 +26,7 @@ ROWS = [line.split(",") for line in CLEAN.splitlines()]
 
 def joined(rows, separator=","):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def by_id(lives):
+    return dict(zip(lives.ids, lives, strict=True))

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from mbt_bayes import DataError, DataWarning, read_life_vectors
+from tests.data.samples import CASES, by_id
 
 HEADER = "id,mother,sex,birth,death\n"
 YEARS = HEADER + "A,,F,2000,2003\nB,A,F,2001,2001\nC,A,F,2003,\nD,A,M,2003,2004\nE,C,F,2004,\n"
@@ -12,10 +13,6 @@ DATES = HEADER + (
     "D,A,M,2003-06-20,2004-01-01\nE,C,F,2005-06-19,\n"
 )
 FROM_DATES = {"A": [0, 1, 0, 1, -1], "B": [0, -1], "C": [0, 1, -2], "E": [-2]}
-
-
-def by_id(lives):
-    return dict(zip(lives.ids, lives, strict=True))
 
 
 def test_daughters_are_counted_at_their_mothers_age(file):
@@ -159,3 +156,50 @@ def test_a_death_counts_after_the_last_sighting_but_not_after_an_exit(file):
     assert read_life_vectors(file(text.format("last seen")))[0] == [0, 0, -2, -2, -1]
     with pytest.warns(DataWarning, match="after an exit"):
         assert read_life_vectors(file(text.format("exit")))[0] == [0, 0, -2]
+
+
+def test_the_time_of_day_counts_when_ages_are_in_hours():
+    lives = read_life_vectors(CASES / "clock_times.csv", time_unit="hours", width=6)
+    assert by_id(lives) == {"A": [0, 0, 1, 0, 1, 0, 0, -1], "B": [0, -1], "C": [0, 0, 0, -1]}
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y %I:%M %p", "%Y-%m-%dT%H:%M:%S", "%d %b %Y %H:%M", None])
+def test_a_time_of_day_may_be_written_in_any_usual_way(form):
+    frame = pd.read_csv(CASES / "clock_times.csv", parse_dates=["birth", "death"])
+    source = io.StringIO(frame.to_csv(index=False, date_format=form)) if form else frame
+    lives = read_life_vectors(source, time_unit="hours", date_order="mdy")
+    assert [len(vector) - 2 for vector in lives] == [38, 5, 13]
+
+
+def test_a_study_may_end_at_a_time_of_day(file):
+    path = file(HEADER + "A,,F,2020-01-01 06:00,\n")
+    assert read_life_vectors(path, time_unit="hours", end="2020-01-01 09:00")[0] == [0, 0, 0, -2]
+
+
+def test_animals_that_outlive_all_others_for_want_of_a_record_are_named():
+    with pytest.warns(DataWarning, match="'e3', 'e5'.* 57 years, where the oldest death is at 8"):
+        read_life_vectors(CASES / "lost_animals.csv", end=2020)
+    assert len(read_life_vectors(CASES / "lost_animals.csv", end=1974)) == 5
+
+
+@pytest.mark.parametrize("word", ["Shipped", "SOLD", "Transferred to Leipzig", "exported"])
+def test_an_animal_that_left_is_censored_at_her_departure(file, word):
+    text = (CASES / "shipped.csv").read_text().replace("Shipped", word)
+    assert by_id(read_life_vectors(file(text), end="2010-12-31"))["t2"] == [0, 0, 0, -2]
+
+
+def test_an_animal_that_left_at_no_known_time_is_not_kept_alive_to_the_end(file):
+    text = (CASES / "shipped.csv").read_text().replace("Shipped", "lost").replace("2008-06-01", "")
+    with pytest.raises(DataError, match="line 3: she has status 'lost', but no time of exit"):
+        read_life_vectors(file(text), end="2010-12-31")
+
+
+def test_the_id_that_a_misspelt_mother_may_mean_is_suggested():
+    with pytest.warns(DataWarning, match="'ANNA', 'anna' differ.*If they mean 'Anna'"):
+        read_life_vectors(CASES / "mother_in_capitals.csv")
+
+
+def test_a_pedigree_whose_animals_mostly_vanish_is_pointed_to_sightings(file):
+    rows = "".join(f"{i},,F,2000,,{2001 + i}\n" for i in range(6))
+    with pytest.warns(DataWarning, match="5 of 6 lives end as lost"):
+        read_life_vectors(file("id,mother,sex,birth,death,last seen\n" + rows))

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mbt_bayes import DataError, DataWarning, GlobalRates, read_rates
-from tests.data.samples import joined
+from tests.data.samples import CASES, joined
 
 NAN, INF = np.nan, np.inf
 Q = np.array([0.5, 0.2, 0.75])
@@ -241,3 +241,15 @@ def test_death_rates_by_sex_give_those_of_females(file):
     )
     rates = read_rates([file(text), file("age,bx\n0,0\n1+,2\n", "b.csv")])
     assert_allclose([rates.mortality[0], rates.open_rate], [1 - np.exp(-0.1), 0.3])
+
+
+@pytest.mark.parametrize("starts_only", [False, True])
+def test_the_uns_annual_tables_are_chosen_by_year(file, starts_only):
+    head = "country_code\tcountry\tage\t2000\t2001\n"
+    shares = (CASES / "percentASFR_annual.txt").read_text()
+    paths = [
+        file(head + "".join(f"999\tAtlantis\t{age}\t0.1\t0\n" for age in (0, 15, 20, 25)), "mxF"),
+        file(shares.replace("-19", "").replace("-24", "") if starts_only else shares, "shares"),
+        file(head.replace("age\t", "") + "999\tAtlantis\t3\t2\n", "tfr"),
+    ]
+    assert_allclose(read_rates(paths, year=2001, sex_ratio=1).fertility, [0, 0.9, 1.1, 0])

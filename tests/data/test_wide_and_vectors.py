@@ -1,8 +1,10 @@
+import re
+
 import pandas as pd
 import pytest
 
 from mbt_bayes import DataError, DataWarning, LifeVectors, read_life_vectors
-from tests.data.samples import LIVES
+from tests.data.samples import CASES, LIVES
 
 WIDE = {
     "a column of fates": (
@@ -112,3 +114,41 @@ def test_a_first_number_that_may_be_an_id_needs_a_choice(file):
 def test_other_tables_of_numbers_are_not_taken_for_vectors(file, text):
     with pytest.raises(DataError, match="--layout vectors"):
         read_life_vectors(file(text))
+
+
+@pytest.mark.parametrize(
+    ("prefix", "unit"), [("day", "days"), ("Week ", "weeks"), ("eggs_d", "days"), ("age", "years")]
+)
+def test_the_names_of_the_columns_give_the_unit_of_age(file, prefix, unit):
+    text = (CASES / "day_columns.csv").read_text().replace("day", prefix)
+    assert read_life_vectors(file(text)).time_unit == unit
+
+
+@pytest.mark.parametrize("form", [r"2019-03-\1", r"\1/03/2019", r"\1 Mar 2019"])
+def test_columns_may_be_dates_beside_a_date_of_birth(file, form):
+    text = re.sub(r"2019-03-(\d\d)", form, (CASES / "date_columns.csv").read_text())
+    lives = read_life_vectors(file(text), last_fate="died", time_unit="days", date_order="dmy")
+    assert list(lives) == [[0, 1, 2, 0, -1], [0, 1, 1, -1]]
+
+
+def test_a_weekly_census_falls_in_the_week_of_life_that_holds_it(file):
+    text = "id,born,died,2019-03-04,2019-03-11\nA,2019-03-01,2019-03-16,0,4\n"
+    assert read_life_vectors(file(text), time_unit="weeks")[0] == [0, 4, -2, -1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        (CASES / "sighting_matrix.csv").read_text(),
+        "id,occ1,occ2,occ3,fate\nA,0,1,1,died\nB,0,1,0,alive\n",
+        "id,history\nA,0000110\nB,0000101\n",
+    ],
+)
+def test_what_may_be_sightings_is_not_taken_for_offspring(file, text):
+    with pytest.raises(DataError, match="--layout sightings"):
+        read_life_vectors(file(text))
+
+
+def test_single_young_by_year_are_not_taken_for_sightings(file):
+    text = "id,born,2000,2001,2002,fate\nA,2000,0,1,1,died\nB,2001,,0,1,alive\n"
+    assert list(read_life_vectors(file(text))) == [[0, 1, 1, -1], [0, 1, -2]]

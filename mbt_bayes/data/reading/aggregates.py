@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError
 
 _HUMAN_SEX_RATIO = 1.05
+_MOST_DAUGHTERS = 100  # R0 of an animal whose age is in years
 
 
 def rates_from(tables: list[Table], label: str) -> GlobalRates:
@@ -29,6 +31,12 @@ def rates_from(tables: list[Table], label: str) -> GlobalRates:
     schedules = united_nations.read_tables(by_period)
     schedules += [read_schedule(table, elsewhere) for table in tables if table not in by_period]
     deaths, births = (_only(schedules, kinds) for kinds in (MORTALITY, FERTILITY))
+    for table in tables:
+        if deaths is None and "survivorship" in table.doubts:
+            raise DataError(
+                f"{table.name} has no column of mortality. {table.doubts['survivorship']} To read "
+                f"fertility alone, use {naming('survivorship', None)}."
+            )
     main = deaths or schedules[0]
     columns: dict[str, Any] = dict(main.columns)
     if births and births is not main:
@@ -37,14 +45,18 @@ def rates_from(tables: list[Table], label: str) -> GlobalRates:
     share = _share(births, report) if births else options.daughter_share
     for name, kinds in (("mortality", MORTALITY), ("fertility", FERTILITY)):
         if all(np.isnan(columns.get(kind, np.nan)).all() for kind in kinds):
-            report.warn(f"No column gives {name}, so it is unknown at every age.")
+            doubts = [table.doubts[name] for table in tables if name in table.doubts]
+            report.warn(
+                " ".join([f"No column gives {name}, so it is unknown at every age.", *doubts])
+            )
     if deaths and main.starts[0] > 0:
         report.warn(
             f"The table starts at age {main.starts[0]:g}, so it says nothing of survival until "
             "then, on which R0 and extinction depend. Ages count from 0 at birth."
         )
     named = any(name[:1].isalpha() for name in main.population)
-    rates = GlobalRates(
+    build = partial(
+        GlobalRates,
         main.starts,
         width=main.widths,
         **columns,
@@ -53,12 +65,29 @@ def rates_from(tables: list[Table], label: str) -> GlobalRates:
         time_unit=main.time_unit,
         label=options.label
         or ", ".join(filter(None, [*([] if named else [label]), *main.population])),
-        notes=report.notes,
     )
+    if doubt := _incredible(build()):
+        report.warn(doubt)
+    rates = build(notes=report.notes)
     report.warnings += [n for n in rates.notes[len(report.notes) :] if "is unknown" in n]
     if np.isnan([*rates.mortality, *rates.fertility, rates.open_rate]).all():
         raise DataError(f"{main.name} gives neither mortality nor fertility per female at any age.")
     return rates
+
+
+def _incredible(rates: GlobalRates) -> str | None:
+    """What is wrong with the offspring of a lifetime, if they can hardly be true."""
+    reached = np.cumprod(np.append(1, 1 - rates.mortality[:-1]))
+    r0 = np.nansum(reached * rates.fertility) * rates.daughter_share
+    if np.all(rates.fertility == 0):
+        return "Fertility is 0 at every age, so R0 is 0. Check which column gives it."
+    if r0 > _MOST_DAUGHTERS and rates.time_unit == "years":
+        return (
+            f"The table gives each newborn {r0:,.0f} daughters in her life, which is hardly "
+            "possible. Check that fertility is for one female, and not per 1000 or for the whole "
+            "class, and that mortality covers the young from the moment they are counted."
+        )
+    return None
 
 
 def _only(schedules: list[Schedule], kinds: dict[str, str]) -> Schedule | None:

@@ -10,8 +10,9 @@ from mbt_bayes.data.reading.entry_ages import EntryAges, entry_ages
 from mbt_bayes.data.reading.grid import cell_text
 from mbt_bayes.data.reading.observations import Observations
 from mbt_bayes.data.reading.records import Histories, Integers, Rows
-from mbt_bayes.data.reading.report import option
+from mbt_bayes.data.reading.report import naming, option, quoted, some
 from mbt_bayes.data.reading.table import Table
+from mbt_bayes.errors import DataError
 
 
 def read_long(table: Table) -> Histories:
@@ -19,6 +20,8 @@ def read_long(table: Table) -> Histories:
     table.check_row_lengths()
     if "id" not in table and "mother" in table:
         table.recast("mother", "id")
+    if "id" not in table and "age" not in table:
+        raise _unknown_headers(table)
     records.keep_females(table)
     animal, ids = records.animals(table)
     born, widths, entries = None, np.full(len(table), np.nan), entry_ages(table, animal)
@@ -68,6 +71,19 @@ def read_long(table: Table) -> Histories:
     return observations.lives_of(
         table, ids, rows, seen, width, entries=entries, born=born, last_fate=last_fate
     )
+
+
+def _unknown_headers(table: Table) -> DataError:
+    with_role = {column for columns in table.roles.values() for column in columns}
+    unknown = [quoted(n) for c, n in enumerate(table.header) if n and c not in with_role]
+    text = (
+        f"{table.name} has no column for id or for age"
+        + (f", and these headers are not known: {some(unknown, 30)}" if unknown else "")
+        + f". For records of individuals, use {naming('id')}, and likewise age, offspring and "
+        f"fate. For a table of rates, use {naming('age')}, and likewise mortality and fertility, "
+        "or deaths, births and at_risk."
+    )
+    return DataError(" ".join([text, *table.doubts.values()]))
 
 
 def _ages_from_years(table: Table, animal: Integers, entries: EntryAges) -> tuple[Floats, Floats]:

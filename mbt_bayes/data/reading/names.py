@@ -236,12 +236,21 @@ def date_columns(header: Sequence[str]) -> dict[int, str]:
 
 def find_header(rows: list[list[str]], named: frozenset[str]) -> tuple[int, int]:
     """The row that is most like a header, and how many of its names are known (0 for none)."""
-    scores = [_score(row, named) for row in rows] or [0]
+    scores = [0 if _is_data(row, rows) else _score(row, named) for row in rows] or [0]
     filled = [sum(map(bool, row)) for row in rows] or [0]
     # A title split into words may hold known names too, but it is longer than the rows of data.
     data = max(filled[len(filled) // 2 :]) + 1
     best = max(range(len(scores)), key=lambda i: scores[i] * min(1, data / max(filled[i], 1)))
     return best, scores[best]
+
+
+def _is_data(row: list[str], rows: list[list[str]]) -> bool:
+    """Whether a row of numbers owes its likeness to a header to a value, such as Female."""
+    column = next((c for c, cell in enumerate(row[:200]) if key(cell) in cells.SEXES), None)
+    if column is None or not any(map(cells.is_numeric, row[:200])):
+        return False
+    others = [other[column] for other in rows if other != row and column < len(other)]
+    return any(len(cell) > 2 and key(cell) in cells.SEXES for cell in others)
 
 
 def _score(row: list[str], named: frozenset[str]) -> int:

@@ -1,4 +1,4 @@
-"""What the columns of a table of rates mean, where their names leave it open."""
+"""The columns of a table of rates that give its mortality and its fertility."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, converted
+from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats
 from mbt_bayes.data.reading import cells, names
 from mbt_bayes.data.reading.report import naming, quoted
 from mbt_bayes.data.reading.table import Table
@@ -22,12 +22,13 @@ DAUGHTERS = {
 _BASES = ("at_risk", "alive", "exposure", "fertility_at_risk")
 
 
-def _title(table: Table, role: str) -> str:
+def title(table: Table, role: str) -> str:
+    """The name of a role's first column, without marking it as used."""
     return table.header[table.roles[role][0]]
 
 
 def _parser(table: Table, role: str) -> Callable[[str], float]:
-    scale = names.scale_of(_title(table, role))
+    scale = names.scale_of(title(table, role))
     return lambda text: table.number(text) / (1 if text[-1:] in cells.OUT_OF else scale)
 
 
@@ -47,86 +48,6 @@ def has_fertility(table: Table) -> bool:
     return any(role in table for role in (*FERTILITY, *DAUGHTERS, "?fertility_rate"))
 
 
-def _doubt(table: Table, role: str, first: str, second: str) -> DataError:
-    name, meanings = table.heading(role), MORTALITY | FERTILITY
-    return DataError(
-        f"The column {quoted(name)} of {table.name} can mean two things, and the other columns do "
-        f"not tell which. For {meanings[first]}, use {naming(first, name)}; for "
-        f"{meanings[second]}, use {naming(second, name)}."
-    )
-
-
-def settle_names(table: Table, starts: Floats, widths: Floats, fertility_elsewhere: bool) -> None:
-    """Give each column with an ambiguous name its role, or refuse."""
-    if "alive" in table and "alive" not in table.named and np.any(peek(table, "alive") % 1 > 0):
-        table.recast("alive", "survivorship")
-    if "?survival" in table:
-        table.recast("?survival", _survival(table, starts))
-    if "?mortality_rate" in table:
-        if "mortality" not in table and "death_rate" not in table:
-            per_time = any(role in table for role in ("birth_rate", "daughter_rate", "exposure"))
-            if not (per_time or any(role in table for role in MORTALITY)):
-                raise _doubt(table, "?mortality_rate", "mortality", "death_rate")
-            if per_time:
-                table.recast("?mortality_rate", "death_rate")
-        table.roles.pop("?mortality_rate", None)
-    if "?mx" in table:
-        role = _mx(table, widths, fertility_elsewhere)
-        if role not in table:
-            name, other = table.heading("?mx"), "death_rate" if role == "fertility" else "fertility"
-            table.report.note(
-                f"Judging by the other columns, {quoted(name)} is the {role.replace('_', ' ')}; "
-                f"{naming(other, name)} overrules that."
-            )
-            del table.used[table.column("?mx")]
-            if "?mx_se" in table:
-                table.recast("?mx_se", "fertility_se" if role == "fertility" else "mortality_se")
-        table.recast("?mx", role)
-    if "?fertility_rate" in table and not any(role in table for role in (*FERTILITY, *DAUGHTERS)):
-        if "death_rate" not in table and "exposure" not in table:
-            raise _doubt(table, "?fertility_rate", "fertility", "birth_rate")
-        table.recast("?fertility_rate", "birth_rate")
-
-
-def _survival(table: Table, starts: Floats) -> str:
-    values = peek(table, "?survival")
-    known = values[~np.isnan(values)]
-    if not len(known) or np.any(np.diff(known) > 0) or (starts[0] == 0 and values[0] < 1):
-        return "survival"
-    if known[0] < 1:
-        raise _doubt(table, "?survival", "survival", "survivorship")
-    return "survivorship" if np.log10(known[0]) % 1 == 0 or np.any(known % 1) else "alive"
-
-
-def _mx(table: Table, widths: Floats, fertility_elsewhere: bool) -> str:
-    """Demographers write mx for the death rate, and ecologists for fertility."""
-    counted = "at_risk" in table or "exposure" in table
-    other = next((r for r in MORTALITY if r in table and (r != "deaths" or counted)), None)
-    fertile = has_fertility(table)
-    if "birth_rate" in table or "daughter_rate" in table or (fertility_elsewhere and not fertile):
-        return "death_rate"
-    agreement = np.nan if other is None else _agreement(table, other, widths)
-    if agreement >= 0.8 or (np.isnan(agreement) and fertile):
-        return "death_rate"
-    # Beside mx, ecologists write Fx for the offspring of the whole class.
-    rival = "fertility" in table and names.key(_title(table, "fertility")) != "fx"
-    if agreement <= 0.5 and not rival:
-        table.roles.pop("fertility", None)
-        return "fertility"
-    raise _doubt(table, "?mx", "death_rate", "fertility")
-
-
-def _agreement(table: Table, other: str, widths: Floats) -> float:
-    """The share of classes in which mx is near the hazard that another column gives."""
-    roles = [other, *(r for r in ("at_risk", "exposure") if r in table and other == "deaths")]
-    with np.errstate(all="ignore"):  # faulty values are reported later, with their lines
-        hazard = converted({role: peek(table, role) for role in roles}, widths, [])["hazard"]
-        mx = peek(table, "?mx")
-        telling = np.isfinite(hazard + mx) & (hazard + mx > 0)
-        agree = np.abs(mx - hazard)[telling] < 0.3 * hazard[telling] + 1e-5
-    return float(agree.mean()) if len(agree) else np.nan
-
-
 def mortality_columns(table: Table) -> dict[str, Floats]:
     """The best column for mortality, with its numbers at risk and standard errors."""
     if "female" in (keys := [names.key(n) for n in table.header]) and re.search(
@@ -135,7 +56,7 @@ def mortality_columns(table: Table) -> dict[str, Floats]:
         table.roles.setdefault("death_rate", [keys.index("female")])
     counted = any(role in table for role in _BASES[:3])
     usable = [r for r in MORTALITY if r in table and (r != "deaths" or counted)]
-    if "deaths" in usable and names.key(_title(table, "deaths")) in ("dx", "ndx"):
+    if "deaths" in usable and names.key(title(table, "deaths")) in ("dx", "ndx"):
         # Beside a radix, dx is on the radix's scale and is no count.
         counts = peek(table, "deaths")
         if "survivorship" in table and "deaths" not in table.named and not _follows(table, counts):
@@ -143,7 +64,10 @@ def mortality_columns(table: Table) -> dict[str, Floats]:
     usable.sort(key=lambda role: (role not in table.named, np.isnan(peek(table, role)).all()))
     if not usable:
         if "deaths" in table:
-            raise DataError(f"The deaths in {table.name} need a column with {naming('at_risk')}.")
+            raise DataError(
+                f"The deaths in {table.name} need the number of females at the start of each "
+                f"class, {naming('at_risk')}, or the time that they lived, {naming('exposure')}."
+            )
         return {}
     role = usable[0]
     if role == "alive" and "survivorship" in usable and role not in table.named:

@@ -39,8 +39,7 @@ def _free_columns(table: Table, named: dict[str, list[int]], kind: str) -> dict[
         titles = {column: _NUMBERED_COPY.sub("", title) for column, title in titles.items()}
     # The user's choice among columns of one name leaves the others no second meaning.
     taken = {titles[column] for columns in named.values() for column in columns}
-    aside = [name for name in table.options.aside if name not in names.ROLES[kind]]
-    aside += map(covariates.bare, covariates.listed_in(table))
+    aside = [*table.options.aside, *map(covariates.bare, covariates.listed_in(table))]
     unwanted = {column for name in aside for column in table.find(name)} | _not_female(table)
     return {c: title for c, title in titles.items() if title not in taken and c not in unwanted}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, impossible
 from mbt_bayes.data.limits import MAX_CLASSES
-from mbt_bayes.data.reading import classes, names, rate_columns
+from mbt_bayes.data.reading import classes, names, rate_columns, symbols
 from mbt_bayes.data.reading.populations import keep_one_population
 from mbt_bayes.data.reading.report import naming, option, quoted, some
 from mbt_bayes.data.reading.shares import stated_share
@@ -48,7 +48,7 @@ def read_schedule(table: Table, fertility_elsewhere: bool) -> Schedule:
     if re.search(r"life tables.*\b(males|total\s+last)\b", table.title, re.IGNORECASE):
         table.report.warn(f"The title of {table.name} says that it is not for females alone.")
     starts, widths, dashes = _classes(table)
-    rate_columns.settle_names(table, starts, widths, fertility_elsewhere)
+    symbols.settle_names(table, starts, widths, fertility_elsewhere)
     share = stated_share(table)
     columns = rate_columns.mortality_columns(table)
     births, daughters_only = rate_columns.fertility_columns(table, (share or 1) < 1)
@@ -60,24 +60,27 @@ def read_schedule(table: Table, fertility_elsewhere: bool) -> Schedule:
     table.describe_columns()
     schedule = Schedule(table.name, starts, widths, columns, classes.time_unit(table), population)
     if not (schedule.gives(MORTALITY) or births):
-        raise DataError(
-            f"{table.name} has no column of mortality or of fertility; its columns are "
+        text = (
+            f"{table.name} is read as a table of rates, with a row for each age, but has no column "
+            f"of mortality or of fertility by a known name; its columns are "
             f"{some(map(quoted, table.header), 30)}. Name them, as in {naming('mortality')}, "
-            f"with one of {', '.join([*MORTALITY, *FERTILITY])}."
+            f"with one of {', '.join([*MORTALITY, *FERTILITY])}; and beside counts, at_risk or "
+            "exposure."
         )
+        raise DataError(" ".join([text, *table.doubts.values()]))
     schedule.share, schedule.daughters_only = share, daughters_only
     schedule.complete = bool(dashes[0] and np.isinf(widths[-1]))
     if "birth_rate" in columns and not daughters_only:
-        name = table.header[table.roles["birth_rate"][0]]
+        name = rate_columns.title(table, "birth_rate")
         schedule.human_births = "asfr" in names.key(name) and starts[-1] >= 35
     if "fertility" in columns and "death_rate" in columns and np.any(widths[:-1] != 1):
-        name = table.header[table.roles["fertility"][0]]
+        name = rate_columns.title(table, "fertility")
         if "fertility" not in table.named:
             table.report.warn(
                 f"The column {quoted(name)} is taken as offspring in the whole class. If it is "
                 f"a rate like the death rate beside it, use {naming('birth_rate', name)}."
             )
-    _note_unknown_end(table, schedule)
+    _query_cohort_ends(table, schedule)
     return schedule
 
 
@@ -102,7 +105,7 @@ def _classes(table: Table) -> tuple[Floats, Floats, Mask]:
     steps = np.diff(starts)
     if "width" not in table and "alive" in table and "alive" not in table.named:
         # Demographers call the width n.
-        n = table.header[table.roles["alive"][0]] == "n"
+        n = rate_columns.title(table, "alive") == "n"
         if n and len(steps) and np.array_equal(rate_columns.peek(table, "alive")[:-1], steps):
             table.recast("alive", "width")
             widths = np.append(steps, rate_columns.peek(table, "width")[-1])
@@ -166,9 +169,15 @@ def _check_values(table: Table, columns: dict[str, Floats]) -> None:
     table.report.settle(table.name, table.options.skip_faulty)
 
 
-def _note_unknown_end(table: Table, schedule: Schedule) -> None:
-    """A cohort's last row has no next one to tell how many of it died."""
+def _query_cohort_ends(table: Table, schedule: Schedule) -> None:
+    """A cohort starts whole, and its last row has no next one to tell how many of it died."""
     name = next((n for n in ("alive", "survivorship") if n in schedule.columns), None)
+    if name == "survivorship" and schedule.starts[0] == 0 and schedule.columns[name][0] < 1:
+        table.report.warn(
+            f"Survivorship at age 0 is {schedule.columns[name][0]:g}, though all are alive at "
+            "birth. If the column is the time lived in each class (Lx), or survival to its end, "
+            "the first deaths are lost and R0 comes out too high."
+        )
     if name and schedule.columns[name][-1] > 0 and np.isfinite(schedule.widths[-1]):
         table.report.note(
             "Mortality in the last class is unknown. If none outlived it, add a row with 0 alive."

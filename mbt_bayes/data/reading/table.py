@@ -20,6 +20,7 @@ from mbt_bayes.data.reading.sources import Source, name_of, open_grid
 from mbt_bayes.errors import DataError
 
 Mask = NDArray[np.bool_]
+_NEEDED = ("age", "offspring", "birth", "value")  # setting one of these aside cannot help
 _TOTAL = re.compile(
     r"((grand|column) )?(totals?|sums?|means?|averages?|all|\u03c3)( \w+)?( ?\(.*\))?\W*"
 )
@@ -285,7 +286,7 @@ class Table:
         """A column's values. A cell that cannot be parsed is a fault, and unknown."""
         codes = self.codes[:, self.column(role)]
         values, bad = self.convert(codes, parse, partial(self.cell, role), unknown=unknown)
-        if role not in self.named and bad.sum() > np.count_nonzero(codes) / 2:
+        if role not in (*self.named, *_NEEDED) and bad.sum() > max(np.count_nonzero(codes) / 2, 1):
             self.report.advise(
                 f"If {quoted(self.heading(role))} is not the column for {role}, set it aside "
                 f"with {naming(role, None)}.",

@@ -1,4 +1,4 @@
-"""The tables of the World Population Prospects: countries in rows, and periods in columns."""
+"""The tables of the World Population Prospects: countries in rows, periods or years in columns."""
 
 from __future__ import annotations
 
@@ -17,12 +17,18 @@ from mbt_bayes.errors import DataError
 
 
 def periods(table: Table) -> dict[str, int]:
-    """The columns such as 2000-2005 of a table by country."""
-    if not {"countrycode", "country"} & set(map(names.key, table.header)):
+    """The columns such as 2000-2005, or 2000, of a table by country."""
+    keys = set(map(names.key, table.header))
+    if not {"countrycode", "country"} & keys:
         return {}
     titles = [cells.plain(title) for title in table.header]
-    found = [re.fullmatch(r"x?(\d{4})[-._](\d{4})", title) for title in titles]
-    return {f"{match[1]}-{match[2]}": column for column, match in enumerate(found) if match}
+    found = [re.fullmatch(r"x?(\d{4})(?:[-._](\d{4}))?", title) for title in titles]
+    columns = {"-".join(filter(None, m.groups())): c for c, m in enumerate(found) if m}
+    spans = {name: column for name, column in columns.items() if "-" in name}
+    # Animals too may have a country and a column for each year, but then also a birth.
+    roles = {(names.role_of(title, "lives") or [""])[0] for title in table.header}
+    of_animals = {"birth", "fate", "mother"} & (roles | set(table.options.columns))
+    return spans or ({} if of_animals or table.options.layout else columns)
 
 
 def read_tables(tables: list[Table]) -> list[Schedule]:
@@ -56,12 +62,14 @@ def read_tables(tables: list[Table]) -> list[Schedule]:
 def _read(table: Table) -> tuple[str, Schedule]:
     table.check_row_lengths()
     columns = periods(table)
-    wanted = table.options.period
-    if wanted is None and table.options.year is not None:
+    wanted, step = table.options.period, "period" if "-" in min(columns) else "year"
+    if step == "year":
+        wanted = table.options.year or wanted
+    elif wanted is None and table.options.year is not None:
         raise DataError(f"{table.name} is by period, such as {option('period', min(columns))}.")
     everything = _numbers(table, list(columns.values()))
     population = keep_one_population(table)
-    period = choose(table, "period", wanted, list(columns))
+    period = choose(table, step, wanted, list(columns))
     table.roles["value"] = [columns[period]]
     values = table.parse("value", table.number)
     table.fault(values < 0, lambda i: f"{table.cell('value', i)} is negative")
@@ -80,6 +88,11 @@ def _read(table: Table) -> tuple[str, Schedule]:
     kind = _kind(table, starts, values, everything)
     if kind == "mxF":
         widths = np.diff(starts, append=np.inf)
+    elif np.isnan(widths).any():
+        steps = np.diff(starts)
+        widths = np.where(
+            np.isnan(widths), np.append(steps, steps[-1:] if len(steps) else 1), widths
+        )
     table.report.note(f"{table.name} is read as the UN's table {kind}, for {period}.")
     return kind, Schedule(
         table.name, starts, widths, {"death_rate": values}, population=[*population, period]

@@ -1,0 +1,110 @@
+"""Each option that a message advises works when it is typed, in Python and on the command line."""
+
+import ast
+import re
+import shlex
+import warnings
+
+import pytest
+from click.testing import CliRunner
+
+from mbt_bayes import DataError, DataWarning
+from mbt_bayes.cli.check import check
+from mbt_bayes.data.read import read_data
+from tests.data.samples import CASES, CLEAN
+
+# An option in both its spellings: name=value (--flag value)
+ADVICE = re.compile(r"(\w+)=(\{.*?\}+|'[^']*'|[\w.]+) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
+LONG = "id,age,offspring,fate\n"
+PEDIGREE = "id,mother,sex,birth,death\n"
+DIED = {"last_fate": "died"}
+
+
+def case(name):
+    return (CASES / f"{name}.csv").read_text()
+
+
+# What is wrong: the file, and the options that it needs anyway.
+FILES = {
+    "numeric sexes": (case("sex_codes"), {"end": 2010}),
+    "an unwanted column": (case("unwanted_column"), DIED),
+    "ids by group": (case("grouped_ids"), DIED),
+    "ids by group, wide": ("vial,id,0,1\na,1,0,2\nb,1,1,\na,2,0,\nb,2,3,1\n", DIED),
+    "dates as columns": (case("date_columns"), DIED),
+    "a capped age": (case("age_class_capped"), {}),
+    "sightings or offspring": (case("sighting_matrix"), {}),
+    "mothers in capitals": (case("mother_in_capitals"), {}),
+    "time lived": (case("person_years"), {}),
+    "commutation": (case("commutation_columns"), {}),
+    "two of mx": ("x,mx,mx\n0,0.2,0.1\n1,0.3,0.2\n", {}),
+    "two of survival": ("x,survival,survival,bx\n0,1,1,0\n1,0.3,0.2,1\n", {}),
+    "two of offspring": ("id,age,chicks,fledglings,fate\nA,0,3,2,died\n", {}),
+    "a lone mx": ("age,mx\n0,0.1\n1,0.2\n", {}),
+    "a mortality rate": ("age,mortality rate,bx\n0,0.1,0\n1,0.2,1\n", {}),
+    "a fertility rate": ("age,qx,fertility rate\n0,0.1,0\n1,0.2,1\n", {}),
+    "births of nobody": ("age,lx,births\n0,1,0\n1,0.5,2\n", {}),
+    "row numbers": ("X,qx,bx\n1,0.5,0\n2,0.5,1\n3,1,2\n", {}),
+    "thousands": ('age,alive,births\n0,"1,200",0\n1,1,4\n', {}),
+    "a missing row": ("age,qx,bx\n0,0.1,0\n1,0.1,1\n3,0.1,1\n4,0.1,1\n", {}),
+    "several years": ("year,age,qx,bx\n2000,0,.1,0\n2000,1,1,1\n2001,0,.2,0\n2001,1,1,1\n", {}),
+    "a strange fate": (CLEAN + "B,0,0,eaten by a fox\n", {}),
+    "a flag without a sense": ("id,age,offspring,status\nA,0,1,0\n", {}),
+    "no fates": ("id,age,offspring\nA,0,1\n", {}),
+    "only deaths": (LONG + "A,0,1,died\nB,0,1,\n", {}),
+    "wide steps": (LONG + "A,0,0,alive\nA,5,2,alive\nA,10,1,died\n", {}),
+    "least ages": (LONG + "A,0,0,died\nB,1+,2,died\n", {}),
+    "no birth": ("id,year,birth,young,fate\nA,2000,2000,0,died\nB,2001,,1,died\n", {}),
+    "words for ages": (LONG[:-1] + ",entry_age\nA,0,0,died,0\nB,1,1,died,adult\n", {}),
+    "a founder": (PEDIGREE + "A,,F,,2003\nB,A,F,2001,2002\n", {}),
+    "no sexes": ("id,mother,birth,death\n1,,2000,2001\n", {}),
+    "the order of dates": (PEDIGREE + "A,,F,01/06/2000,03/02/2002\n", {}),
+    "a departure as a death": (PEDIGREE[:-1] + ",status\nA,,F,2000,2003,sold\n", {}),
+    "an id or a count": ("1,0,-1\n2,0,3,-1\n3,1,-2\n", {}),
+    "a word among numbers": (
+        LONG[:-1] + ",mass\nA,0,0,died,3.5\nB,0,0,died,4\nC,0,0,died,escaped\n",
+        {"covariates": "mass"},
+    ),
+    "a slip in a level": (
+        LONG[:-1] + ",site\nA,0,0,died,north\nB,0,0,died,north\nC,0,0,died,North\n",
+        {"covariates": "site"},
+    ),
+}
+
+
+def complaints(path, options):
+    """The refusal, or else the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
+            read_data([path], options)
+        except DataError as error:
+            return [str(error)], True
+    return [str(warning.message) for warning in caught], False
+
+
+def remedies(message):
+    """Each remedy, as keyword arguments and as flags. Options joined by "and" go together."""
+    found, end = [], 0
+    for match in ADVICE.finditer(message):
+        if message[end : match.start()] != " and ":
+            found.append(({}, []))
+        found[-1][0][match[1]] = ast.literal_eval(match[2])
+        found[-1][1].extend(shlex.split(match[3]))
+        end = match.end()
+    return [(options, flags) for options, flags in found if "NAME" not in "".join(flags)]
+
+
+@pytest.mark.parametrize("fault", FILES)
+def test_an_advised_option_settles_what_it_is_advised_for(file, fault):
+    text, needed = FILES[fault]
+    path = file(text)
+    typed = [f"--{name.replace('_', '-')}={value}" for name, value in needed.items()]
+    advised = [(m, *remedy) for m in complaints(path, needed)[0] for remedy in remedies(m)]
+    assert advised
+    for message, options, flags in advised:
+        left, refused = complaints(path, needed | options)
+        assert not refused, (options, left)
+        assert message not in left
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            result = CliRunner().invoke(check, [str(path), *typed, *flags], catch_exceptions=False)
+            assert read_data([path], needed | options)._headline() in result.stdout
