@@ -255,7 +255,7 @@ def _kind(table: Table) -> str | None:
     symbols |= {"death rates"} if "death rates" in table.title.casefold() else set()
     if table.named - set(names.RATES):
         return "lives"
-    if by_age and symbols:
+    if symbols and (by_age or not {"id", "mother"} & set(table.roles)):
         return "rates"
     if {"id", "mother", "vector", "fate"} & set(table.roles):
         return "lives" if {"offspring", "fate"} & set(table.roles) or not by_age else None

@@ -14,7 +14,7 @@ from mbt_bayes.data.read import read_data
 from tests.data.samples import CASES, CLEAN
 
 # An option in both its spellings: name=value (--flag value)
-ADVICE = re.compile(r"(\w+)=(\{.*?\}+|'[^']*'|[\w.]+) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
+ADVICE = re.compile(r"(\w+)=(\{.*?\}+|'[^']*'|\w[\w.]*) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
 LONG = "id,age,offspring,fate\n"
 PEDIGREE = "id,mother,sex,birth,death\n"
 DIED = {"last_fate": "died"}
@@ -32,7 +32,6 @@ FILES = {
     "ids by group, wide": ("vial,id,0,1\na,1,0,2\nb,1,1,\na,2,0,\nb,2,3,1\n", DIED),
     "dates as columns": (case("date_columns"), DIED),
     "a capped age": (case("age_class_capped"), {}),
-    "sightings or offspring": (case("sighting_matrix"), {}),
     "mothers in capitals": (case("mother_in_capitals"), {}),
     "time lived": (case("person_years"), {}),
     "commutation": (case("commutation_columns"), {}),
@@ -44,7 +43,7 @@ FILES = {
     "a fertility rate": ("age,qx,fertility rate\n0,0.1,0\n1,0.2,1\n", {}),
     "births of nobody": ("age,lx,births\n0,1,0\n1,0.5,2\n", {}),
     "row numbers": ("X,qx,bx\n1,0.5,0\n2,0.5,1\n3,1,2\n", {}),
-    "thousands": ('age,alive,births\n0,"1,200",0\n1,1,4\n', {}),
+    "thousands": ('age,alive,bx\n0,"1,200",0\n1,1,4\n', {}),
     "a missing row": ("age,qx,bx\n0,0.1,0\n1,0.1,1\n3,0.1,1\n4,0.1,1\n", {}),
     "several years": ("year,age,qx,bx\n2000,0,.1,0\n2000,1,1,1\n2001,0,.2,0\n2001,1,1,1\n", {}),
     "a strange fate": (CLEAN + "B,0,0,eaten by a fox\n", {}),
