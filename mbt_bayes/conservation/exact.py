@@ -8,16 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mbt_bayes.birth_flow.dynamics import age_grid
-from mbt_bayes.birth_flow.dynamics.schedule import Schedule, some
-from mbt_bayes.birth_flow.tree import curves, family
-from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.conservation.classes import last_count
+from mbt_bayes.conservation.source import Case
 from mbt_bayes.errors import ConvergenceWarning, FitError
 from mbt_bayes.estimate.parallel import parallel_map
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.scenario import Arrival, Scenario
+from mbt_bayes.tree.dynamics import Dynamics
+from mbt_bayes.tree.scenario import Arrival
 
-_CHUNK = 256
+CHUNK = 256  # trees that are solved together
 _ACCEPTABLE = 3e-3  # relative error on a grid, beyond which the user is told
 
 
@@ -31,11 +30,12 @@ class Solution(NamedTuple):
     error: Array
 
 
-def _by_chunk(work: Callable, trees: Matrices, jobs: int, progress: bool) -> list[Array]:
-    """``work`` on a few trees at a time, alike in stiffness, with its arrays put back in order."""
-    order = np.argsort(np.abs(trees.D0).max((1, 2)))
-    chunks = [some(trees, part) for part in np.split(order, range(_CHUNK, len(order), _CHUNK))]
-    results = parallel_map(work, chunks, jobs, "Projecting" if progress else None)
+def _by_chunk(work: Callable, case: Case, jobs: int, progress: bool) -> list[Array]:
+    """``work`` on a few trees at a time, alike in pace, with its arrays put back in order."""
+    order = np.argsort(case.dynamics.pace())
+    chunks = np.split(order, range(CHUNK, len(order), CHUNK))
+    label = "Projecting" if progress else None
+    results = parallel_map(lambda rows: work(case.dynamics_of(rows)), chunks, jobs, label)
     *parts, error = (np.concatenate(p)[np.argsort(order)] for p in zip(*results, strict=True))
     if not np.all(error < 1):
         raise FitError(
@@ -51,79 +51,74 @@ def _by_chunk(work: Callable, trees: Matrices, jobs: int, progress: bool) -> lis
     return [*parts, error]
 
 
-def _families(
-    whole: Schedule, growth: Array | None, times: Array, ages: Array, phases: Array
-) -> tuple[family.Families, Array]:
-    schedule = whole.until(times.max() + ages.max() if times.max() else 0.0)
-    if len(schedule.pieces) == 1:
-        return family.families(schedule.pieces[0], times, phases), np.zeros(len(phases))
-    if growth is None or len(schedule.pieces) < len(whole.pieces):
-        growth = schedule.growth_rate()
-    return age_grid.families(schedule, growth, times, ages, phases)
-
-
 def log_loss(lasting: Array, females: float, survival: float) -> Array:
     """The log-probability that all the families of so many females fail."""
     return special.xlog1py(females, -survival * lasting)
 
 
-def _solve(scenario: Scenario, times: Array, trees: Matrices) -> Solution:
-    arrivals, finite = scenario._arrivals, np.isfinite(times)
-    ages, column = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
-    # Founders grew up under the fitted rates, whatever the scenario does to them afterwards.
-    phases, schedule = curves.phases_by_age(trees, ages)[0], Schedule.of(trees, scenario.changes)
-    growth, error = schedule.growth_rate(), np.zeros(len(phases))
-    log_risk = np.zeros((len(phases), len(times)))
-    log_moments = np.full((2, *log_risk.shape), -np.inf)
+def _log_moments(arrival: Arrival, log_mean: Array, log_variance: Array) -> tuple[Array, Array]:
+    """Of all the families of one arrival, from the mean m and variance v of a survivor's family.
+
+    If she survives her release with chance s, hers has mean s m and variance s v + s (1 - s) m^2.
+    """
+    with np.errstate(divide="ignore"):
+        log_survivors, log_death = np.log([arrival.females * arrival.survival, 1 - arrival.survival])
+    log_spread = np.logaddexp(log_variance, log_death + 2 * log_mean)
+    return log_survivors + log_mean, log_survivors + log_spread
+
+
+def _solve(times: Array, dynamics: Dynamics) -> Solution:
+    arrivals, finite = dynamics.scenario._arrivals, np.isfinite(times)
+    ages, columns = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
+    growth = dynamics.growth_rate()
+    log_risk, error = np.zeros((len(growth), len(times))), np.zeros(len(growth))
+    log_mean, log_variance = np.full((2, *log_risk.shape), -np.inf)
     if not finite.all():
-        for arrival, y in zip(arrivals, schedule.lasting(ages, phases).T[column], strict=True):
-            log_risk[:, -1] += log_loss(y, arrival.females, arrival.survival)
+        for_ever = dynamics.lasting_for_ever(ages)
+        for arrival, column in zip(arrivals, columns, strict=True):
+            log_risk[:, -1] += log_loss(for_ever[:, column], arrival.females, arrival.survival)
     if finite.any():
         since = times[finite] - np.array([[arrival.time] for arrival in arrivals])
-        spans, row = np.unique(np.maximum(since, 0), return_inverse=True)
-        found, error = _families(schedule, growth, spans, ages, phases)
-        for k, arrival in enumerate(arrivals):
-            there = np.flatnonzero(since[k] >= 0)
-            at = row.reshape(since.shape)[k, there]
-            y, mean, pairs = (part[:, at, column[k], None] for part in found[:3])
-            one = family.Families(y, mean, pairs, found.shifts)
-            log_risk[:, there] += log_loss(y[..., 0], arrival.females, arrival.survival)
-            added = np.array(one.log_moments(spans[at], arrival.survival))[..., 0]
-            log_moments[:, :, there] = np.logaddexp(
-                log_moments[:, :, there], added + np.log(arrival.females)
-            )
-    return Solution(growth, log_risk, log_moments[0], log_moments[1], error)
+        spans = np.unique(np.maximum(since, 0))
+        families = dynamics.families(ages, spans)
+        lasting, error = families.lasting
+        for arrival, column, elapsed in zip(arrivals, columns, since, strict=True):
+            there = np.flatnonzero(elapsed >= 0)
+            hers = np.s_[:, np.searchsorted(spans, elapsed[there]), column]
+            log_risk[:, there] += log_loss(lasting[hers], arrival.females, arrival.survival)
+            added = _log_moments(arrival, families.log_mean[hers], families.log_variance[hers])
+            for log_total, log_part in zip((log_mean, log_variance), added, strict=True):
+                log_total[:, there] = np.logaddexp(log_total[:, there], log_part)
+    return Solution(growth, log_risk, log_mean, log_variance, error)
 
 
-def solve(trees: Matrices, scenario: Scenario, times: Array, jobs: int, progress: bool) -> Solution:
+def solve(case: Case, times: Array, jobs: int, progress: bool) -> Solution:
     """The population at increasing times, of which the last may be infinite."""
-    return Solution(*_by_chunk(partial(_solve, scenario, times), trees, jobs, progress))
+    work = partial(_solve, last_count(times, case.trees.step))
+    return Solution(*_by_chunk(work, case, jobs, progress))
 
 
-def _prospects(scenario: Scenario, arrivals: Sequence[Arrival], trees: Matrices) -> tuple:
-    ages, column = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
-    phases, schedule = curves.phases_by_age(trees, ages)[0], Schedule.of(trees, scenario.changes)
-    if scenario.horizon is None:
-        return schedule.lasting(ages, phases)[:, column], np.zeros(len(phases))
-    spans, row = np.unique([scenario.horizon - a.time for a in arrivals], return_inverse=True)
-    if len(schedule.pieces) == 1:
-        found = family.lasting(schedule.pieces[0], spans, phases)
-        return found[:, row, column], np.zeros(len(phases))
-    families, error = _families(schedule, None, spans, ages, phases)
-    return families.lasting[:, row, column], error
+def _lasting(end: float, arrivals: Sequence[Arrival], dynamics: Dynamics) -> tuple[Array, Array]:
+    """The chance that the family of one female of each arrival is alive at the end; its error."""
+    ages, columns = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
+    if end == np.inf:
+        for_ever = dynamics.lasting_for_ever(ages)
+        return for_ever[:, columns], np.zeros(len(for_ever))
+    spans, rows = np.unique([end - arrival.time for arrival in arrivals], return_inverse=True)
+    chance, error = dynamics.lasting(ages, spans)
+    return chance[:, rows, columns], error
 
 
-def prospects(
-    trees: Matrices, scenario: Scenario, ages: Array, jobs: int, progress: bool
-) -> tuple[Array, Array]:
+def prospects(case: Case, ages: Array, jobs: int, progress: bool) -> tuple[Array, Array]:
     """What further founders could add to a scenario, at its horizon.
 
     Returns the log-risk without them (trees,), and the chance that the family of one female of
     each age is alive (trees, ages), given that she survives her release.
     """
-    present = scenario._arrivals
+    present = case.scenario._arrivals
     arrivals = [*present, *(Arrival(0.0, age, 1, 1.0) for age in ages)]
-    lasting = _by_chunk(partial(_prospects, scenario, arrivals), trees, jobs, progress)[0]
+    end = float(last_count(np.array(case.scenario.horizon or np.inf), case.trees.step))
+    lasting = _by_chunk(partial(_lasting, end, arrivals), case, jobs, progress)[0]
     log_risk = np.zeros(len(lasting))
     for k, arrival in enumerate(present):
         log_risk += log_loss(lasting[:, k], arrival.females, arrival.survival)

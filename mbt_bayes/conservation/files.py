@@ -8,6 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from mbt_bayes.data.reading.text import decoded
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.tree.scenario import Catastrophe, Change, Scenario
 
@@ -67,15 +68,17 @@ def read_scenarios(path: str | os.PathLike[str]) -> dict[str, Scenario]:
     """The scenarios in a TOML file, by name.
 
     Each is a table ``[scenarios.NAME]``, whose keys are the arguments of :class:`Scenario`. An
-    optional ``version = 1`` at the top names the format; a file without it is version 1.
+    optional ``version = 1`` at the top names the format; a file without it is version 1. The text
+    may be in UTF-8, in UTF-16 or in a Windows code page.
     """
     try:
-        text = Path(path).read_text("utf-8-sig")
-        content = tomllib.loads(text)
+        content = tomllib.loads(decoded(Path(path).read_bytes()))
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise DataError(f"{path} is not a TOML file in UTF-8: {error}.") from error
+    except DataError as error:
+        raise DataError(f"{path} is cut short, or mixes encodings. Save it as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise DataError(f"{path} is not a TOML file: {error}.") from error
     version = whole_number(f"version in {path}", content.get("version", VERSION))
     if version > VERSION:
         raise DataError(

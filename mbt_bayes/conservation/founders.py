@@ -1,25 +1,21 @@
 """How many females to release, and of what age."""
 
-from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.conservation import exact, simulated, spread
-from mbt_bayes.conservation.comparison import chance_of_being_best
-from mbt_bayes.conservation.projection import REPLICATES, Effort, checked_scenario
+from mbt_bayes.conservation import ranking
+from mbt_bayes.conservation.candidates import Candidates, checked_target
+from mbt_bayes.conservation.projection import checked_scenario, with_caveats
+from mbt_bayes.conservation.simulated import REPLICATES, Effort
 from mbt_bayes.conservation.source import Source
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.estimate.result import Estimate, checked_level
-from mbt_bayes.tree.arguments import non_negative
-from mbt_bayes.tree.scenario import MAX_FEMALES, Scenario, number
-
-_MOST_SIMULATED = 2048
+from mbt_bayes.estimate.caveats import warn_of
+from mbt_bayes.estimate.result import Estimate, checked_level, class_starts
+from mbt_bayes.tree.scenario import Scenario, number
+from mbt_bayes.tree.trees import Trees
 
 
 class UnreachableRiskError(DataError):
@@ -37,7 +33,8 @@ class UnreachableRiskError(DataError):
         self.floor = floor
 
 
-def _conditions(scenario: Scenario | None, horizon: float | None) -> Scenario:
+def conditions(scenario: Scenario | None, horizon: float | None) -> Scenario:
+    """The scenario into which founders are released; a ``horizon`` replaces its own."""
     if scenario is None:
         return Scenario(horizon=horizon)
     if not isinstance(scenario, Scenario):
@@ -45,28 +42,8 @@ def _conditions(scenario: Scenario | None, horizon: float | None) -> Scenario:
     return scenario if horizon is None else replace(scenario, horizon=horizon)
 
 
-def _with_founders(scenario: Scenario, age: float, count: int) -> Scenario:
-    founders = {**scenario.founders, age: scenario.founders.get(age, 0) + count}
-    return replace(scenario, founders=founders)
-
-
-def _lost(source: Source, scenario: Scenario, effort: Effort) -> np.ndarray:
-    """Whether each simulated run is lost at the horizon, (trees, runs, 1)."""
-    return simulated.simulate(source.trees, scenario, np.array([scenario.horizon]), *effort).lost
-
-
-def _fewest(enough: Callable[[int], bool], most: int) -> int | None:
-    """The least count up to ``most`` that is enough; small counts, being cheap, are tried first."""
-    low = high = 0
-    while not enough(high):
-        if high == most:
-            return None
-        low, high = high + 1, min(max(2 * high, 1), most)
-    return bisect_left(range(high), True, low, key=enough)
-
-
 def founders_needed(
-    fit: Estimate | MBT,
+    fit: Estimate | Trees,
     age: float,
     risk: float = 0.05,
     horizon: float | None = None,
@@ -79,6 +56,8 @@ def founders_needed(
 ) -> int:
     """The fewest females to release, all of one age, for a risk of extinction of at most ``risk``.
 
+    Caveats that bear on the answer are given as warnings.
+
     Parameters
     ----------
     fit
@@ -88,7 +67,8 @@ def founders_needed(
     risk
         The target, for luck and uncertain rates together.
     horizon
-        When extinction is judged. By default the scenario's, or for ever.
+        When extinction is judged. By default the scenario's, or for ever. A fit with good and bad
+        years, or with crowding, needs one.
     scenario
         The conditions, such as deaths on release. The answer is in addition to its own females,
         and 0 if they suffice. If it must be simulated, a number is enough only when its risk is
@@ -101,37 +81,17 @@ def founders_needed(
     UnreachableRiskError
         If no number is enough. Its ``floor`` is the risk that founders cannot remove.
     """
-    source, plan = Source.of(fit), _conditions(scenario, horizon)
-    age, effort = number("age", age), Effort.of(replicates, seed, jobs, progress)
-    if not 0 < number("risk", risk) < 1:
-        raise DataError(f"risk must lie between 0 and 1, such as 0.05; got {risk!r}.")
-    source.check_ages([age])
-    if plan._simulated:
-        if risk <= 2 / effort.replicates:
-            raise DataError(f"A risk of {risk:g} needs more than {2 / risk:,.0f} replicates.")
-        useful = max(_MOST_SIMULATED, 4 * plan.threshold)
-        if plan.ceiling is not None:
-            useful = min(useful, 2 * plan.ceiling)
-        most = int(min(useful / max(1 - plan.release_deaths, 0.01), simulated.MAX_RELEASED / 2))
-    else:
-        most = MAX_FEMALES
-        rest, lasting = exact.prospects(source.trees, plan, np.array([age]), jobs, progress)
-
-    @cache
-    def outcome(count: int) -> tuple[float, float]:
-        if not plan._simulated:
-            added = exact.log_loss(lasting[:, 0], count, 1 - plan.release_deaths)
-            return float(np.exp(rest + added).mean()), 0.0
-        if not count and not plan._arrivals:
-            return 1.0, 0.0
-        lost = _lost(source, _with_founders(plan, age, count), effort)
-        return float(lost.mean()), float(simulated.standard_error(lost, len(source.trees.d))[0])
-
-    needed = _fewest(lambda count: outcome(count)[0] + 2 * outcome(count)[1] <= risk, most)
+    case = Source.of(fit).under(conditions(scenario, horizon))
+    effort, target = Effort.of(replicates, seed, jobs, progress), checked_target(risk)
+    candidates = Candidates(case, [number("age", age)], effort)
+    (age,), most = candidates.ages, candidates.most
+    needed = candidates.fewest(age, target, most)
+    risks = candidates.risks(age, most if needed is None else needed)
+    warn_of(case.caveats([age]) + risks.caveats)
     if needed is not None:
         return needed
-    floor, error = outcome(most)
-    when = "ever dying out" if plan.horizon is None else f"extinction by time {plan.horizon:g}"
+    floor, error, horizon = float(risks.mean[0]), risks.errors[0], case.scenario.horizon
+    when = "ever dying out" if horizon is None else f"extinction by time {horizon:g}"
     found = f"Monte Carlo error {error:.2g}" if error else "the floor"
     raise UnreachableRiskError(
         f"No number of founders aged {age:g}, up to {most:,}, is enough to bring the risk of "
@@ -142,7 +102,7 @@ def founders_needed(
 
 
 def compare_founder_ages(
-    fit: Estimate | MBT,
+    fit: Estimate | Trees,
     ages: ArrayLike | None = None,
     *,
     founders: int = 1,
@@ -174,29 +134,31 @@ def compare_founder_ages(
     DataFrame
         Indexed by age, the safest first, so the best age is ``table.index[0]``. Columns
         extinction_probability, lower, upper, monte_carlo_error and probability_best. Trees in
-        which ages tie, as when all are doomed, are shared equally among them.
+        which ages tie are shared equally among them. If every age dies out, or none does, there is
+        no best: probability_best is then NaN, and the rows are in order of age. That, a tie for
+        first place and any other caveat are given as warnings, and in ``attrs["caveats"]``.
     """
-    source, plan = Source.of(fit), _conditions(scenario, horizon)
+    source, level = Source.of(fit), checked_level(level)
+    case = source.under(conditions(scenario, horizon))
     count, effort = whole_number("founders", founders), Effort.of(replicates, seed, jobs, progress)
-    checked_level(level)
-    given = source.ages if ages is None else ages
-    if given is None or not np.size(given):
+    if ages is None and source.fit is not None:
+        ages = class_starts(source.fit.data)
+    if ages is None or not np.size(ages):
         raise DataError("Give the ages to compare, as in ages=range(6).")
-    at = np.unique(non_negative("ages", given))
-    plans = [checked_scenario(_with_founders(plan, age, count)) for age in at]
-    source.check_ages(at)
-    if plan._simulated:
-        lost = np.concatenate([_lost(source, one, effort) for one in plans], axis=-1)
-        runs, errors = lost.shape[1], simulated.standard_error(lost, len(source.trees.d))
-        risks = lost.mean(1)
-        log_risks = np.log(np.maximum(risks, 1e-300))
-    else:
-        rest, lasting = exact.prospects(source.trees, plan, at, jobs, progress)
-        log_risks = rest[:, None] + exact.log_loss(lasting, count, 1 - plan.release_deaths)
-        risks, runs, errors = np.exp(log_risks), None, np.zeros(len(at))
-    risk, lower, upper = spread.risk_band(risks, runs, level)
+    candidates = Candidates(case, ages, effort)
+    checked_scenario(case.with_founders(0.0, count).scenario)
+    risks = candidates.side_by_side(count)
+    risk, lower, upper = risks.band(level)
     columns = {"extinction_probability": risk, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, pd.Index(at, name="age")).assign(
-        monte_carlo_error=errors, probability_best=chance_of_being_best(log_risks)
-    )
-    return table.iloc[np.lexsort((-table.probability_best, risk))]
+    table = pd.DataFrame(columns, pd.Index(candidates.ages, name="age"))
+    table["monte_carlo_error"] = risks.errors
+    if doubt := ranking.all_alike(risks.logs):
+        table["probability_best"] = np.nan
+    else:
+        table["probability_best"] = ranking.chance_of_being_best(risks.logs)
+        table = table.iloc[np.lexsort((-table.probability_best, risk))]
+        names = [f"age {age:g}" for age in candidates.ages]
+        doubt = ranking.tie(names, risks.logs, risk, risks.errors)
+    caveats = case.caveats(candidates.ages) + risks.caveats + ((doubt,) if doubt else ())
+    warn_of(caveats)
+    return with_caveats(table, caveats)

@@ -1,119 +1,145 @@
 """Scenarios in which families are not independent, simulated across the trees."""
 
-from functools import partial
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_flow.dynamics.schedule import Schedule, some
-from mbt_bayes.birth_flow.numerics.population import run
-from mbt_bayes.birth_flow.tree import curves
-from mbt_bayes.birth_flow.tree.matrices import Matrices
-from mbt_bayes.errors import DataError
+from mbt_bayes.conservation.classes import last_count
+from mbt_bayes.conservation.source import Case
+from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.estimate.caveats import Caveat
 from mbt_bayes.estimate.parallel import parallel_map
+from mbt_bayes.estimate.result import resolve_seed
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.scenario import Scenario
+from mbt_bayes.tree.dynamics import Runs
 
-MAX_RELEASED = 100_000
+REPLICATES = 5000
 RUNS_PER_TREE = 20  # the fewest, so that the spread between trees can be told from luck
-_ROOM = 1000
-_MOST_ROOM = 4 * MAX_RELEASED
-_MOST_EVENTS = 200_000_000  # in one run
-_MOST_STRIKES = 1e6
 _BLOCK = 100  # runs that share a generator
+_MOST_SIZES = 250_000_000  # runs times reporting times: about 4 GB, with their summaries
+_MARGIN = 0.1  # by which a census may pass the observed range before that is remarked on
 
 
-class Runs(NamedTuple):
-    """Which trees were used; ``log_sizes`` and ``lost`` are (those trees, runs, times)."""
+class Effort(NamedTuple):
+    """How a simulation is to be run."""
 
+    replicates: int
+    seed: int
+    jobs: int
+    progress: bool
+
+    @classmethod
+    def of(cls, replicates: int, seed: int | None, jobs: int, progress: bool) -> Effort:
+        """Check the options, and settle the seed."""
+        count = whole_number("replicates", replicates, 5 * RUNS_PER_TREE, 10**6)
+        return cls(count, resolve_seed(seed), jobs, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Runs in the ``chosen`` of so many ``trees``: two arrays (chosen, runs, times).
+
+    Where there are good and bad years, runs come in pairs that live through the same ones.
+    """
+
+    trees: int
     chosen: NDArray[np.intp]
     log_sizes: NDArray[np.float32]
     lost: NDArray[np.bool_]
+    paired: bool
+    caveats: tuple[Caveat, ...]
+
+    @cached_property
+    def risks(self) -> Array:
+        """The share of runs that are lost, (chosen, times)."""
+        return self.lost.mean(1)
+
+    @cached_property
+    def luck(self) -> Array:
+        """The variance of a run's fate, given its tree and its years, (times,)."""
+        if self.paired:
+            return (self.lost[:, ::2] != self.lost[:, 1::2]).mean((0, 1)) / 2
+        runs = self.lost.shape[1]
+        return (self.risks * (1 - self.risks)).mean(0) * runs / (runs - 1)
+
+    @cached_property
+    def blur(self) -> Array:
+        """The variance that having few runs adds to one tree's risk, (times,)."""
+        runs = self.lost.shape[1]
+        if not self.paired:
+            return self.luck / runs
+        # Pairs are independent, and a pair's mean fate varies less than a run's by half of luck.
+        between_pairs = (self.risks * (1 - self.risks)).mean(0) - self.luck / 2
+        return np.maximum(between_pairs, 0) / (runs / 2 - 1)
+
+    @property
+    def standard_error(self) -> Array:
+        """The Monte Carlo error of the risk, (times,).
+
+        The part due to using only some trees comes from the differences between neighbours in the
+        order in which they were picked. No loss at all in m runs does not mean no error, so the
+        result is at least 1 / m.
+        """
+        used, runs = self.lost.shape[:2]
+        between = (np.diff(self.risks, axis=0) ** 2).sum(0) / max(2 * (used - 1), 1) - self.blur
+        variance = (self.blur + (1 - used / self.trees) * np.maximum(between, 0)) / used
+        return np.maximum(np.sqrt(variance), 1 / (used * runs))
 
 
-def representatives(trees: Matrices, count: int) -> NDArray[np.intp]:
-    """At most ``count`` trees, evenly spread through the order of their growth rates."""
-    order = np.argsort(curves.growth_rate(trees), kind="stable")
-    count = min(count, len(order))
-    return order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
-
-
-def standard_error(lost: NDArray[np.bool_], trees: int) -> Array:
-    """The Monte Carlo error of the risk at each time, from a sample of so many ``trees``.
-
-    Luck's part is binomial. The part due to using only some trees comes from the differences
-    between neighbours in the order in which they were picked. No loss at all in m runs does not
-    mean no error, so the result is at least 1 / m.
-    """
-    used, runs = lost.shape[:2]
-    risk = lost.mean(1)
-    luck = (risk * (1 - risk)).mean(0) / (runs - 1)
-    between = (np.diff(risk, axis=0) ** 2).sum(0) / max(2 * (used - 1), 1) - luck
-    variance = (luck + (1 - used / trees) * np.maximum(between, 0)) / used
-    return np.maximum(np.sqrt(variance), 1 / (used * runs))
-
-
-def _block(setting: tuple, times: Array, room: int, task: tuple) -> tuple:
-    tree, phases, runs, seed = task
-    arrivals, limits, catastrophes = setting
-    rng, born = np.random.default_rng(seed), np.empty((len(tree[0]), room))
-    log_sizes, lost = np.empty((runs, len(times)), np.float32), np.empty((runs, len(times)), bool)
-    for sizes, fate in zip(log_sizes, lost, strict=True):
-        if not run(rng, tree, (*arrivals, phases), limits, catastrophes, times, born, sizes, fate):
-            raise DataError(
-                f"One run of this scenario takes more than {_MOST_EVENTS:,} events. Lower the "
-                "ceiling or the horizon, and check that they are in the fit's unit of time."
+def _unseen_numbers(observed: tuple[float, float] | None, blocks: list[Runs]) -> tuple[Caveat, ...]:
+    """A caveat if most runs take a crowded population outside the numbers that the data hold."""
+    if observed is None:
+        return ()
+    ranges = np.concatenate([b.census_range for b in blocks if b.census_range is not None])
+    least, greatest = np.median(ranges, axis=0)
+    found = []
+    for side, leaves, advice in (
+        ("fewer", least < (1 - _MARGIN) * observed[0], "So few may do worse than it says"),
+        ("more", greatest > (1 + _MARGIN) * observed[1], "A ceiling would bound them"),
+    ):
+        if leaves:
+            text = (
+                f"In most runs there are at some time {side} females than the data ever held "
+                f"({observed[0]:,.0f} to {observed[1]:,.0f}), so the effect of crowding is "
+                f"extrapolated. {advice}; compare a fit without density."
             )
-    return log_sizes, lost
+            found.append(Caveat(text, f"{side} females than ever observed", {"projection"}))
+    return tuple(found)
 
 
 def simulate(
-    trees: Matrices,
-    scenario: Scenario,
-    times: Array,
-    replicates: int,
-    seed: int,
-    jobs: int,
-    progress: bool,
-) -> Runs:
-    """About ``replicates`` histories, shared equally among representative trees."""
-    when, ages, numbers, survival = map(np.array, zip(*scenario._arrivals, strict=True))
-    released = int(numbers.sum())
-    if released > MAX_RELEASED:
+    case: Case, times: Array, effort: Effort, chosen: NDArray[np.intp] | None = None
+) -> Sample:
+    """About ``replicates`` histories, shared equally among trees: by default, representatives."""
+    if effort.replicates * len(times) > _MOST_SIZES:
         raise DataError(
-            f"A threshold, a ceiling or catastrophes can be simulated for at most "
-            f"{MAX_RELEASED:,} founders, residents and releases in all; got {released:,}."
+            f"{effort.replicates:,} replicates at {len(times):,} times would not fit in memory. "
+            "Ask for fewer of either."
         )
-    strikes = np.array([kind.rate for kind in scenario.catastrophes], float)
-    spared = np.array([1 - kind.deaths for kind in scenario.catastrophes], float)
-    if strikes.sum() * times[-1] > _MOST_STRIKES:
-        raise DataError(f"The rate of catastrophes means over {_MOST_STRIKES:,.0f} in one run.")
-    room = min(max(_ROOM, 20 * scenario.threshold, 4 * released), _MOST_ROOM)
-    ceiling = float(scenario.ceiling or np.inf)
-    room = int(ceiling) + released + 2 if room <= ceiling + released <= 2 * room else room
-    large = float(max(room, 25 * released, 20 * scenario.threshold))
-    limits = (float(scenario.threshold), ceiling, large, _MOST_EVENTS)
-    setting = ((when, ages, numbers, survival), limits, (strikes, spared))
-
-    chosen = representatives(trees, replicates // RUNS_PER_TREE)
-    used, runs = some(trees, chosen), -(-replicates // len(chosen))
-    schedule, phases = Schedule.of(used, scenario.changes), curves.phases_by_age(used, ages)[0]
-    rates = [(np.maximum(p.D0, 0), p.D1, p.d[..., None]) for p in schedule.pieces]
-    events = np.stack([np.concatenate(parts, axis=-1) for parts in rates], axis=1)
-    bounds, growth = events.sum(-1).max(1), schedule.growth_rate()
+    if chosen is None:
+        chosen = case.source.representatives(effort.replicates // RUNS_PER_TREE)
+    dynamics, runs = case.dynamics_of(chosen), -(-effort.replicates // len(chosen))
+    if dynamics.has_years:
+        runs += runs % 2
+    counts = last_count(times, case.trees.step)
     tasks = [
-        (
-            (used.alpha[b], schedule.starts[1:], events[b], bounds[b], growth[b]),
-            np.ascontiguousarray(phases[b]),
-            min(_BLOCK, runs - first),
-            (seed, int(tree), first),
-        )
-        for b, tree in enumerate(chosen)
+        (place, counts, min(_BLOCK, runs - first), (effort.seed, int(tree), first))
+        for place, tree in enumerate(chosen)
         for first in range(0, runs, _BLOCK)
     ]
-    work = partial(_block, setting, times, room)
-    blocks = parallel_map(work, tasks, jobs, "Simulating" if progress else None)
+    label = "Simulating" if effort.progress else None
+    blocks = parallel_map(lambda task: dynamics.simulate(*task), tasks, effort.jobs, label)
     shape = (len(chosen), runs, len(times))
-    log_sizes, lost = (np.concatenate(part).reshape(shape) for part in zip(*blocks, strict=True))
-    return Runs(chosen, log_sizes, lost)
+    return Sample(
+        trees=len(case.trees),
+        chosen=chosen,
+        log_sizes=np.concatenate([block.log_sizes for block in blocks]).reshape(shape),
+        lost=np.concatenate([block.lost for block in blocks]).reshape(shape),
+        paired=dynamics.has_years,
+        caveats=_unseen_numbers(dynamics.observed_numbers, blocks),
+    )

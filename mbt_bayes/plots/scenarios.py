@@ -41,6 +41,7 @@ def draw_projection(
     unit: str,
     level: float,
     threshold: int,
+    years: bool,
     caveat: str,
     axes: Sequence[Any] | None,
 ) -> Any:
@@ -57,9 +58,11 @@ def draw_projection(
         for name in ("size", "size_rates_only", "size_luck_only")
     )
     ax.plot(time, both[:, 0], color=COLOURS[0], linewidth=1.8, label="median")
-    label = f"{band}: {'rates and luck' if uncertain else 'luck'}"
+    chance = "years and luck" if years else "luck"
+    causes = f"rates{', ' if years else ' and '}{chance}" if uncertain else chance
+    label = f"{band}: {causes}"
     ax.fill_between(time, *both[:, 1:].T, color=COLOURS[0], alpha=0.15, lw=0, label=label)
-    for index, (name, fan) in enumerate([("rates only", rates), ("luck only", luck)], 1):
+    for index, (name, fan) in enumerate([("rates only", rates), (f"{chance} only", luck)], 1):
         if uncertain:
             lines = ax.plot(time, fan[:, 1:], linewidth=1.1, **line_style(index))
             lines[0].set_label(f"{band}: {name}")

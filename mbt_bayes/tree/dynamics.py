@@ -33,10 +33,14 @@ class Families(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Simulated histories, (runs, times): the log of the number alive, and whether it is lost."""
+    """Simulated histories, (runs, times): the log of the number alive, and whether it is lost.
+
+    With crowding, ``census_range`` (runs, 2) has the least and greatest of a run's censuses.
+    """
 
     log_sizes: NDArray[np.float32]
     lost: NDArray[np.bool_]
+    census_range: Array | None = None
 
 
 class Dynamics(ABC):
@@ -51,7 +55,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def growth_rate(self) -> Array:
-        """The long-run growth rate of the mean population, per unit of time, (trees,)."""
+        """The long-run growth rate, per unit of time, in the mean year and uncrowded: (trees,)."""
 
     @abstractmethod
     def lasting_for_ever(self, ages: Array) -> Array:
@@ -70,5 +74,30 @@ class Dynamics(ABC):
         """About the fastest rate in each tree, per unit of time. Like trees are solved together."""
 
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
-        """Histories of the whole population in one tree, under all of the scenario."""
+        """Histories of the whole population in one tree, under all of the scenario.
+
+        If there are good and bad years, runs 0 and 1 live through the same ones, and so on.
+        """
         raise DataError("This life cycle cannot simulate a threshold, a ceiling or catastrophes.")
+
+    @property
+    def has_years(self) -> bool:
+        """Whether everyone shares good and bad years. The exact methods then do not hold."""
+        return False
+
+    @property
+    def observed_numbers(self) -> tuple[float, float] | None:
+        """If rates depend on the number of females, the least and greatest in the data."""
+        return None
+
+    def stochastic_growth_rate(self) -> Array:
+        """The long-run growth of the log of a large population, through good and bad years."""
+        return self.growth_rate()
+
+    def equilibrium(self) -> Array:
+        """The number of females at which crowding stops growth in the mean year, (trees,).
+
+        It is 0 for a population that declines, and infinite for one that crowding does not stop.
+        Without crowding it is NaN.
+        """
+        return np.full(len(self.pace()), np.nan)

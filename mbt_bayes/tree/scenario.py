@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mbt_bayes.errors import DataError, whole_number
 
 MAX_FEMALES = 10**9
 _MAX_FACTOR = 1e6
+_MAX_YEAR_SD = 5.0
 
 
 def number(name: str, value: Any, high: float = math.inf, *, positive: bool = False) -> float:
@@ -107,6 +110,51 @@ class Catastrophe:
         vars(self).update(rate=number("rate", self.rate), deaths=number("deaths", self.deaths, 1))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Years:
+    """How much good and bad years differ. Each is drawn afresh, and shared by everyone.
+
+    Parameters
+    ----------
+    first_year_mortality, later_mortality
+        Standard deviations, between years, of the log of the hazard.
+    breeding
+        The same for the log odds of breeding.
+    correlation
+        Between any two of these, counting worse as the same direction: at 1, a year that is bad
+        for one is bad for all.
+    """
+
+    first_year_mortality: float = 0.0
+    later_mortality: float = 0.0
+    breeding: float = 0.0
+    correlation: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            high = 1 if name == "correlation" else _MAX_YEAR_SD
+            vars(self)[name] = number(f"{name} in years", value, high)
+
+
+def _years(given: Any) -> Years | None:
+    if given is None or isinstance(given, Years):
+        return given
+    known = [field.name for field in fields(Years)]
+    example = 'rates to their standard deviations, as in {"first_year_mortality": 0.5}'
+    for key, _ in _pairs("years", given, example):
+        if key not in known:
+            raise DataError(f"Unknown key {key!r} in years. Keys: {', '.join(known)}.")
+    return Years(**given)
+
+
+def _covariates(given: Any) -> dict[str, Any]:
+    pairs = _pairs("covariates", given, 'names to values, as in {"site": "north"}')
+    for name, value in pairs:
+        if not isinstance(name, str) or not np.isscalar(value):
+            raise DataError(f"covariates must give each name one value; got {name!r}: {value!r}.")
+    return dict(pairs)
+
+
 class Arrival(NamedTuple):
     """Females of one age who join at one time, each of whom is alive with chance ``survival``."""
 
@@ -120,8 +168,9 @@ class Arrival(NamedTuple):
 class Scenario:
     """A population's start, and the conditions under which it lives. Only females are counted.
 
-    Ages, times and rates are in the fit's unit of time. A scenario with a threshold, a ceiling or
-    catastrophes is simulated, and needs a horizon; any other is solved from the equations.
+    Ages, times and rates are in the fit's unit of time. A threshold, a ceiling, catastrophes, good
+    and bad years or crowding are simulated, and need a horizon; the rest is solved from equations.
+    Under birth pulse, females join, and are counted, at the start of a class, before its births.
 
     Parameters
     ----------
@@ -145,6 +194,14 @@ class Scenario:
         The most females there is room for. Any excess dies at once, chosen at random.
     catastrophes
         Each kind of :class:`Catastrophe`.
+    covariates
+        Values for the covariates of a birth-pulse fit, such as ``{"site": "north"}``.
+    years
+        Good and bad years, for a birth-pulse fit whose data have none. It maps any of
+        "first_year_mortality" and "later_mortality" (the log of the hazard) and "breeding" (the log
+        odds) to a standard deviation between years; and "correlation", from 0 (the default) to 1,
+        to how far a bad year is bad for all three. Survival and the chance of breeding, averaged
+        over years, stay as fitted. If the fit has years of its own, these replace them.
     """
 
     founders: Mapping[float, int] = field(default_factory=dict)
@@ -157,6 +214,8 @@ class Scenario:
     threshold: int = 0
     ceiling: int | None = None
     catastrophes: Sequence[Catastrophe] = ()
+    covariates: Mapping[str, Any] = field(default_factory=dict)
+    years: Years | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         endless = self.horizon is None or (
@@ -177,6 +236,8 @@ class Scenario:
             threshold=_count("threshold", self.threshold),
             ceiling=None if self.ceiling is None else _count("ceiling", self.ceiling, 1),
             catastrophes=_all_of("catastrophes", self.catastrophes, Catastrophe),
+            covariates=_covariates(self.covariates),
+            years=_years(self.years),
         )
         if self.horizon is None and self._simulated:
             raise DataError("A threshold, a ceiling or catastrophes need a horizon.")

@@ -106,7 +106,8 @@ class Trees(ABC):
         if covariates:
             raise DataError(
                 f"This fit has no covariates, so it cannot be given {', '.join(covariates)}. Name "
-                'them in a formula of BirthPulse, such as mortality="s(age) + site".'
+                'them in a formula of BirthPulse, such as mortality="s(age) + site". For birth '
+                "flow, the recipes in models/ show how to write such a model."
             )
         return self
 

@@ -13,6 +13,7 @@ from mbt_bayes.birth_flow.dynamics.schedule import Schedule
 from mbt_bayes.birth_flow.dynamics.simulation import Simulation
 from mbt_bayes.birth_flow.tree import curves, family
 from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.dynamics import Dynamics, Families, Lasting, Runs
 from mbt_bayes.tree.scenario import Scenario
@@ -24,6 +25,14 @@ class FlowDynamics(Dynamics):
 
     trees: Matrices
     scenario: Scenario
+
+    def __post_init__(self) -> None:
+        if self.scenario.years is not None:
+            raise DataError(
+                "Birth flow has no good and bad years, so its scenarios cannot have years. Fit "
+                'with life_cycle="birth-pulse"; or stand in for bad years with catastrophes. The '
+                "recipes in models/ show how to extend birth flow."
+            )
 
     @cached_property
     def _schedule(self) -> Schedule:
