@@ -22,12 +22,13 @@ _MOST_CLASSES = 10**7
 _MOST_STRIKES = 1e6
 
 
-def _seconds_to(horizon: float, work: Callable[[float], object]) -> float:
+def _seconds_to(horizon: float, pace: float, work: Callable[[float], object]) -> float:
     """The time that ``work(horizon)`` takes, extrapolated from ever longer parts of the horizon.
 
     Only what a longer part adds is extrapolated, so runs that soon die out are found to be cheap.
     """
-    parts = horizon / 4.0 ** np.arange(12, -1, -1)
+    quarterings = np.ceil(np.log(max(horizon * pace, 4)) / np.log(4))  # down to one event a female
+    parts = horizon * 0.25 ** np.arange(quarterings, -1, -1)
     work(parts[0])  # compiling is no part of the cost
     earlier = seconds = 0.0
     for part in parts:
@@ -47,7 +48,7 @@ def _simulation_seconds(case: Case, horizon: float, runs: int) -> float:
         times = last_count(np.array([end]), case.trees.step)
         return [dynamics.simulate(tree, times, 2, (tree,)) for tree in range(len(chosen))]
 
-    return _seconds_to(horizon, work) * runs / (2 * len(chosen))
+    return _seconds_to(horizon, dynamics.pace().max(), work) * runs / (2 * len(chosen))
 
 
 def _solution_seconds(case: Case, horizon: float) -> float:
@@ -55,11 +56,12 @@ def _solution_seconds(case: Case, horizon: float) -> float:
     if step is None or horizon / step <= _FEW_CLASSES:  # in continuous time, steps lengthen
         return 0.0
     chosen = case.source.representatives(CHUNK)
-    dynamics, ages = case.dynamics_of(chosen), np.zeros(1)
-    seconds = _seconds_to(
-        horizon, lambda end: dynamics.families(ages, last_count(np.array([end]), step))
-    )
-    return seconds * len(case.trees) / len(chosen)
+    dynamics = case.dynamics_of(chosen)
+
+    def work(end: float) -> object:
+        return dynamics.families(np.zeros(1), last_count(np.array([end]), step))
+
+    return _seconds_to(horizon, 1 / step, work) * len(case.trees) / len(chosen)
 
 
 def _in_words(seconds: float) -> str:

@@ -31,10 +31,13 @@ class Trees(ABC):
     daughter_share
         Share of births that are daughters. Likelihood, fertility and simulated lives count all
         births; outputs about the family or the population count daughters.
+    births
+        When in a class its young are born: at the "start", or "spread" through it.
     """
 
     shape: tuple[int, ...]
     daughter_share: float
+    births: str = "spread"
 
     @property
     @abstractmethod
@@ -100,6 +103,20 @@ class Trees(ABC):
     def _breeds(self) -> bool:
         """Whether anything is known of births. If not, only outputs of survival have values."""
         return True
+
+    @property
+    def _detected(self) -> bool:
+        """Whether the trees have a chance of detection, because the data were sightings."""
+        return False
+
+    def detection(self, ages: ArrayLike) -> Array | None:
+        """The chance that a living female of each age is seen; None if all are always seen."""
+        return None
+
+    @property
+    def _setting(self) -> dict[str, Any]:
+        """The values of the covariates to which the outputs refer."""
+        return {}
 
     def at(self, **covariates: Any) -> Self:
         """The same trees, for females with these values of the covariates."""

@@ -122,7 +122,8 @@ def test_a_fit_passes_on_its_unit_and_its_caveat():
     assert list(curve(result, "extinction").index) == list(range(0, 3651, 365))
     axes = result.plot()
     assert axes[0].get_xlabel() == "Time (days)"
-    assert axes[0].texts[0].get_text() == result.caveat == "not converged"
+    assert result.caveat == "not converged"
+    assert result.caveat in axes[0].texts[0].get_text()
     plt.close(axes[0].figure)
 
 

@@ -57,7 +57,7 @@ class Simulation:
         setting = (tree, arrivals, self.limits, self.catastrophes, times)
         rng, born = np.random.default_rng(seed), np.empty((self.alpha.shape[1], self.room))
         result = Runs(np.empty((runs, len(times)), np.float32), np.empty((runs, len(times)), bool))
-        for log_sizes, lost in zip(*result, strict=True):
+        for log_sizes, lost in zip(result.log_sizes, result.lost, strict=True):
             if not population.run(rng, *setting, born, log_sizes, lost):
                 raise DataError(
                     f"One run of this scenario takes more than {_MOST_EVENTS:,} events. Lower the "
