@@ -7,8 +7,9 @@ from scipy.optimize import minimize
 import mbt_bayes as mbt
 from benchmarks.baselines import plain_likelihood
 from benchmarks.timing import QUIET, timed
+from mbt_bayes.birth_flow.search.estimators import objective_for
 from mbt_bayes.birth_flow.search.starts import noisy, paper_seed
-from mbt_bayes.classical.estimator import Estimator
+from mbt_bayes.estimate.optimiser import Estimator
 
 
 def by_scipy(lives: mbt.LifeVectors, phases: int, starts: list[np.ndarray]) -> float:
@@ -25,7 +26,7 @@ def measure() -> None:
     lives, phases, rng = mbt.example("example3"), 4, np.random.default_rng(1)
     seed = paper_seed(lives.to_rates(), phases)
     starts = [seed, *(noisy(seed, rng) for _ in range(25))]
-    objective = Estimator("mle").objective(lives, phases)
+    objective = objective_for(Estimator("mle"), lives, phases)
     ours = {
         "Ours, from the same starts": lambda: (
             -min(end.loss for end in objective.descend_all(starts))

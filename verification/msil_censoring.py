@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from mbt_bayes.classical.estimator import Estimator
+from mbt_bayes.estimate.optimiser import Estimator
 from mbt_bayes.selection.held_out import assign_folds, held_out
 from mbt_bayes.selection.msil import Partition, cells_of
 from mbt_bayes.selection.scores import Fitter
@@ -50,7 +50,8 @@ def one_dataset(seed: int) -> np.ndarray:
     rng = np.random.default_rng(seed)
     complete, spoiled = simulate(rng)
     tests = assign_folds(len(spoiled), 5, rng)
-    fitter = Fitter(Estimator("mle", starts=2), PHASES, seed, jobs=1, progress=False)
+    cycles = [mbt.BirthFlow(n) for n in PHASES]
+    fitter = Fitter(Estimator("mle", starts=2), cycles, seed, jobs=1, progress=False)
     fits = fitter([spoiled[~test] for test in tests], "folds")
 
     def exact(tree: mbt.MBT, test: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from mbt_bayes.birth_flow.search.optimiser import FlowOptimiser
 from mbt_bayes.birth_flow.search.phases import choose_phases
 from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.errors import MAX_PHASES, whole_number
@@ -57,6 +58,9 @@ class BirthFlow(LifeCycle):
         from mbt_bayes.birth_flow.model.draws import trees_in
 
         return trees_in(draws, data.daughter_share)
+
+    def optimiser(self) -> FlowOptimiser:
+        return FlowOptimiser()
 
     def coefficients(self, trees: Trees) -> pd.DataFrame:
         assert isinstance(trees, MBT)

@@ -1,90 +1,63 @@
 """Maximum likelihood, the posterior mode and least squares."""
 
-import warnings
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TypeVar
 
-from mbt_bayes.birth_flow.cycle import BirthFlow
-from mbt_bayes.birth_flow.numerics.objective import TimesProblem
-from mbt_bayes.birth_flow.search.optimise import Optimum
-from mbt_bayes.birth_flow.search.times import EventTimes, times_problem
-from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.classical.estimator import NAMES, Estimator, PriorChoice
-from mbt_bayes.classical.results import (
-    LeastSquares,
-    MaximumLikelihood,
-    MaximumPosterior,
-    PointFit,
-    never_dies,
-)
+from mbt_bayes.birth_flow.search.times import EventTimes
+from mbt_bayes.classical.arguments import PriorChoice, checked_estimator, optimiser_of
+from mbt_bayes.classical.results import LeastSquares, MaximumLikelihood, MaximumPosterior, PointFit
+from mbt_bayes.cycles import named_cycle
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.errors import MAX_PHASES, ConvergenceWarning, DataWarning, whole_number
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.caveats import warn_of
+from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.estimate.optimiser import Estimator
 from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.result import resolve_seed
 from mbt_bayes.estimate.tables import Data
 
 Result = TypeVar("Result", bound=PointFit)
-RESULTS = {"mle": MaximumLikelihood, "map": MaximumPosterior, "least_squares": LeastSquares}
 
 
 def point_fit(
     result: type[Result],
     estimator: Estimator,
-    data: Data,
-    phases: int,
+    data: Data | EventTimes,
+    cycle: LifeCycle,
     seed: int | None,
     jobs: int,
     progress: bool,
-    problem: TimesProblem | None = None,
-) -> tuple[Result, list[Optimum]]:
-    """Search, and warn of what is amiss. Returns the fit, and every optimum with the best first."""
-    phases, seed = whole_number("phases", phases, 1, MAX_PHASES), resolve_seed(seed)
-    objective, name = estimator.objective(data, phases), NAMES[estimator.kind]
-    if problem is not None:
-        objective = replace(objective, problem=problem)
-    (found,) = estimator.climb(objective, [phases], seed, jobs, name if progress else None)
-    trees = MBT._from_theta(found[0].theta[None], data.daughter_share)
-    agreeing = estimator.at_best(found)
-    fit = result(
-        data,
-        trees,
-        seed,
-        len(found),
-        agreeing,
-        bool(found[0].converged),
-        objective,
-        life_cycle=BirthFlow(phases),
-    )
-    if not fit.converged or agreeing == 1:
-        fault = "was reached by only one" if fit.converged else "was still improving, in the best"
-        warnings.warn(
-            f"With {phases} phases, the {name} fit {fault} of {len(found)} starts, so a better one "
-            "may exist. Raise starts, or use fewer phases.",
-            ConvergenceWarning,
-            stacklevel=3,
+) -> Result:
+    """Settle the life cycle, and search for its best tree."""
+    optimiser, seed = optimiser_of(cycle), resolve_seed(seed)
+    if isinstance(data, EventTimes) and not optimiser.exact_ages:
+        raise DataError(
+            f"The life cycle {cycle.name} counts in age classes, so it cannot use exact ages. "
+            "Give it times.to_lives(width)."
         )
-    if never_dies(fit.tree):
-        warnings.warn(
-            f"With {phases} phases, the oldest females of the {name} fit never die, so its life "
-            "expectancy is infinite, and its R0 and extinction cannot be trusted. Use fewer "
-            "phases, or a prior.",
-            DataWarning,
-            stacklevel=3,
-        )
-    if isinstance(fit, LeastSquares) and fit._misstated_reproduction:
-        warnings.warn(
-            f"Over the table's ages, least squares gives {fit._misstated_reproduction}. Do not use "
-            "its growth or extinction: fit and fit_map take the table's R0 into account.",
-            DataWarning,
-            stacklevel=3,
-        )
-    return fit, found
+    cycle, notes = optimiser.settled(cycle, estimator, data, seed, jobs)
+    label = estimator.name if progress else None
+    (solution,) = optimiser.solve([cycle], estimator, data, seed, jobs, label)
+    return result._of(solution, estimator, _in_classes(data), seed, notes)
+
+
+def _in_classes(data: Data | EventTimes) -> Data:
+    return data.to_lives() if isinstance(data, EventTimes) else data
+
+
+def _warned(fit: Result) -> Result:
+    """Warn of its caveats. That of a withheld band waits until such a band is asked for."""
+    warn_of([c for c in fit.caveats if c not in fit._band_caveats()], stacklevel=3)
+    return fit
 
 
 def fit_mle(
     data: LifeVectors | EventTimes,
-    phases: int,
+    phases: int | None = None,
     *,
+    life_cycle: LifeCycle | str | None = None,
+    known: Sequence[KnownSurvival] = (),
     starts: int = 25,
     seed: int | None = None,
     jobs: int = -1,
@@ -92,8 +65,8 @@ def fit_mle(
 ) -> MaximumLikelihood:
     """The maximum-likelihood tree, with delta-method bands.
 
-    Fits of 1, 2, ... phases are made in turn, and each also starts from trees grown from the one
-    before. For one seed, the log-likelihood therefore never falls as phases are added.
+    Under birth flow, fits of 1, 2, ... phases are made in turn, and each also starts from trees
+    grown from the one before. For one seed, the log-likelihood never falls as phases are added.
 
     Parameters
     ----------
@@ -101,9 +74,14 @@ def fit_mle(
         Life vectors, or exact ages. With exact ages, the result's ``data`` is ``data.to_lives()``,
         which sets the default classes of its curves.
     phases
-        The number of phases.
+        The number of phases, for birth flow. By default it is AIC's choice, and ``notes`` says so.
+    life_cycle
+        As for :func:`fit`, but not "auto". Birth pulse needs formulas with no ``s()``, and no
+        ``years``: only a prior holds those.
+    known
+        Survival measured in other studies. It is part of the likelihood.
     starts
-        The number of noisy copies of the paper's seed, beside the seed and the other starts.
+        The number of random starts, beside those that the life cycle suggests.
     seed
         Makes the result repeatable, whatever ``jobs`` is.
     jobs
@@ -114,30 +92,32 @@ def fit_mle(
     Returns
     -------
     MaximumLikelihood
-        With ``tree``, ``log_likelihood``, ``aic``, ``starts_at_best``, ``bands()`` and
-        ``summary()``.
+        With ``tree``, ``log_likelihood``, ``aic``, ``starts_at_best``, ``bands()``,
+        ``summary()``, ``coefficients()`` and ``standard_error()``.
     """
-    lives = data.to_lives() if isinstance(data, EventTimes) else data
-    problem = times_problem(data) if isinstance(data, EventTimes) else None
-    estimator = Estimator.checked(lives, "mle", starts=starts)
-    return point_fit(MaximumLikelihood, estimator, lives, phases, seed, jobs, progress, problem)[0]
+    cycle = named_cycle(phases, life_cycle)
+    estimator = checked_estimator(_in_classes(data), [cycle], "mle", known=known, starts=starts)
+    return _warned(point_fit(MaximumLikelihood, estimator, data, cycle, seed, jobs, progress))
 
 
 def fit_map(
     data: Data,
-    phases: int,
+    phases: int | None = None,
     *,
+    life_cycle: LifeCycle | str | None = None,
     priors: PriorChoice = None,
     weighting: Weighting | None = None,
+    known: Sequence[KnownSurvival] = (),
     starts: int = 25,
     seed: int | None = None,
     jobs: int = -1,
     progress: bool = True,
 ) -> MaximumPosterior:
-    """The mode of the posterior density of the logarithms of the rates.
+    """The mode of the posterior density: the single most plausible tree, given the prior.
 
-    A mode depends on the parameterisation. This one is for log gamma, log lambda and log mu, in
-    which the prior is normal; it does not depend on the unit of time.
+    A mode depends on the scale of the parameters. Under birth flow it is that of the logarithms of
+    the rates, and so does not depend on the unit of time. Otherwise it is the unbounded scale in
+    which the PyMC model is sampled, so that a standard deviation does not collapse to zero.
 
     Parameters
     ----------
@@ -147,22 +127,26 @@ def fit_map(
         As for :func:`fit`; or "flat" for none, which on life vectors gives the MLE.
     weighting
         For a table, as for :func:`fit`.
-    phases, starts, seed, jobs, progress
-        As for :func:`fit_mle`.
+    phases, life_cycle, known, starts, seed, jobs, progress
+        As for :func:`fit_mle`. ``s()`` and ``years`` are allowed.
 
     Returns
     -------
     MaximumPosterior
         With ``tree``, ``starts_at_best``, and ``bands()`` and ``summary()`` without intervals.
     """
-    estimator = Estimator.checked(data, "map", priors, weighting, starts)
-    return point_fit(MaximumPosterior, estimator, data, phases, seed, jobs, progress)[0]
+    cycle = named_cycle(phases, life_cycle)
+    estimator = checked_estimator(
+        data, [cycle], "map", priors=priors, weighting=weighting, known=known, starts=starts
+    )
+    return _warned(point_fit(MaximumPosterior, estimator, data, cycle, seed, jobs, progress))
 
 
 def fit_least_squares(
     data: Data,
-    phases: int,
+    phases: int | None = None,
     *,
+    life_cycle: LifeCycle | str | None = None,
     weights: str = "survival",
     starts: int = 25,
     seed: int | None = None,
@@ -180,6 +164,8 @@ def fit_least_squares(
         A table of rates. Life vectors are reduced to theirs.
     weights
         "survival" (the observed survival to each class) or "at_risk".
+    life_cycle
+        Only birth flow has this estimator.
     phases, starts, seed, jobs, progress
         As for :func:`fit_mle`.
 
@@ -189,5 +175,8 @@ def fit_least_squares(
         With ``tree``, ``objective``, ``baseline``, ``starts_at_best``, and ``bands()`` and
         ``summary()`` without intervals.
     """
-    estimator = Estimator.checked(data, "least_squares", None, Weighting(weights=weights), starts)
-    return point_fit(LeastSquares, estimator, data, phases, seed, jobs, progress)[0]
+    cycle, weighting = named_cycle(phases, life_cycle), Weighting(weights=weights)
+    estimator = checked_estimator(
+        data, [cycle], "least_squares", weighting=weighting, starts=starts
+    )
+    return _warned(point_fit(LeastSquares, estimator, data, cycle, seed, jobs, progress))

@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from mbt_bayes.birth_flow.numerics.objective import LivesProblem
-from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, rearrange
-from mbt_bayes.birth_flow.search.starts import noisy, paper_seed
-from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.classical.delta import normal_quantile
-from mbt_bayes.classical.estimator import Estimator, PriorChoice, with_exact_zeros
-from mbt_bayes.classical.point import RESULTS, point_fit
-from mbt_bayes.classical.resample import checked_truth, describe, drawn_lives, resampled
-from mbt_bayes.classical.results import PointFit, never_dies
-from mbt_bayes.errors import ConvergenceWarning, DataError, DataWarning, FitError, whole_number
+from mbt_bayes.classical import doubts
+from mbt_bayes.classical.arguments import PriorChoice, checked_estimator
+from mbt_bayes.classical.point import point_fit
+from mbt_bayes.classical.resample import check_resampling, checked_truth, describe, replicate
+from mbt_bayes.classical.results import RESULTS, PointFit
+from mbt_bayes.cycles import named_cycle
+from mbt_bayes.errors import DataError, FitError, whole_number
+from mbt_bayes.estimate.caveats import Caveat, warn_of
+from mbt_bayes.estimate.delta import normal_quantile
+from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
+from mbt_bayes.estimate.optimiser import Refit
 from mbt_bayes.estimate.parallel import parallel_map
 from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.result import Band, Estimate, Limits, Output
 from mbt_bayes.estimate.tables import Data
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.plan import per_term
+from mbt_bayes.tree.trees import Trees
 
 INTERVALS = ("percentile", "normal")
-# The starts of a replicate: optima of the full data, noisy seeds, and rearrangements of its best.
-_OPTIMA, _NOISY, _REARRANGED = 4, 2, 4
 _TOLERATED = 0.025  # a larger share of doubtful replicates could fill the tail of a 95% band
 
 
@@ -68,8 +66,15 @@ class Bootstrap(Estimate):
     @property
     def converged(self) -> bool:
         """Whether the fit converged, and at most 2.5% of replicates failed or did not."""
-        doubtful = len(self.failures) + len(self.unconverged)
-        return self.fit.converged and doubtful <= _TOLERATED * self.replicates
+        return self.fit.converged and not self._too_many_lost
+
+    @property
+    def _too_many_lost(self) -> bool:
+        return len(self.failures) + len(self.unconverged) > _TOLERATED * self.replicates
+
+    def at(self, **covariates: Any) -> Self:
+        """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
+        return replace(super().at(**covariates), fit=self.fit.at(**covariates))
 
     def with_interval(self, interval: str) -> Bootstrap:
         """The same replicates, with "percentile" or "normal" bands."""
@@ -93,8 +98,23 @@ class Bootstrap(Estimate):
     def _details(self) -> str:
         return f"{self.fit._METHOD}, {self.resampling}; {self._tally()}; {self.interval} bands"
 
-    def _caveat(self) -> str:
-        return self.fit._doubt() if self.converged else "not converged"
+    @property
+    def _evidence(self) -> Evidence:
+        return self.fit._evidence
+
+    def _own_caveats(self) -> tuple[Caveat, ...]:
+        found = self.fit._tree_caveats()
+        if self.failures or self.unconverged:
+            text = f"Of {self._tally()}. The bands leave out only those that failed."
+            severe = self._too_many_lost
+            label = "not converged" if severe else "a few replicates failed or did not converge"
+            text += _first_failure(self.failures)
+            found += (Caveat(text, label, severe=severe, kind="convergence"),)
+        return found + doubts.of_old_age_in_replicates(self.trees, self.life_cycle)
+
+
+def _first_failure(failures: Mapping[int, str]) -> str:
+    return f" The first failure: {failures[min(failures)]}" if failures else ""
 
 
 def _checked_interval(interval: str) -> str:
@@ -103,65 +123,27 @@ def _checked_interval(interval: str) -> str:
     return interval
 
 
-def _warm_starts(estimator: Estimator, objective: Objective, found: list[Optimum]) -> list[Array]:
-    """The best distinct optima, moved off the limits of their rates.
-
-    A rate at a limit is a stationary point of the descent. Left there, it would stay in every
-    replicate, and the bands would be too narrow.
-    """
-    distinct = found[:1]
-    for optimum in found:
-        if distinct[-1].loss + estimator.same_within(found[0].loss) < optimum.loss < np.inf:
-            distinct.append(optimum)
-    thetas = [optimum.theta for optimum in distinct[:_OPTIMA]]
-    if objective.prior is not None:
-        return thetas
-    link = objective.link((len(thetas[0]) + 1) // 3)
-    most = link.scale * np.sinh(link.reach) ** 2
-    return [np.clip(theta, 0.02 * link.scale, 0.5 * most) for theta in thetas]
-
-
-def replicate_objective(
-    estimator: Estimator, fit: PointFit, truth: MBT | None, rng: np.random.Generator
-) -> Objective:
-    """The fit's objective, with its prior and limits, for one resample of its data."""
-    data: Data = fit.data
-    problem = fit._objective.problem
-    if truth is None and isinstance(problem, LivesProblem):
-        counts = np.bincount(drawn_lives(data, rng), minlength=len(data))  # type: ignore[arg-type]
-        problem = problem._replace(weights=per_term(problem.plan, counts.astype(float)))
-    else:
-        problem = estimator.objective(resampled(data, truth, rng), fit.phases).problem
-    return replace(fit._objective, problem=problem)
-
-
-def _replicate(
-    estimator: Estimator, fit: PointFit, truth: MBT | None, warm: list[Array], number: int
-) -> Optimum | str:
+def _refit(fit: PointFit, truth: Trees | None, number: int) -> Refit | str:
     """One replicate's optimum, or the reason why it has none."""
     rng = np.random.default_rng([fit.seed, 0, number])
     try:
-        objective = replicate_objective(estimator, fit, truth, rng)
+        return fit._solution.refit(replicate(fit.data, fit._estimator.known, truth, rng), rng)
     except (DataError, FitError) as error:
         return str(error)
-    seed = paper_seed(objective.rates, fit.phases)
-    thetas = [*warm, *(noisy(seed, rng) for _ in range(_NOISY + _OPTIMA - len(warm)))]
-    found = sorted(objective.descend_all(thetas), key=lambda optimum: optimum.loss)
-    if not np.isfinite(found[0].loss):
-        return "The resampled data have probability zero at every start."
-    return with_exact_zeros(objective, rearrange(objective, found, rng, _REARRANGED)[0])
 
 
 def bootstrap(
     data: Data,
-    phases: int,
+    phases: int | None = None,
     *,
+    life_cycle: LifeCycle | str | None = None,
     replicates: int = 200,
     estimator: str | None = None,
     interval: str = "percentile",
-    truth: MBT | None = None,
+    truth: Trees | None = None,
     priors: PriorChoice = None,
     weighting: Weighting | None = None,
+    known: Sequence[KnownSurvival] = (),
     starts: int = 25,
     seed: int | None = None,
     jobs: int = -1,
@@ -169,8 +151,10 @@ def bootstrap(
 ) -> Bootstrap:
     """Refit resampled data, to see how much an estimate would vary.
 
-    Lives are drawn with replacement. In a table, each class is redrawn independently from its
-    numbers at risk or standard errors; a table with neither is refused.
+    Lives are drawn with replacement, with their years, covariates and sightings. In a table, each
+    class is redrawn independently from its numbers at risk or standard errors; a table with
+    neither is refused. So are data that cannot vary, such as one animal. Choices that the life
+    cycle makes from the data are made once, and kept for every replicate.
 
     Parameters
     ----------
@@ -180,6 +164,7 @@ def bootstrap(
         The number of resamples.
     estimator
         "mle" (the default for lives), "map" or "least_squares" (the default for a table).
+        Where the life cycle does not have that default, it is "map".
     interval
         "percentile", or "normal" for the paper's mean +/- 1.96 standard deviations.
     truth
@@ -187,7 +172,9 @@ def bootstrap(
         and censoring of ``data``. A fitted tree gives the parametric bootstrap.
     priors, weighting
         As for :func:`fit_map`. Least squares takes its weights from ``weighting``.
-    phases, starts, seed, jobs, progress
+    known
+        As for :func:`fit_mle`. Each replicate redraws it, with its standard error.
+    phases, life_cycle, starts, seed, jobs, progress
         As for :func:`fit_mle`. ``starts`` is for the fit to the data themselves.
 
     Returns
@@ -195,39 +182,31 @@ def bootstrap(
     Bootstrap
         With ``trees``, ``fit``, ``failures``, ``bands()`` and ``summary()``.
     """
-    recipe = Estimator.checked(data, estimator, priors, weighting, starts)
+    cycle = named_cycle(phases, life_cycle)
+    recipe = checked_estimator(
+        data, [cycle], estimator, priors=priors, weighting=weighting, known=known, starts=starts
+    )
     replicates = whole_number("replicates", replicates, 2, 1_000_000)
     interval, truth = _checked_interval(interval), checked_truth(truth)
-    resampled(data, truth, np.random.default_rng(0))  # refuses unsuitable data before any fit
-    fit, found = point_fit(RESULTS[recipe.kind], recipe, data, phases, seed, jobs, progress)
-    warm = _warm_starts(recipe, fit._objective, found)
-    task, label = partial(_replicate, recipe, fit, truth, warm), "bootstrap" if progress else None
+    check_resampling(data, truth)
+    fit = point_fit(RESULTS[recipe.kind], recipe, data, cycle, seed, jobs, progress)
+    task, label = partial(_refit, fit, truth), "bootstrap" if progress else None
     outcomes = dict(enumerate(parallel_map(task, range(replicates), jobs, label)))
     failures = {i: reason for i, reason in outcomes.items() if isinstance(reason, str)}
-    optima = {i: optimum for i, optimum in outcomes.items() if isinstance(optimum, Optimum)}
-    first = f" The first failure: {failures[min(failures)]}" if failures else ""
-    if len(optima) < 2:
-        raise FitError(f"{len(failures):,} of {replicates:,} replicates failed.{first}")
-    trees = MBT._from_theta(np.array([o.theta for o in optima.values()]), data.daughter_share)
-    unconverged = tuple(i for i, optimum in optima.items() if not optimum.converged)
-    result = Bootstrap(
-        data,
-        trees,
-        fit,
-        interval,
-        describe(data, truth),
-        failures,
-        unconverged,
-        life_cycle=fit.life_cycle,
-    )
-    if failures or unconverged:
-        message = f"Of {result._tally()}. The bands leave out only those that failed.{first}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    if endless := never_dies(trees).sum():
-        warnings.warn(
-            f"In {endless:,} of {replicates:,} replicates the oldest females never die, so life "
-            'expectancy is infinite there. Fewer phases, or estimator="map", avoids that.',
-            DataWarning,
-            stacklevel=2,
+    refits = {i: refit for i, refit in outcomes.items() if isinstance(refit, Refit)}
+    if len(refits) < 2:
+        raise FitError(
+            f"{len(failures):,} of {replicates:,} replicates failed.{_first_failure(failures)}"
         )
+    result = Bootstrap(
+        data=data,
+        trees=fit._solution.trees_of(list(refits.values())),
+        life_cycle=fit.life_cycle,
+        fit=fit,
+        interval=interval,
+        resampling=describe(data, truth),
+        failures=failures,
+        unconverged=tuple(i for i, refit in refits.items() if not refit.converged),
+    )
+    warn_of(result.caveats)
     return result

@@ -1,24 +1,28 @@
 """New data like the old: drawn from the data themselves, or from a known tree."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_flow.tree.lives import redraw
-from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.optimiser import Resample
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.lives import flatten, windows_of
+from mbt_bayes.tree.lives import OUTSIDE, as_matrix, flatten, windows_of
+from mbt_bayes.tree.trees import Trees
 
 _MOST_ANIMALS = 1e12  # keeps a tiny standard error within the range of a binomial draw
+_NEVER_QUITE = 1e-6
 _UNCHANGED = ("at_risk", "fertility_at_risk", "mortality_se", "fertility_se", "daughter_share")
 
 
-def checked_truth(truth: MBT | None) -> MBT | None:
+def checked_truth(truth: Trees | None) -> Trees | None:
     """Refuse anything but one tree, or None."""
-    if truth is not None and (not isinstance(truth, MBT) or truth.shape):
+    if truth is not None and (not isinstance(truth, Trees) or truth.shape):
         raise DataError(f"truth must be one tree, such as fit.tree; got {truth!r}.")
     return truth
 
@@ -28,18 +32,65 @@ def drawn_lives(lives: LifeVectors, rng: np.random.Generator) -> NDArray[np.int6
     return rng.integers(len(lives), size=len(lives))
 
 
-def resampled(data: Data, truth: MBT | None, rng: np.random.Generator) -> Data:
+def resampled(data: Data, truth: Trees | None, rng: np.random.Generator) -> Data:
     """One more set of data of the same size and design, from ``truth`` if there is one."""
     if isinstance(data, GlobalRates):
         return _resampled_table(data, truth, rng)
     if truth is None:
         return data[drawn_lives(data, rng)]
-    group = np.zeros(len(data), np.int64)
-    matrix = redraw(truth._matrices, data._widths, windows_of(data), data._entry_class, group, rng)
-    return LifeVectors._from_flat(*flatten(matrix), **data._options())
+    codes, sightings = truth._redraw(data, windows_of(data), rng)
+    seen = None if sightings is None else sightings[codes != OUTSIDE]
+    return data._with_codes(*flatten(codes), seen)
 
 
-def describe(data: Data, truth: MBT | None) -> str:
+def replicate(
+    data: Data, known: tuple[KnownSurvival, ...], truth: Trees | None, rng: np.random.Generator
+) -> Resample:
+    """``resampled``, with lives as counts where possible, and each known survival redrawn."""
+    if isinstance(data, LifeVectors) and truth is None:
+        drawn = Resample(data, np.bincount(drawn_lives(data, rng), minlength=len(data)))
+    else:
+        drawn = Resample(resampled(data, truth, rng))
+    return drawn._replace(known=tuple(_redrawn_survival(fact, truth, rng) for fact in known))
+
+
+def _redrawn_survival(
+    fact: KnownSurvival, truth: Trees | None, rng: np.random.Generator
+) -> KnownSurvival:
+    """What another cohort of the same size might have shown. Unlike a binomial, never 0 or 1."""
+    size = sum(fact._cohort)
+    centre = fact.estimate if truth is None else float(truth.survival(fact.age))
+    centre = np.clip(centre, _NEVER_QUITE, 1 - _NEVER_QUITE)
+    share = rng.beta((size - 1) * centre, (size - 1) * (1 - centre))
+    share = np.clip(share, _NEVER_QUITE, 1 - _NEVER_QUITE)
+    return replace(fact, estimate=share, se=np.sqrt(share * (1 - share) / size))
+
+
+def check_resampling(data: Data, truth: Trees | None) -> None:
+    """Refuse data that cannot be resampled, or whose resamples would all be the same."""
+    resampled(data, truth, np.random.default_rng(0))
+    if truth is None and (reason := _why_constant(data)):
+        raise DataError(
+            f"A bootstrap of these data cannot vary, as {reason}, so its intervals would have no "
+            "width. Use fit, whose intervals show how little is known."
+        )
+
+
+def _why_constant(data: Data) -> str:
+    if isinstance(data, GlobalRates):
+        some_die = np.any((data.mortality > 0) & (data.mortality < 1)) or data.open_rate > 0
+        varies = some_die or np.any(data.fertility > 0)
+        return "" if varies else "there are no births, and every mortality is 0 or 1"
+    if len(data) == 1:
+        return "there is only one animal"
+    if np.ptp(data._entry_class) or np.ptp(as_matrix(data), axis=0).any():
+        return ""
+    if data.sightings is not None and np.ptp(data.sightings.reshape(len(data), -1), axis=0).any():
+        return ""
+    return f"all {len(data):,} lives are the same"
+
+
+def describe(data: Data, truth: Trees | None) -> str:
     """What ``resampled`` does, in a few words."""
     if isinstance(data, LifeVectors):
         return "lives resampled" if truth is None else "lives simulated from a known tree"
@@ -55,7 +106,7 @@ def _sample_sizes(variance: Array, errors: Array, at_risk: Array) -> Array:
     return np.where(stated, implied, np.where(at_risk > 0, at_risk, np.nan))
 
 
-def _resampled_table(rates: GlobalRates, truth: MBT | None, rng: np.random.Generator) -> Data:
+def _resampled_table(rates: GlobalRates, truth: Trees | None, rng: np.random.Generator) -> Data:
     """Binomial deaths, and births that are Poisson, or a multiple of it to match their error."""
     closed, b = np.isfinite(rates.widths), rates.fertility
     q = np.where(closed, rates.mortality, rates.open_rate)

@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
-from mbt_bayes.birth_flow.cycle import BirthFlow
-from mbt_bayes.birth_flow.numerics.objective import log_likelihood
-from mbt_bayes.birth_flow.search.optimise import Objective
-from mbt_bayes.birth_flow.search.starts import one_phase_a_class
-from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.classical.delta import Delta
-from mbt_bayes.errors import MAX_PHASES, ConvergenceWarning, DataError
+from mbt_bayes.classical import doubts
+from mbt_bayes.errors import ConvergenceWarning
+from mbt_bayes.estimate.caveats import Caveat
+from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.estimate.optimiser import Estimator, Solution
 from mbt_bayes.estimate.result import Band, Estimate, Limits, Output
-from mbt_bayes.estimate.tables import observed_survival
+from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
-
-
-def rate_count(phases: Any) -> Any:
-    """The number of free parameters."""
-    return 3 * phases - 1
-
-
-def never_dies(trees: MBT) -> Array:
-    """Whether each tree lets a female live for ever, as one fitted to censored lives may."""
-    return np.isinf(trees.life_expectancy())
+from mbt_bayes.tree.trees import Trees
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,44 +31,66 @@ class PointFit(Estimate):
     seed
         Repeats the search.
     starts, starts_at_best
-        How many descents were made with this number of phases, and how many reached the best
-        value: to 0.05 in a log-density, or to 1% in a sum of squares.
+        How many descents were made with this life cycle, and how many reached the best value: to
+        0.05 in a log-density, or to 1% in a sum of squares.
     converged
         Whether the best descent came to rest.
+    notes
+        The choices that were made from the data, a sentence each.
     """
 
-    trees: MBT
     seed: int
     starts: int
     starts_at_best: int
     converged: bool
-    _objective: Objective
+    notes: tuple[str, ...]
+    _estimator: Estimator
+    _solution: Solution
+
+    @classmethod
+    def _of(
+        cls,
+        solution: Solution,
+        estimator: Estimator,
+        data: Data,
+        seed: int,
+        notes: tuple[str, ...] = (),
+    ) -> Self:
+        return cls(
+            data=data,
+            trees=solution.trees,
+            life_cycle=solution.life_cycle,
+            seed=seed,
+            starts=solution.starts,
+            starts_at_best=solution.starts_at_best,
+            converged=solution.converged,
+            notes=notes,
+            _estimator=estimator,
+            _solution=solution,
+        )
 
     @property
-    def tree(self) -> MBT:
-        """The fitted tree."""
+    def tree(self) -> Any:
+        """The fitted tree: an :class:`MBT` under birth flow."""
         return self.trees[0]
 
     @property
-    def _theta(self) -> Array:
-        return np.concatenate([self.tree.gamma, self.tree.lam, self.tree.mu])
-
-    @property
-    def _fit_term(self) -> float:
-        """The problem's log-likelihood, which for least squares is -F."""
-        return float(log_likelihood(self._objective.problem, self._theta)[0])
+    def _evidence(self) -> Evidence:
+        return self._estimator.evidence(self.data)
 
     def _details(self) -> str:
         return f"best value reached by {self.starts_at_best} of {self.starts} starts"
 
-    def _caveat(self) -> str:
-        return self._doubt()
+    def _own_caveats(self) -> tuple[Caveat, ...]:
+        return self._tree_caveats() + self._band_caveats()
 
-    def _doubt(self) -> str:
+    def _tree_caveats(self) -> tuple[Caveat, ...]:
         """What is wrong with the tree itself, and so with a bootstrap around it."""
-        if not self.converged:
-            return "not converged"
-        return "no deaths at old ages" if never_dies(self.tree) else ""
+        solution = self._solution
+        return doubts.of_search(solution, self._METHOD) + doubts.of_old_age(solution, self._METHOD)
+
+    def _band_caveats(self) -> tuple[Caveat, ...]:
+        return ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,39 +104,67 @@ class MaximumPosterior(PointFit):
 class MaximumLikelihood(PointFit):
     """The result of :func:`fit_mle`. Its intervals come from the delta method."""
 
+    _covariates: Mapping[str, Any] = field(default_factory=dict)  # all that ``at`` was given
+
     _METHOD: ClassVar[str] = "MLE"
 
     @property
     def log_likelihood(self) -> float:
         """The maximised log-likelihood."""
-        return self._fit_term
+        return self._solution.log_likelihood
+
+    @property
+    def parameter_count(self) -> int:
+        """The parameters that AIC charges for.
+
+        Under birth flow they are all the rates. Otherwise they are those that the data can
+        estimate, so that a confounded pair counts once.
+        """
+        return self._solution.parameter_count
 
     @property
     def aic(self) -> float:
-        """2 (3 n - 1) - 2 log-likelihood."""
-        return 2 * rate_count(self.phases) - 2 * self.log_likelihood
+        """2 ``parameter_count`` - 2 ``log_likelihood``."""
+        return 2 * self.parameter_count - 2 * self.log_likelihood
 
     @property
     def bands_withheld(self) -> str:
-        """Why ``lower`` and ``upper`` are NaN; empty when there are intervals."""
-        return self._delta.withheld
+        """Why some or all of ``lower`` and ``upper`` are NaN; empty when there are intervals."""
+        return self._solution.curvature.withheld
 
-    @cached_property
-    def _delta(self) -> Delta:
-        return Delta.at(self._objective, self._theta, self.data.daughter_share)
+    def at(self, **covariates: Any) -> Self:
+        """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
+        return replace(super().at(**covariates), _covariates={**self._covariates, **covariates})
 
     def band(self, output: Output, level: float = 0.95, limits: Limits = (-np.inf, np.inf)) -> Band:
         """The output at the MLE, with its delta-method interval. See :meth:`Estimate.band`."""
-        if self.bands_withheld:
+        band = self._solution.curvature.band(partial(self._for_these, output), level, limits)
+        if self.bands_withheld and np.any(np.isnan(band.lower) & np.isfinite(band.estimate)):
             message = f"Delta-method bands are withheld, as {self.bands_withheld}."
             warnings.warn(message, ConvergenceWarning, stacklevel=1)
-        return self._delta.band(output, level, limits)
+        return band
+
+    def standard_error(self, output: Output) -> Array:
+        """The delta-method standard error of any output, such as ``lambda t: t.mortality(1)``.
+
+        It is NaN for an output that the data do not determine, or that is at the edge of its
+        range. ``band`` gives the second kind a one-sided interval.
+        """
+        return self._solution.curvature.standard_error(partial(self._for_these, output))
+
+    def coefficients(self, level: float = 0.95, *, se: bool = False) -> pd.DataFrame:
+        """The named parameters, by term: estimate, lower and upper; with ``se``, that too."""
+        table = super().coefficients(level)
+        return table.assign(se=self.standard_error(self.life_cycle.coefficients)) if se else table
+
+    def _for_these(self, output: Output, trees: Trees) -> Any:
+        return output(trees.at(**self._covariates) if self._covariates else trees)
 
     def _details(self) -> str:
         return f"log-likelihood {self.log_likelihood:.2f}; {super()._details()}"
 
-    def _caveat(self) -> str:
-        return self._doubt() or ("no bands: singular information" if self.bands_withheld else "")
+    def _band_caveats(self) -> tuple[Caveat, ...]:
+        return doubts.of_bands(self.bands_withheld)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,48 +176,23 @@ class LeastSquares(PointFit):
     @property
     def objective(self) -> float:
         """F: the weighted sum of squared errors in mortality and fertility."""
-        return -self._fit_term
+        return -self._solution.log_likelihood
 
     @cached_property
     def baseline(self) -> LeastSquares:
         """The unfitted "old model", with one phase a class, as a result of the same kind."""
-        rates = self._objective.rates
-        if len(rates) > MAX_PHASES:
-            raise DataError(
-                f"One phase a class would be {len(rates):,} phases; the limit is {MAX_PHASES}."
-            )
-        trees = MBT._from_theta(one_phase_a_class(rates)[None], rates.daughter_share)
-        return LeastSquares(
-            self.data,
-            trees,
-            self.seed,
-            0,
-            0,
-            True,
-            self._objective,
-            life_cycle=BirthFlow(len(rates)),
-        )
+        return self._of(self._solution.baseline(), self._estimator, self.data, self.seed)
 
-    @property
-    def _misstated_reproduction(self) -> str:
-        """Both figures, if the fit's R0 is 10% off the table's or on the other side of 1.
-
-        The two are sums over the same classes, so a table that stops early is no discrepancy.
-        """
-        rates = self._objective.rates
-        used = np.isfinite(rates.widths) & np.isfinite(rates.fertility)
-        if not used.any() or np.isnan(rates.mortality[: np.flatnonzero(used)[-1]]).any():
-            return ""
-        ages, share = rates.ages[used], rates.daughter_share
-        own = share * observed_survival(rates)[used] @ rates.fertility[used]
-        fitted = share * self.tree.survival(ages) @ self.tree.fertility(ages, rates.widths[used])
-        if abs(fitted - own) <= 0.1 * own + 1e-6 and (fitted - 1) * (own - 1) >= -1e-6:
-            return ""
-        return f"R0 {fitted:.3g} where the table has {own:.3g}"
-
-    def _doubt(self) -> str:
-        return super()._doubt() or self._misstated_reproduction
+    def _tree_caveats(self) -> tuple[Caveat, ...]:
+        return super()._tree_caveats() + doubts.of_reproduction(self.tree, self.data.to_rates())
 
     def _details(self) -> str:
         how = super()._details() if self.starts else "one phase a class, not fitted"
         return f"F = {self.objective:.4g}; {how}"
+
+
+RESULTS: dict[str, type[PointFit]] = {
+    "mle": MaximumLikelihood,
+    "map": MaximumPosterior,
+    "least_squares": LeastSquares,
+}

@@ -33,13 +33,20 @@ def _partition(text: str) -> str | tuple[int, int]:
 @data_options
 @click.option("--phases", default="1-8", show_default=True, help="A range, or a list: 2,4,8.")
 @click.option(
+    "--life-cycle",
+    type=click.Choice(["birth-flow", "birth-pulse"]),
+    default="birth-flow",
+    show_default=True,
+    help="With birth-pulse, that life cycle is set against the numbers of phases.",
+)
+@click.option(
     "--criteria",
-    help="Some of aic,cv,msil,loo.  [default: aic,cv,msil for lives; cv for a table]",
+    help="Some of aic,cv,msil,loo.  [default: aic,cv,msil for lives; otherwise cv]",
 )
 @click.option(
     "--estimator",
     type=click.Choice(["mle", "map", "least_squares"]),
-    help="[default: mle for lives; least_squares for a table]",
+    help="[default: mle for lives; least_squares for a table; map with birth-pulse]",
 )
 @click.option("--folds", type=click.IntRange(2), default=5, show_default=True, help="Of lives.")
 @click.option(
@@ -57,6 +64,7 @@ def _partition(text: str) -> str | tuple[int, int]:
 @common.quiet_option
 def select(
     phases: str,
+    life_cycle: str,
     criteria: str | None,
     estimator: str | None,
     folds: int,
@@ -68,7 +76,7 @@ def select(
     quiet: bool,
     **reading: Any,
 ) -> None:
-    """Compare numbers of phases for DATA. Writes criteria.csv and criteria.png.
+    """Compare numbers of phases, or life cycles, for DATA. Writes criteria.csv and criteria.png.
 
     For every criterion the lowest value is the best.
     """
@@ -81,6 +89,7 @@ def select(
         table = select_phases(
             data,
             tried,
+            life_cycle=life_cycle,
             criteria=None if criteria is None else criteria.lower().replace(",", " ").split(),
             estimator=estimator,
             folds=folds,
@@ -90,12 +99,13 @@ def select(
             jobs=jobs,
             progress=not quiet,
         )
-        table.to_csv(folder / "criteria.csv")
+        common.write_csv(table, folder / "criteria.csv")
         common.save_figure(plot_criteria(table), folder / "criteria.png")
     click.echo(f"{data._headline()}\n")
     click.echo(table.reset_index().to_string(index=False, float_format="{:.6g}".format))
     best = ", ".join(f"{name} {n}" for name, n in table.attrs["best"].items())
-    click.echo("\n".join([f"\nBest number of phases: {best or 'none'}.", *table.attrs["notes"]]))
+    chosen = "number of phases" if table.index.name == "phases" else "model"
+    click.echo("\n".join([f"\nBest {chosen}: {best or 'none'}.", *table.attrs["notes"]]))
     click.echo(f"Estimator: {table.attrs['estimator']}. Seed: {table.attrs['seed']}.")
     click.echo(f"Wrote criteria.csv and criteria.png in {out}.")
     if not table.converged.all():

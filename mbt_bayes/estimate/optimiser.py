@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.known import KnownSurvival
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
@@ -58,11 +60,17 @@ class Estimator:
 
 
 class Resample(NamedTuple):
-    """One replicate's data: new ones, or how many times each of the original lives was drawn."""
+    """One replicate: ``data`` itself, or with ``counts``, each of its lives so many times."""
 
-    data: Data | None
-    counts: Array | None
+    data: Data
+    counts: NDArray[np.int64] | None = None
     known: tuple[KnownSurvival, ...] = ()
+
+    def spelled_out(self) -> Data:
+        """The data with every drawn life listed, for a fit that cannot weight them."""
+        if self.counts is None or not isinstance(self.data, LifeVectors):
+            return self.data
+        return self.data[np.repeat(np.arange(len(self.data)), self.counts)]
 
 
 class Refit(NamedTuple):
@@ -109,6 +117,10 @@ class Solution(ABC):
     converged: bool
 
     @property
+    def tree(self) -> Trees:
+        return self.trees[0]
+
+    @property
     @abstractmethod
     def parameter_count(self) -> int:
         """The number of parameters that AIC charges for."""
@@ -135,10 +147,11 @@ class Optimiser(ABC):
     """Finds best trees. Life cycles whose optimisers are equal can be solved in one call."""
 
     least_squares = False  # whether it has that estimator
+    exact_ages = False  # whether its data may be ``EventTimes``
     simpler = "a simpler model"  # what to use when the data cannot support a fit
 
     def settled(
-        self, cycle: LifeCycle, estimator: Estimator, data: Data, seed: int, jobs: int
+        self, cycle: LifeCycle, estimator: Estimator, data: Any, seed: int, jobs: int
     ) -> tuple[LifeCycle, tuple[str, ...]]:
         """``LifeCycle.settled``, for this estimator."""
         return cycle.settled(estimator.evidence(data), seed, jobs)

@@ -1,1 +1,1 @@
-"""Choosing the number of phases."""
+"""Choosing the number of phases, or among life cycles."""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.estimate.optimiser import Solution
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.selection.scores import Fitted, Fitter, Scores
+from mbt_bayes.selection.scores import Fitter, Scores
 
 
 def assign_folds(size: int, folds: int, rng: np.random.Generator) -> list[NDArray]:
@@ -23,10 +23,10 @@ def assign_folds(size: int, folds: int, rng: np.random.Generator) -> list[NDArra
 
 def held_out(
     tests: Sequence[NDArray],
-    fits: Sequence[Sequence[Fitted]],
-    score: Callable[[MBT, NDArray], Array],
+    fits: Sequence[Sequence[Solution]],
+    score: Callable[[Any, NDArray], Array],
 ) -> Array:
-    """(phases, lives): ``score(tree, test)``, from the trees fitted without each test."""
+    """(models, lives): ``score(tree, test)``, from the trees fitted without each test."""
     terms = np.empty((len(fits[0]), len(tests[0])))
     for test, row in zip(tests, fits, strict=True):
         terms[:, test] = [score(fit.tree, test) for fit in row]
@@ -34,18 +34,19 @@ def held_out(
 
 
 def leave_one_out(
-    lives: LifeVectors, fitter: Fitter, options: Mapping[str, Any]
+    lives: LifeVectors, fitter: Fitter, priors: Any, options: Mapping[str, Any]
 ) -> tuple[Scores, dict[str, Any]]:
     """-2 times each life's PSIS-LOO log-density, and the columns that say how far to trust it."""
     from mbt_bayes.bayes.fit import fit
 
-    estimates, shared = [], {"seed": fitter.seed, "jobs": fitter.jobs, "progress": fitter.progress}
-    for n in fitter.phases:
-        posterior = fit(lives, n, **{**shared, **options})
-        estimates.append((posterior.loo(), posterior.converged))
-    fitter.unconverged += [n for n, (_, ok) in zip(fitter.phases, estimates, strict=True) if not ok]
+    estimates, options = [], {"jobs": fitter.jobs, "progress": fitter.progress, **options}
+    for place, cycle in enumerate(fitter.cycles):
+        posterior = fit(lives, cycle.phases, priors=priors, seed=fitter.seed, **options)
+        estimates.append(posterior.loo())
+        if not posterior.converged:
+            fitter.unconverged.append(place)
     columns = {
-        "loo_se": [2 * loo.se for loo, _ in estimates],
-        "pareto_k": [np.max(loo.pareto_k) for loo, _ in estimates],
+        "loo_se": [2 * loo.se for loo in estimates],
+        "pareto_k": [np.max(loo.pareto_k) for loo in estimates],
     }
-    return Scores.summed(-2 * np.array([loo.pointwise for loo, _ in estimates])), columns
+    return Scores.summed(-2 * np.array([loo.pointwise for loo in estimates])), columns

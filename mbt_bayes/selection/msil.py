@@ -12,22 +12,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_flow.tree.curves import phases_by_age
-from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.limits import MAX_COUNT
 from mbt_bayes.data.lives import DEAD, LifeVectors
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.estimate.tables import observed_survival
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.lives import OUTSIDE, as_matrix
+from mbt_bayes.tree.lives import OUTSIDE, Kernels, as_matrix
 
 Rule = str | tuple[int, int]
 Mask = NDArray[np.bool_]
+
+
+@runtime_checkable
+class Ageless(Protocol):
+    """A tree that MSIL can score: her hidden phase is all that matters, not her age or her site."""
+
+    @property
+    def alpha(self) -> Array:
+        """The distribution of a newborn's phase."""
+
+    def kernels(self, max_count: int, width: float) -> Kernels:
+        """What can happen in any class of this width."""
 
 
 class Partition(NamedTuple):
@@ -42,11 +52,19 @@ class Partition(NamedTuple):
     start: float = 0.0
     counted: Mask | None = None
 
-    def newcomer(self, tree: MBT) -> Array:
+    def newcomer(self, tree: Ageless) -> Array:
         """The distribution of her phase at ``start``."""
-        return phases_by_age(tree._matrices, np.array([self.start]))[0][0, 0]
+        phase = tree.alpha
+        if self.start > 0:
+            # A class at a time, since the chance of surviving them all may underflow.
+            steps = int(np.ceil(self.start / self.widths[0]))
+            surviving = tree.kernels(0, self.start / steps).P
+            for _ in range(steps):
+                phase = phase @ surviving
+                phase = phase / phase.sum()
+        return phase
 
-    def symbols(self, tree: MBT) -> Iterator[tuple[Array, Array]]:
+    def symbols(self, tree: Ageless) -> Iterator[tuple[Array, Array]]:
         """For each class, the matrices that continue a cell and the vectors that close one."""
         by_width = {}
         for width in set(self.widths):
@@ -65,7 +83,7 @@ class Partition(NamedTuple):
                 ends if apart[1] else ends.sum(0, keepdims=True),
             )
 
-    def inner(self, first: MBT, second: MBT) -> float:
+    def inner(self, first: Ageless, second: Ageless) -> float:
         """The sum over all cells of the product of the two trees' probabilities."""
         joint, total = np.outer(self.newcomer(first), self.newcomer(second)), 0.0
         for (A, a), (B, b) in zip(self.symbols(first), self.symbols(second), strict=True):
@@ -73,7 +91,7 @@ class Partition(NamedTuple):
             joint = (A.mT @ joint @ B).sum(0)
         return float(total)
 
-    def loss(self, tree: MBT, truth: MBT) -> float:
+    def loss(self, tree: Ageless, truth: Ageless) -> float:
         """The sum over all cells of the squared difference in probability."""
         return self.inner(tree, tree) - 2 * self.inner(tree, truth) + self.inner(truth, truth)
 
@@ -91,7 +109,7 @@ class Cells:
     last: NDArray
     weights: Array
 
-    def scores(self, tree: MBT, which: NDArray) -> Array:
+    def scores(self, tree: Ageless, which: NDArray) -> Array:
         """sum(f^2) - 2 f(her cell) for these lives, where f is the tree's probability."""
         counts, last = self.counts[which], self.last[which]
         states = np.tile(self.partition.newcomer(tree), (len(last), 1))

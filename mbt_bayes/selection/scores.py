@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.classical.estimator import Estimator
+from mbt_bayes.classical.arguments import optimiser_of
+from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.estimate.optimiser import Estimator, Solution
 from mbt_bayes.estimate.parallel import parallel_map
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
 
 
 class Scores(NamedTuple):
-    """A criterion is ``terms @ weights``. Terms (phases, units) are by life, class or replicate."""
+    """A criterion is ``terms @ weights``. Terms are (models, lives or classes or replicates)."""
 
     terms: Array
     weights: Array
@@ -32,7 +34,7 @@ class Scores(NamedTuple):
 
     @property
     def values(self) -> Array:
-        """The criterion for each number of phases."""
+        """The criterion for each model."""
         return self.terms @ self.weights
 
     @property
@@ -46,40 +48,36 @@ class Scores(NamedTuple):
         )
 
 
-class Fitted(NamedTuple):
-    """The best tree with some number of phases, for one set of data."""
-
-    tree: MBT
-    starts_at_best: int
-    converged: bool
-
-
-def _fit_each(estimator: Estimator, phases: Sequence[int], seed: int, data: Data) -> list[Fitted]:
+def _fit_each(
+    estimator: Estimator, cycles: Sequence[LifeCycle], seed: int, data: Data
+) -> list[Solution]:
+    """Life cycles with one optimiser are solved together, as they may share their work."""
     return [
-        Fitted(MBT._from_theta(found[0].theta), estimator.at_best(found), found[0].converged)
-        for found in estimator.optima(data, phases, seed)
+        solution
+        for optimiser, group in groupby(cycles, optimiser_of)
+        for solution in optimiser.solve(list(group), estimator, data, seed)
     ]
 
 
 @dataclass
 class Fitter:
-    """Fits every number of phases to each set of data, and keeps count of the unconverged.
+    """Fits every settled life cycle to each set of data, and keeps count of the unconverged.
 
     No fit starts from a fit to other data, so nothing that is held out can reach it.
     """
 
     estimator: Estimator
-    phases: Sequence[int]
+    cycles: Sequence[LifeCycle]
     seed: int
     jobs: int
     progress: bool
-    unconverged: list[int] = field(default_factory=list)  # the phases of each such fit
+    unconverged: list[int] = field(default_factory=list)  # for each, its place in ``cycles``
 
-    def __call__(self, datasets: Sequence[Data], label: str) -> list[list[Fitted]]:
-        """The fits, by set of data and then by number of phases."""
-        task = partial(_fit_each, self.estimator, self.phases, self.seed)
+    def __call__(self, datasets: Sequence[Data], label: str) -> list[list[Solution]]:
+        """The fits, by set of data and then by life cycle."""
+        task = partial(_fit_each, self.estimator, self.cycles, self.seed)
         fits = parallel_map(task, datasets, self.jobs, label if self.progress else None)
-        self.unconverged += [fit.tree.phases for row in fits for fit in row if not fit.converged]
+        self.unconverged += [i for row in fits for i, fit in enumerate(row) if not fit.converged]
         return fits
 
     def generator(self, *purpose: int) -> np.random.Generator:

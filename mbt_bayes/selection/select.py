@@ -1,4 +1,4 @@
-"""Choosing the number of phases."""
+"""Choosing the number of phases, or among life cycles."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,23 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mbt_bayes.birth_flow.search.priors import checked_priors
-from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.classical.estimator import NAMES, Estimator, PriorChoice
+from mbt_bayes.classical.arguments import (
+    PriorChoice,
+    checked_estimator,
+    default_kind,
+    optimiser_of,
+)
 from mbt_bayes.classical.resample import checked_truth, resampled
-from mbt_bayes.classical.results import rate_count
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.errors import MAX_PHASES, ConvergenceWarning, DataError, DataWarning, whole_number
+from mbt_bayes.errors import ConvergenceWarning, DataError, DataWarning, whole_number
 from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.result import resolve_seed
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.selection import squares
+from mbt_bayes.selection.candidates import USUAL_PHASES, Choice, candidates_of
+from mbt_bayes.selection.criteria import CRITERIA, named_criteria, usable_criteria
 from mbt_bayes.selection.held_out import assign_folds, held_out, leave_one_out
 from mbt_bayes.selection.msil import Partition, Rule, cells_of, partitions_for
 from mbt_bayes.selection.scores import Fitter, Scores
+from mbt_bayes.tree.trees import Trees
 
-CRITERIA = ("aic", "cv", "msil", "loo", "mse")
 _SAMPLING = ("draws", "tune", "chains", "max_draws", "sampler")
 _FEW_LIVES = 30
 
@@ -36,54 +40,13 @@ class _Findings:
     scores: dict[str, Scores] = field(default_factory=dict)
     columns: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    parameter_counts: list[int] = field(default_factory=list)
 
     def note_partition(self, name: str, partition: Partition, how: str) -> None:
         self.notes.append(
             f"{name} has K = {partition.max_count} and M = {len(partition.widths)}, from age "
             f"{partition.start:g}, {how}."
         )
-
-
-def _checked_phases(phases: Iterable[int]) -> list[int]:
-    listed = list(phases) if isinstance(phases, Iterable) else []
-    if not listed:
-        raise DataError(
-            f"phases must list the numbers to try, as range(1, 9) does; got {phases!r}."
-        )
-    return sorted({whole_number("phases", n, 1, MAX_PHASES) for n in listed})
-
-
-def _named_criteria(criteria: Iterable[str] | None) -> list[str]:
-    if criteria is None:
-        return []
-    single = isinstance(criteria, str) or not isinstance(criteria, Iterable)
-    names: list[Any] = [criteria] if single else list(criteria)
-    if not names or any(name not in CRITERIA for name in names):
-        raise DataError(f"criteria must be some of {', '.join(CRITERIA)}; got {criteria!r}.")
-    return list(dict.fromkeys(names))
-
-
-def _usable_criteria(
-    names: list[str], data: Data, kind: str, truth: bool, several: bool
-) -> list[str]:
-    """The criteria that were asked for, if each can be computed; by default, the cheap ones."""
-    individual = isinstance(data, LifeVectors)
-    likelihood = individual and kind != "least_squares"
-    by_likelihood = "life vectors, with the MLE or the MAP as the estimator"
-    needs = {
-        "aic": (likelihood, by_likelihood),
-        "cv": (likelihood or not (individual or several), f"one table, or {by_likelihood}"),
-        "msil": (likelihood or (individual and truth), by_likelihood),
-        "loo": (individual, "life vectors"),
-        "mse": (truth or several, "a known tree (truth), or several tables"),
-    }
-    names = names or [name for name in needs if needs[name][0] and name != "loo"] or ["cv"]
-    for name in names:
-        if not needs[name][0]:
-            raise DataError(f"The criterion {name} needs {needs[name][1]}.")
-    if truth and (several or not {"msil", "mse"} & set(names)):
-        raise DataError("truth serves only msil and mse, with one set of data.")
-    return names
 
 
 def _from_lives(
@@ -101,10 +64,11 @@ def _from_lives(
     if "aic" in names:
         whole = fits.pop()
         terms = np.array([fit.tree.log_likelihood(lives) for fit in whole])
-        penalty = rate_count(np.array(fitter.phases)[:, None]) / len(lives)
+        penalty = np.array([[fit.parameter_count] for fit in whole]) / len(lives)
         found.scores["aic"] = Scores.summed(2 * (penalty - terms))
         found.columns["log_likelihood"] = terms.sum(1)
         found.columns["starts_at_best"] = [fit.starts_at_best for fit in whole]
+        found.parameter_counts = [fit.parameter_count for fit in whole]
     if "cv" in names:
         terms = held_out(tests, fits, lambda tree, test: tree.log_likelihood(lives[test]))
         found.scores["cv"] = Scores.summed(-2 * terms)
@@ -123,7 +87,7 @@ def _from_truth(
     found: _Findings,
     data: Data,
     fitter: Fitter,
-    truth: MBT,
+    truth: Any,
     replicates: int,
     partitions: Mapping[str, Partition],
 ) -> None:
@@ -133,50 +97,63 @@ def _from_truth(
     found.scores["mse"] = squares.error_against_tree(fits, data.to_rates(), truth)
     found.notes.append(f"{replicates:,} sets of data were simulated from the known tree.")
     for name, partition in partitions.items():
-        losses = [[partition.loss(fit.tree, truth) for fit in row] for row in fits]
+        trees: Any = [[fit.tree for fit in row] for row in fits]
+        losses = [[partition.loss(tree, truth) for tree in row] for row in trees]
         found.scores[name] = Scores.averaged(np.transpose(losses))
         found.note_partition(name, partition, "against the known tree")
 
 
-def _tabulate(found: _Findings, names: Sequence[str], fitter: Fitter) -> pd.DataFrame:
+def _tabulate(
+    found: _Findings, names: Sequence[str], fitter: Fitter, index: pd.Index
+) -> pd.DataFrame:
     """The table, and the warnings that go with it."""
     columns = {name: found.scores[name].values for name in names}
     errors = {f"{name}_diff_se": found.scores[name].difference_errors for name in names}
-    table = pd.DataFrame(columns | errors | found.columns, pd.Index(fitter.phases, name="phases"))
-    table["converged"] = ~table.index.isin(fitter.unconverged)
-    best = {name: int(table[name].idxmin()) for name in names if np.isfinite(table[name]).any()}
-    if at_end := [name for name, n in best.items() if n == fitter.phases[-1] > fitter.phases[0]]:
+    table = pd.DataFrame(columns | errors | found.columns, index)
+    table["converged"] = ~np.isin(range(len(index)), fitter.unconverged)
+    rows, by_phases = index.tolist(), index.name == "phases"
+    finite = [name for name in names if np.isfinite(table[name]).any()]
+    best = {name: rows[table[name].argmin()] for name in finite}
+    at_end = [name for name in finite if best[name] == rows[-1] != rows[0]]
+    if by_phases and at_end:
         found.notes.append(f"More phases than were tried may do better by {', '.join(at_end)}.")
+    if found.parameter_counts and not by_phases:
+        table["parameters"] = found.parameter_counts
+
+    def listed(which: pd.Series) -> str:
+        return ", ".join(map(str, index[which])) + (" phases" if by_phases else "")
+
     if fitter.unconverged:
         warnings.warn(
             f"{len(fitter.unconverged)} of the fits did not converge, with "
-            f"{', '.join(map(str, table.index[~table.converged]))} phases. The table marks them.",
+            f"{listed(~table.converged)}. The table marks them.",
             ConvergenceWarning,
             stacklevel=3,
         )
     for name in names:
-        if len(impossible := table.index[~np.isfinite(table[name])]):
+        if (impossible := ~np.isfinite(table[name])).any():
             warnings.warn(
-                f"{name} is not finite with {impossible.tolist()} phases: a fit gave probability "
-                'zero to a life. estimator="map" avoids that.',
+                f"{name} is not finite with {listed(impossible)}: a fit gave probability zero to "
+                'a life. estimator="map" avoids that.',
                 DataWarning,
                 stacklevel=3,
             )
-    estimator = NAMES[fitter.estimator.kind]
+    estimator = fitter.estimator.name
     table.attrs.update(best=best, notes=found.notes, seed=fitter.seed, estimator=estimator)
     return table
 
 
 def select_phases(
     data: Data | Sequence[GlobalRates],
-    phases: Iterable[int] = range(1, 9),
+    phases: Iterable[int] = USUAL_PHASES,
     *,
+    life_cycle: Choice = None,
     criteria: Iterable[str] | None = None,
     estimator: str | None = None,
     folds: int = 5,
     partition: Rule | list[Rule] = "mean",
     covering: float = 0.95,
-    truth: MBT | None = None,
+    truth: Trees | None = None,
     replicates: int = 50,
     priors: PriorChoice = None,
     weighting: Weighting | None = None,
@@ -186,26 +163,31 @@ def select_phases(
     jobs: int = -1,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Criteria for the number of phases. For every one of them, the lowest value is the best.
+    """Criteria for the number of phases, or for life cycles. The lowest value is the best.
 
     Parameters
     ----------
     data
         Life vectors, a table of rates, or several tables of one population for "mse".
     phases
-        The numbers of phases to try.
+        The numbers of phases to try, under birth flow.
+    life_cycle
+        One life cycle, to set against those; or a list of life cycles, or a dict of them by name,
+        to set against one another. Birth flow then joins them only if ``phases`` is given, or
+        "birth-flow" is listed.
     criteria
         By default, all that the data allow except "loo".
 
-        - "aic": 2 (3 n - 1) - 2 log-likelihood.
+        - "aic": twice the number of parameters, less twice the log-likelihood.
         - "cv": for lives, -2 times the held-out log-likelihood of K-fold cross-validation; for a
           table, the sum of each class's weighted squared error when it is left out.
         - "msil": the mean squared integrated loss, by cross-validation (less a constant) or
-          against ``truth``.
+          against ``truth``. For birth flow only.
         - "loo": -2 times the PSIS-LOO log-density. It samples a posterior for each row.
         - "mse": the weighted squared error of the curves, against ``truth`` or across tables.
     estimator
         "mle" (the default for lives), "map" or "least_squares" (the default for tables).
+        Where some life cycle does not have that default, it is "map" for all.
     folds
         The number of folds of lives.
     partition, covering
@@ -230,26 +212,34 @@ def select_phases(
         standard error of its excess over the best. "aic" adds ``log_likelihood`` and
         ``starts_at_best``; "loo" adds ``loo_se`` and the largest ``pareto_k``. ``converged`` covers
         all the fits of a row. ``attrs`` holds ``best`` (phases by criterion), ``notes``,
-        ``estimator`` and ``seed``.
+        ``estimator`` and ``seed``. With other life cycles the index is ``model``, their names,
+        and "aic" adds the number of ``parameters``.
     """
     tables = list(data) if isinstance(data, list | tuple) else []
     if tables and (len(tables) < 2 or not all(isinstance(t, GlobalRates) for t in tables)):
         raise DataError("A list of data must hold two or more tables of rates, and nothing else.")
     one: Any = tables[0] if tables else data
-    names = _named_criteria(criteria)
-    only_for_loo = estimator != "map" and "loo" in names
-    recipe = Estimator.checked(one, estimator, None if only_for_loo else priors, weighting, starts)
+    names, candidates = named_criteria(criteria), candidates_of(phases, life_cycle)
+    kind = default_kind(one, candidates.cycles) if estimator is None else estimator
+    point_priors = None if kind != "map" and "loo" in names else priors
+    recipe = checked_estimator(
+        one, candidates.cycles, kind, priors=point_priors, weighting=weighting, starts=starts
+    )
     truth, replicates = checked_truth(truth), whole_number("replicates", replicates, 2)
-    names = _usable_criteria(names, one, recipe.kind, truth is not None, bool(tables))
+    names = usable_criteria(names, one, candidates, recipe, truth, bool(tables))
     if not isinstance(sampling, Mapping | None) or set(sampling or ()) - set(_SAMPLING):
         raise DataError(f"sampling may hold only {', '.join(_SAMPLING)}; got {sampling!r}.")
-    if "loo" in names:
-        sampling = {**(sampling or {}), "priors": checked_priors(priors)}  # type: ignore[arg-type]
+    if "loo" in names and isinstance(priors, str):
+        raise DataError(f"loo samples a posterior, so priors must be Priors; got {priors!r}.")
     cells = partitions_for(one, partition, covering) if "msil" in names else {}
     names += list(cells)[1:]
-    fitter = Fitter(recipe, _checked_phases(phases), resolve_seed(seed), jobs, progress)
 
-    found = _Findings()
+    found, seed, cycles = _Findings(), resolve_seed(seed), []
+    for cycle in candidates.cycles:
+        settled, notes = optimiser_of(cycle).settled(cycle, recipe, one, seed, jobs)
+        cycles.append(settled)
+        found.notes += [note for note in notes if note not in found.notes]
+    fitter = Fitter(recipe, cycles, seed, jobs, progress)
     if tables:
         found.scores["mse"] = squares.error_across_tables(tables, fitter)
     elif truth is not None:
@@ -261,13 +251,13 @@ def select_phases(
         found.scores["cv"] = squares.leave_one_class_out(one, fitter)
         found.notes.append("cv leaves out each closed class but the first, in turn.")
     if "loo" in names:
-        found.scores["loo"], columns = leave_one_out(one, fitter, sampling or {})
+        found.scores["loo"], columns = leave_one_out(one, fitter, priors, sampling or {})
         found.columns |= columns
-    return _tabulate(found, names, fitter)
+    return _tabulate(found, names, fitter, candidates.index)
 
 
 def plot_criteria(table: pd.DataFrame, *, axes: Sequence[Any] | None = None) -> Any:
-    """Each criterion's excess over its best, against the number of phases.
+    """Each criterion's excess over its best, by number of phases or by model.
 
     Parameters
     ----------

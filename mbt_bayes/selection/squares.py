@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.classical.resample import with_rates
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.optimiser import Solution
 from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.tables import class_weights
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.selection.scores import Fitted, Fitter, Scores
+from mbt_bayes.selection.scores import Fitter, Scores
+from mbt_bayes.tree.trees import Trees
 
 
-def squared_errors(tree: MBT, rates: GlobalRates, weights: str = "survival") -> Array:
+def squared_errors(tree: Trees, rates: GlobalRates, weights: str = "survival") -> Array:
     """Each class's term of F; zero for an open class, and for what is unknown."""
     widths = np.where(np.isfinite(rates.widths), rates.widths, 1.0)
     fitted = np.array([tree.mortality(rates.ages, widths), tree.fertility(rates.ages, widths)])
@@ -23,7 +24,7 @@ def squared_errors(tree: MBT, rates: GlobalRates, weights: str = "survival") -> 
     return np.where(np.isfinite(observed) & np.isfinite(rates.widths), terms, 0.0).sum(0)
 
 
-def _mean_error(fits: Sequence[Sequence[Fitted]], references: Sequence[GlobalRates]) -> Scores:
+def _mean_error(fits: Sequence[Sequence[Solution]], references: Sequence[GlobalRates]) -> Scores:
     errors = [
         [squared_errors(fit.tree, reference).sum() for fit in row]
         for row, reference in zip(fits, references, strict=True)
@@ -31,7 +32,9 @@ def _mean_error(fits: Sequence[Sequence[Fitted]], references: Sequence[GlobalRat
     return Scores.averaged(np.transpose(errors))
 
 
-def error_against_tree(fits: Sequence[Sequence[Fitted]], rates: GlobalRates, truth: MBT) -> Scores:
+def error_against_tree(
+    fits: Sequence[Sequence[Solution]], rates: GlobalRates, truth: Trees
+) -> Scores:
     """The paper's MSE, over the closed classes of ``rates``, weighted by the true survival."""
     closed = np.isfinite(rates.widths)
     ages, widths = rates.ages[closed], rates.widths[closed]
@@ -44,7 +47,7 @@ def error_across_tables(tables: Sequence[GlobalRates], fitter: Fitter) -> Scores
     """The MSE of each table's fit, with the mean of the other tables standing for the truth.
 
     A table's own noise is not in its reference, so the noise of the reference adds the same
-    amount for every number of phases.
+    amount for every model.
     """
     first = tables[0]
     for number, table in enumerate(tables):

@@ -91,7 +91,7 @@ def test_a_table_of_unknown_precision_is_refused():
 
 
 def test_failed_replicates_are_counted_and_reported(monkeypatch):
-    working, calls = replicates.replicate_objective, []
+    working, calls = replicates.replicate, []
 
     def failing_every_third(*arguments):
         calls.append(None)
@@ -99,7 +99,7 @@ def test_failed_replicates_are_counted_and_reported(monkeypatch):
             raise mbt.FitError("Out of luck.")
         return working(*arguments)
 
-    monkeypatch.setattr(replicates, "replicate_objective", failing_every_third)
+    monkeypatch.setattr(replicates, "replicate", failing_every_third)
     with pytest.warns(mbt.ConvergenceWarning, match="9 replicates, 3 failed.*Out of luck"):
         boot = mbt.bootstrap(LIVES, 1, replicates=9, **QUIET)
     assert list(boot.failures) == [2, 5, 8]

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.classical.delta import Delta
-from mbt_bayes.classical.estimator import Estimator
+from mbt_bayes.birth_flow.search.delta import Delta
+from mbt_bayes.birth_flow.search.estimators import objective_for
+from mbt_bayes.estimate.optimiser import Estimator
 from tests import reference
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
@@ -78,7 +79,7 @@ def test_extinction_is_not_called_certain_when_r0_may_exceed_one():
 
 
 def test_a_redundant_phase_is_named_as_the_cause_of_singular_information():
-    objective = Estimator("mle").objective(one_class(30, [2] * 70), 2)
+    objective = objective_for(Estimator("mle"), one_class(30, [2] * 70), 2)
     mu = -np.log(0.7)
     assert "gamma[0]" in Delta.at(objective, np.array([1, 2, 2, mu, mu]), 1.0).withheld
 

@@ -20,7 +20,8 @@ def test_compare_writes_each_method_beside_the_first(tmp_path):
     assert bands.fit.unique().tolist() == ["mle", "bootstrap", "map"]
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=["fit", "quantity"])
     expected = mbt.fit_mle(mbt.example("example3"), 2, seed=1).summary()
-    pd.testing.assert_frame_equal(summary.loc["mle"], expected)
+    pd.testing.assert_frame_equal(summary.loc["mle", expected.columns], expected)
+    assert set(bands.level) == set(summary.level) == {0.95}
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
 
 

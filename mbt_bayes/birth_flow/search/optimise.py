@@ -9,6 +9,7 @@ import numpy as np
 
 from mbt_bayes.birth_flow.numerics.minimise import minimise
 from mbt_bayes.birth_flow.numerics.objective import Link, bind, loss, rates_at
+from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search import starts
 from mbt_bayes.birth_flow.search.problems import least_squares_problem
 from mbt_bayes.data.rates import GlobalRates
@@ -68,14 +69,14 @@ class Objective:
 
     def descend(self, start: Array, link: Link | None = None, iterations: int = 3000) -> Optimum:
         """Run downhill from the rates ``start``."""
-        link = link or self.link((len(start) + 1) // 3)
+        link = link or self.link(phases_in(start))
         x = _coordinates(link, start)
         x, value, converged = minimise(bind(self.problem), link, x, self.tolerance, iterations)
         return Optimum(value, rates_at(link, x)[0], converged)
 
     def loss(self, theta: Array) -> float:
         """The value that descents minimise."""
-        link = self.link((len(theta) + 1) // 3)
+        link = self.link(phases_in(theta))
         return loss(bind(self.problem), link, _coordinates(link, theta))[0]
 
     def descend_all(
@@ -83,7 +84,7 @@ class Objective:
     ) -> list[Optimum]:
         """Descend from each of these starts, which have the same number of phases."""
         thetas = list(thetas)
-        link = self.link((len(thetas[0]) + 1) // 3)
+        link = self.link(phases_in(thetas[0]))
         return parallel_map(partial(self.descend, link=link), thetas, jobs, label)
 
 
@@ -143,7 +144,7 @@ def rearrange(
     objective: Objective, found: list[Optimum], rng: np.random.Generator, count: int, jobs: int = 1
 ) -> list[Optimum]:
     """``found``, with the ends of ``count`` more starts that each move one phase of the best."""
-    typical = objective.crude.typical((len(found[0].theta) + 1) // 3)
+    typical = objective.crude.typical(phases_in(found[0].theta))
     for batch in np.diff([*range(0, count, 8), count]):
         thetas = [starts.rearranged(found[0].theta, typical, rng) for _ in range(batch)]
         found = _best_first(found + objective.descend_all(thetas, jobs))

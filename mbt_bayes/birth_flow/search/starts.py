@@ -83,6 +83,16 @@ def one_phase_a_class(rates: GlobalRates) -> Array:
     return np.concatenate([1 / crude.widths[:-1], lam, mu])
 
 
+def old_model(rates: GlobalRates, phases: int) -> Array:
+    """``one_phase_a_class``, or its like with the same number of classes in each phase."""
+    if phases == len(rates):
+        return one_phase_a_class(rates)
+    crude = Crude.of(rates)
+    edges = np.append(crude.ages, crude.span)
+    places = np.linspace(0, len(rates), phases + 1)
+    return staged(crude, np.interp(places, np.arange(len(edges)), edges))
+
+
 def noisy(theta: Array, rng: np.random.Generator, spread: float = 1.0) -> Array:
     """Each rate times its own log-normal factor."""
     return theta * np.exp(spread * rng.standard_normal(len(theta)))

@@ -10,23 +10,20 @@ an instant, and is held.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from mbt_bayes.birth_flow.numerics.objective import log_likelihood
+from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.optimise import Objective
 from mbt_bayes.birth_flow.tree.matrices import split_rates
 from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.estimate.result import Band, Limits, Output, checked_level
+from mbt_bayes.estimate.delta import interval, normal_quantile
+from mbt_bayes.estimate.optimiser import Curvature
+from mbt_bayes.estimate.result import Band, Limits, Output
 from mbt_bayes.numerics.arrays import Array
 
 _STEP = 1e-5  # of a rate's size, for differences
 # Below this, the standard deviation of some mixture of rates is over 100 times their size.
 _LEAST_INFORMATION = 1e-4
-
-
-def normal_quantile(level: float) -> float:
-    """The z of a two-sided interval: 1.96 for 0.95."""
-    return float(ndtri((1 + checked_level(level)) / 2))
 
 
 def _stencil(theta: Array, sizes: Array) -> Array:
@@ -41,8 +38,19 @@ def _slopes(values: Array) -> Array:
     return (4 * near - far) / (2 * _STEP)
 
 
+def _why_withheld(undetermined: Array) -> str:
+    parts = zip(("gamma", "lam", "mu"), split_rates(undetermined), strict=True)
+    names = [f"{name}[{i}]" for name, part in parts for i in np.flatnonzero(part)]
+    if not names:
+        return ""
+    return (
+        f"the observed information is singular: the data do not determine {', '.join(names)}. "
+        "Use fewer phases, the bootstrap or the posterior"
+    )
+
+
 @dataclass(frozen=True)
-class Delta:
+class Delta(Curvature):
     """The log-likelihood near its maximum. Directions are rows, in units of each rate's size.
 
     Attributes
@@ -67,37 +75,28 @@ class Delta:
     @classmethod
     def at(cls, objective: Objective, theta: Array, daughter_share: float) -> "Delta":
         """Expand about the maximum ``theta``, by differences of the exact gradient."""
-        phases = (len(theta) + 1) // 3
-        link = objective.link(phases)
+        link = objective.link(phases_in(theta))
         sizes = theta + 0.1 * link.scale
         points = _stencil(theta, sizes)
         scores = sizes * np.array([log_likelihood(objective.problem, p)[1] for p in points])
         information = -(_slopes(scores) + _slopes(scores).T) / 2
         zero = theta == 0
         free = ~zero & (theta < 0.999 * link.scale * np.sinh(link.reach) ** 2)
+        each_rate = np.eye(len(theta))
+
         values, vectors = np.linalg.eigh(information[np.ix_(free, free)])
-        flat = values < _LEAST_INFORMATION
-        axes = (vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))).T @ np.eye(len(free))[
-            free
-        ]
-        lifts = np.eye(len(free))[zero] - information[zero] @ axes.T @ axes
+        axes = (vectors / np.sqrt(np.maximum(values, _LEAST_INFORMATION))).T @ each_rate[free]
+        covariance = axes.T @ axes
+        lifts = each_rate[zero] - information[zero] @ covariance
         costs = np.maximum(-lifts @ scores[0], 0)
         curvatures = np.maximum(np.vecdot(lifts @ information, lifts), 0)
 
-        unknown = np.zeros(len(theta), bool)
-        unknown[free] = np.sum(vectors[:, flat] ** 2, axis=1) > 0.1 / len(theta)
-        unknown[zero] = np.maximum(costs, curvatures) < _LEAST_INFORMATION
-        names = [
-            f"{name}[{i}]"
-            for name, part in zip(("gamma", "lam", "mu"), split_rates(unknown), strict=True)
-            for i in np.flatnonzero(part)
-        ]
-        reason = (
-            f"the observed information is singular: the data do not determine {', '.join(names)}. "
-            "Use fewer phases, the bootstrap or the posterior"
-        )
+        flat = vectors[:, values < _LEAST_INFORMATION]
+        undetermined = np.zeros(len(theta), bool)
+        undetermined[free] = np.sum(flat**2, axis=1) > 0.1 / len(theta)
+        undetermined[zero] = np.maximum(costs, curvatures) < _LEAST_INFORMATION
         stencil = MBT._from_theta(points, daughter_share)
-        return cls(stencil, axes, lifts, costs, curvatures, reason if names else "")
+        return cls(stencil, axes, lifts, costs, curvatures, _why_withheld(undetermined))
 
     def band(self, output: Output, level: float, limits: Limits) -> Band:
         """The output at the maximum, and its interval; NaN where the output is not finite."""
@@ -106,19 +105,26 @@ class Delta:
         if self.withheld:
             return Band(estimate, *np.full((2, *estimate.shape), np.nan))
         slopes = _slopes(np.where(finite, values, 0.0))
+        # The root t of cost t + curvature t^2 / 2 = z^2 / 2.
         reach = z**2 / (self.costs + np.sqrt(self.costs**2 + self.curvatures * z**2))
-        shared = np.sum(np.tensordot(z * self.axes, slopes, 1) ** 2, axis=0)
         moves = np.tensordot(reach[:, None] * self.lifts, slopes, 1)
-        lower, upper = (
-            estimate + side * np.sqrt(shared + np.sum(np.maximum(side * moves, 0) ** 2, axis=0))
-            for side in (-1, 1)
-        )
+        lower, upper = interval(estimate, z * self._deviation(slopes), moves)
         stuck = np.all(values == limits[1], axis=0)
         if stuck.any() and np.isfinite(limits[1]):
             lower = np.where(stuck, np.asarray(output(self._most_fertile(level)))[0], lower)
         return Band(
             estimate, *(np.where(finite, np.clip(v, *limits), np.nan) for v in (lower, upper))
         )
+
+    def standard_error(self, output: Output) -> Array:
+        """With the rates at zero held there; NaN for an output that only those rates move."""
+        values = np.asarray(output(self.stencil), dtype=float)
+        finite = np.isfinite(values).all(0)
+        deviation = self._deviation(_slopes(np.where(finite, values, 0.0)))
+        return np.where(finite & (deviation > 0) & (not self.withheld), deviation, np.nan)
+
+    def _deviation(self, slopes: Array) -> Array:
+        return np.linalg.norm(np.tensordot(self.axes, slopes, 1), axis=0)
 
     def _most_fertile(self, level: float) -> MBT:
         """The tree, as a batch, with its births scaled to bring R0 to the top of its interval.

@@ -1,0 +1,91 @@
+"""From a call's arguments to an estimator, and to the optimiser that will apply it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+from mbt_bayes.birth_flow.search.priors import Priors
+from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.estimate.known import KnownSurvival, checked_known
+from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.estimate.optimiser import NAMES, Estimator, Optimiser
+from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
+from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
+
+PriorChoice = Priors | Literal["flat"] | None
+
+
+def optimiser_of(cycle: LifeCycle) -> Optimiser:
+    """The life cycle's own, or else the one that works from its PyMC model."""
+    if (own := cycle.optimiser()) is not None:
+        return own
+    raise DataError(f"The life cycle {cycle.name} has no point estimates.")
+
+
+def default_kind(
+    data: Data, cycles: Sequence[LifeCycle], known: Sequence[KnownSurvival] = ()
+) -> str:
+    """The paper's estimator for such data, if every life cycle has it; otherwise the MAP."""
+    if isinstance(data, LifeVectors):
+        return "map" if any(cycle.why_no_mle() for cycle in cycles) else "mle"
+    squares = not known and all(optimiser_of(cycle).least_squares for cycle in cycles)
+    return "least_squares" if squares else "map"
+
+
+def checked_estimator(
+    data: Data,
+    cycles: Sequence[LifeCycle],
+    kind: str | None,
+    *,
+    priors: PriorChoice = None,
+    weighting: Weighting | None = None,
+    known: Sequence[KnownSurvival] = (),
+    starts: int = 25,
+) -> Estimator:
+    """The estimator that these arguments name, if it suits the data and all the life cycles."""
+    kind = default_kind(data, cycles, known) if kind is None else kind
+    check_data(data, PRIOR_DECIDES if kind == "map" else "nothing shapes the {curve} curve")
+    if kind not in tuple(NAMES):
+        raise DataError(f"estimator must be one of {', '.join(NAMES)}; got {kind!r}.")
+    if kind == "mle" and not isinstance(data, LifeVectors):
+        raise DataError(
+            "A table of rates has no likelihood to maximise; use least squares or the MAP."
+        )
+    if kind != "map" and priors is not None:
+        raise DataError('priors apply only with estimator="map".')
+    checked_weighting(data.to_rates() if kind == "least_squares" else data, weighting)
+    flat = isinstance(priors, str) and priors == "flat"
+    starts = whole_number("starts", starts, 0, 100_000)
+    estimator = Estimator(
+        kind, None if flat else priors, weighting, checked_known(known), flat, starts
+    )
+    check_suits(estimator, cycles)
+    return estimator
+
+
+def check_suits(estimator: Estimator, cycles: Sequence[LifeCycle]) -> None:
+    """Refuse an estimator that one of the life cycles does not have."""
+    if estimator.kind == "least_squares":
+        _check_least_squares(estimator, cycles)
+    for cycle in cycles:
+        if not estimator.has_prior and (reason := cycle.why_no_mle()):
+            raise DataError(
+                f"This {cycle.name} model cannot be fitted without its prior, as {reason}. The "
+                'posterior (fit) and its mode (fit_map, or estimator="map") use the prior.'
+            )
+
+
+def _check_least_squares(estimator: Estimator, cycles: Sequence[LifeCycle]) -> None:
+    if estimator.weighting is not None and estimator.weighting.scale is not None:
+        raise DataError('Least squares has no scale; that applies with estimator="map".')
+    if estimator.known:
+        raise DataError('Least squares cannot weigh a known survival; use estimator="map".')
+    for cycle in cycles:
+        if not optimiser_of(cycle).least_squares:
+            raise DataError(
+                f"Least squares does not apply to {cycle.name}: it fits mean rates alone, which "
+                "leave the spread of litters, and so extinction, undetermined. Use fit_map, or "
+                'estimator="map".'
+            )
