@@ -53,3 +53,11 @@ def within(name: str, values: ArrayLike, low: float, high: float) -> Array:
     if bad.any():
         raise DataError(f"{name} must be from {low:g} to {high:g}; got {array[bad].flat[0]}.")
     return array
+
+
+def check_elasticity(output: str, rate: str) -> None:
+    """Refuse an output or a rate that has no elasticity."""
+    outputs, rates = ("growth_rate", "net_reproduction", "extinction"), ("mortality", "fertility")
+    for name, given, known in (("output", output, outputs), ("rate", rate, rates)):
+        if given not in known:
+            raise DataError(f"{name} must be one of {', '.join(known)}; got {given!r}.")

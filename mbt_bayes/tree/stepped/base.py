@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +26,20 @@ class Factors(NamedTuple):
 
     hazard: Array
     fertility: Array
+
+
+def in_classes(spans: ArrayLike, step: float) -> Array:
+    """Ages, times or widths as numbers of classes, made whole where only rounding differs."""
+    given = np.asarray(spans, float)
+    classes = np.minimum(given, _OLDEST * step) / step
+    nearest = np.round(classes)
+    classes = np.where(np.abs(classes - nearest) <= 1e-9 * nearest, nearest, classes)
+    return np.where(np.isinf(given), np.inf, classes)
+
+
+def whole_classes(spans: ArrayLike, step: float) -> Array:
+    """How many classes have ended by each age or time."""
+    return np.floor(in_classes(spans, step))
 
 
 class SteppedBase(Trees):
@@ -109,13 +123,12 @@ class SteppedBase(Trees):
         ]
         return np.concatenate(parts)
 
-    def _in_classes(self, span: ArrayLike) -> Array:
-        """Ages, times or widths as numbers of classes, made whole where only rounding differs."""
-        given = np.asarray(span, float)
-        classes = np.minimum(given, _OLDEST * self.step) / self.step
-        nearest = np.round(classes)
-        classes = np.where(np.abs(classes - nearest) <= 1e-9 * nearest, nearest, classes)
-        return np.where(np.isinf(given), np.inf, classes)
+    def _curve(self, ages: ArrayLike, curve: Callable[..., Array], *by_tree: Array) -> Any:
+        return self._along(
+            "ages",
+            ages,
+            lambda x: self._each(partial(curve, ages=in_classes(x, self.step)), *by_tree),
+        )
 
     def _if_breeding(self, values: Array) -> Array:
         """A copy of the values; NaN if nothing is known of births."""

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,12 +14,13 @@ from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import checked_width, one_number
 from mbt_bayes.tree.lives import Histories, Kernels, flatten
 from mbt_bayes.tree.stepped import lives
-from mbt_bayes.tree.stepped.base import SteppedBase
+from mbt_bayes.tree.stepped.base import in_classes
 from mbt_bayes.tree.stepped.extinction import lasting_by_age
+from mbt_bayes.tree.stepped.outputs import SteppedOutputs
 from mbt_bayes.tree.stepped.schedule import Schedule
 
 
-class SteppedTrees(SteppedBase):
+class SteppedTrees(SteppedOutputs):
     """Trees whose females move one age class at a time. Every output follows from their kernels.
 
     A subclass gives ``shape``, ``__getitem__``, ``_classes`` and ``_laws``, which
@@ -40,16 +39,13 @@ class SteppedTrees(SteppedBase):
         With "start", young are born as a class begins, and it is their own class 0. Young of a
         mother in class 0 are dated at its end, so that nobody breeds in the instant of her birth.
         With "spread", young are born at a steady rate through the class while their mother lives.
+        Families are still followed in steps: a daughter starts her class 0 at the start or the end
+        of the class of her birth, with the chances that keep the growth rate as it is.
     """
-
-    def _curve(self, ages: ArrayLike, curve: Callable[..., Array], *by_tree: Array) -> Any:
-        return self._along(
-            "ages", ages, lambda x: self._each(partial(curve, ages=self._in_classes(x)), *by_tree)
-        )
 
     def _widths(self, ages: ArrayLike, width: ArrayLike | None) -> Array:
         widths = checked_width(self.step if width is None else width, np.shape(ages))
-        return self._in_classes(widths.ravel())
+        return in_classes(widths.ravel(), self.step)
 
     def _require_step(self, widths: ArrayLike | None, whose: str) -> None:
         if widths is None:
@@ -129,7 +125,7 @@ class SteppedTrees(SteppedBase):
         """P(k) and p(k) for k = 0..max_count, and P and p, for the class that holds this age."""
         counts = np.arange(whole_number("max_count", max_count, 0, MAX_COUNT) + 1)
         self._require_step(width, "width")
-        held = int(min(self._in_classes(one_number("age", age)), self._classes - 1))
+        held = int(min(in_classes(one_number("age", age), self.step), self._classes - 1))
         stacks = [
             lives.kernel_stack(schedule, slice(held, held + 1), counts)
             for _, schedule in self._schedules()
@@ -176,7 +172,7 @@ class SteppedTrees(SteppedBase):
             raise DataError("simulate needs one tree; pick it from the batch, as in trees[0].")
         self._require_step(width, "width")
         size = whole_number("size", size, 1, MAX_CELLS)
-        classes = int(self._in_classes(one_number("horizon", horizon)))
+        classes = int(in_classes(one_number("horizon", horizon), self.step))
         most = min(MAX_CLASSES, MAX_CELLS // size)
         if not 1 <= classes <= most:
             raise DataError(
