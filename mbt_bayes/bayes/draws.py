@@ -8,6 +8,7 @@ import xarray as xr
 from mbt_bayes.estimate.life_cycle import SAMPLE
 from mbt_bayes.estimate.result import CURVES, SUMMARIES, class_starts, curve, widths_at
 from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.trees import Trees
 
 
@@ -23,3 +24,9 @@ def with_outputs(parameters: xr.Dataset, trees: Trees, data: Data) -> xr.Dataset
     }
     counters = {dim: np.arange(size) for dim, size in zip(SAMPLE, trees.shape, strict=True)}
     return parameters.assign(variables).assign_coords({**counters, "age": ages})
+
+
+def statistics_dataset(statistics: dict[str, Array]) -> xr.Dataset:
+    """The group ``sample_stats``, from arrays (chain, draw)."""
+    draws = xr.Dataset({name: (SAMPLE, values) for name, values in statistics.items()})
+    return draws.assign_coords({dim: np.arange(draws.sizes[dim]) for dim in SAMPLE})

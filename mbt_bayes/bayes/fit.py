@@ -1,41 +1,38 @@
 """The main job: from data to a posterior."""
 
-import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
-from mbt_bayes.bayes.draws import with_outputs
-from mbt_bayes.bayes.modes import Density, find_modes, softened
+from mbt_bayes.bayes.draws import statistics_dataset, with_outputs
 from mbt_bayes.bayes.posterior import Posterior
-from mbt_bayes.bayes.storage import Provenance, package_versions
-from mbt_bayes.birth_flow.cycle import BirthFlow
-from mbt_bayes.birth_flow.model.draws import rate_coords, rates_dataset
-from mbt_bayes.birth_flow.numerics.warp import packed_density
-from mbt_bayes.birth_flow.search.density import posterior_objective
-from mbt_bayes.birth_flow.search.phases import choose_phases
-from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
-from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.bayes.settings import Settings
+from mbt_bayes.bayes.storage import Provenance
+from mbt_bayes.birth_flow.search.priors import Priors
+from mbt_bayes.cycles import named_cycle
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
-from mbt_bayes.estimate.life_cycle import SAMPLE
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.known import KnownSurvival, checked_known
+from mbt_bayes.estimate.life_cycle import SAMPLE, Evidence, LifeCycle
 from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
 from mbt_bayes.estimate.result import resolve_seed
 from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import is_compiled
+from mbt_bayes.numerics.warp import warped_loss
 from mbt_bayes.tree.lives import life_labels
-
-SAMPLERS = ("nutpie", "pymc")
 
 
 def fit(
     data: Data,
     phases: int | None = None,
     *,
+    life_cycle: LifeCycle | str | None = None,
     priors: Priors | None = None,
     weighting: Weighting | None = None,
+    known: Sequence[KnownSurvival] = (),
     seed: int | None = None,
     draws: int = 1000,
     tune: int = 300,
@@ -58,10 +55,15 @@ def fit(
     phases
         The number of hidden phases. By default it is AIC's choice with up to two to spare, and
         ``notes`` says how.
+    life_cycle
+        How a female ages and breeds: a :class:`LifeCycle`, or its name. By default it is the
+        paper's, "birth-flow".
     priors
         Adjustments to the default prior.
     weighting
         For a table, how its rates are weighted.
+    known
+        Survival to some age that was measured elsewhere, as for data that hold only adults.
     seed
         The same seed gives the same draws, whatever ``jobs`` is. By default one is drawn, and kept.
     draws, tune, chains
@@ -79,71 +81,59 @@ def fit(
     progress
         Report progress on standard error.
     """
-    if sampler not in SAMPLERS:
-        raise DataError(
-            f'sampler must be "nutpie" or "pymc"; got {sampler!r}. The likelihood is compiled '
-            "with Numba, so JAX samplers (NumPyro, BlackJAX) cannot run it."
-        )
+    settings = Settings.checked(draws, tune, chains, max_draws, sampler, jobs, progress)
     check_data(data, PRIOR_DECIDES)
     checked_weighting(data, weighting)
     if log_likelihood and not isinstance(data, LifeVectors):
         raise DataError("log_likelihood=True needs life vectors; a table has no individuals.")
-    priors, seed = checked_priors(priors), resolve_seed(seed)
-    draws = whole_number("draws", draws, 10, 10**6)
-    budget = {
-        "draws": draws,
-        "tune": whole_number("tune", tune, 10, 10**6),
-        "chains": whole_number("chains", chains, 2, 1000),
-        "max_draws": 8 * draws
-        if max_draws is None
-        else whole_number("max_draws", max_draws, draws),
+    cycle, seed = named_cycle(phases, life_cycle), resolve_seed(seed)
+    evidence = Evidence(data, cycle.checked_priors(priors), weighting, checked_known(known))
+    if not is_compiled(warped_loss):
+        settings.say("Compiling the kernels. This takes about a minute, and only the first time.")
+    return _fit_cycle(cycle, evidence, settings, seed, log_likelihood)._warned()
+
+
+def _fit_cycle(
+    cycle: LifeCycle, evidence: Evidence, settings: Settings, seed: int, log_likelihood: bool
+) -> Posterior:
+    """Settle one life cycle's open choices, and sample its model. No warning is given here."""
+    cycle, notes = cycle.settled(evidence, seed, settings.jobs)
+    for note in notes:
+        settings.say(note)
+
+    from mbt_bayes.bayes.diagnostics import diagnose
+    from mbt_bayes.bayes.sampling import explore
+    from mbt_bayes.graph.compat import pm
+    from mbt_bayes.graph.target import Target
+
+    settings.say("Searching for the posterior's modes.")
+    with pm.Model(model=None):  # or the new model would become part of one that the caller is in
+        plan = cycle.sampling_plan(evidence, seed, settings.jobs)
+    target, data = Target.of(plan.model), evidence.data
+
+    def judge(x: Array, diverging: Array) -> Any:
+        return diagnose(cycle.trees(target.coordinates.dataset(x), data), data, diverging)
+
+    sampled = explore(target, plan, settings, seed, judge)
+    parameters = target.coordinates.dataset(sampled.x)
+    trees = cycle.trees(parameters, data)
+    groups = {
+        "posterior": with_outputs(parameters, trees, data),
+        "sample_stats": statistics_dataset(sampled.statistics),
     }
-    if phases is not None:
-        phases = whole_number("phases", phases, 1, MAX_PHASES)
-
-    def say(message: str) -> None:
-        if progress:
-            print(message, file=sys.stderr, flush=True)
-
-    if not is_compiled(packed_density):
-        say("Compiling the kernels. This takes about a minute, and only the first time.")
-    notes = []
-    if phases is None:
-        phases, note = choose_phases(data, seed, jobs)
-        notes.append(note)
-        say(note)
-
-    from mbt_bayes.bayes.diagnostics import Diagnostics, diagnose
-    from mbt_bayes.bayes.sampling import Settings, sample
-
-    def trees_at(z: Array) -> MBT:
-        return MBT._from_theta(density.rates(z), data.daughter_share)
-
-    def judge(z: Array, diverging: Array) -> Diagnostics:
-        return diagnose(trees_at(z), data, diverging)
-
-    # The matrices are small: BLAS threads would only fight the chains for the cores.
-    with threadpool_limits(1, user_api="blas"):
-        say("Searching for the posterior's modes.")
-        density = Density(posterior_objective(data, phases, priors, weighting), phases)
-        settings = Settings(**budget, sampler=sampler, jobs=jobs, progress=progress)
-        density, modes = softened(density, find_modes(density, seed, jobs))
-        sampled = sample(density, modes, settings, seed, judge)
-        trees = trees_at(sampled.z)
-        posterior = with_outputs(rates_dataset(trees), trees, data)
-    z = density.standardise(np.log(density.rates(sampled.z)))  # as in build_model
-    posterior["z"] = xr.DataArray(z, {"rate": rate_coords(phases)["rate"]}, (*SAMPLE, "rate"))
-    counters = {dim: posterior[dim] for dim in SAMPLE}
-    statistics = {name: (SAMPLE, values) for name, values in sampled.statistics.items()}
-    groups = {"posterior": posterior, "sample_stats": xr.Dataset(statistics, counters)}
     if log_likelihood and isinstance(data, LifeVectors):
         terms = {"lives": ((*SAMPLE, "lives_id"), trees.log_likelihood(data))}
-        groups["log_likelihood"] = xr.Dataset(terms, counters | {"lives_id": life_labels(data)})
+        labels = {dim: parameters[dim] for dim in SAMPLE} | {"lives_id": life_labels(data)}
+        groups["log_likelihood"] = xr.Dataset(terms, labels)
     record = Provenance(
-        seed, priors, weighting, budget | {"sampler": sampler}, package_versions(), tuple(notes)
+        seed,
+        evidence.priors,
+        evidence.weighting,
+        settings.to_record(),
+        notes=notes,
+        known=evidence.known,
     )
-    result = Posterior._from_groups(
-        groups, data, BirthFlow(phases), record, sampled.diagnostics.modes
-    )
-    vars(result)["_diagnostics"] = sampled.diagnostics  # fills the cached property
-    return result._warned()
+    result = Posterior._from_groups(groups, data, cycle, record, sampled.modes)
+    # This fills the cached property, so the draws are not judged twice.
+    vars(result)["_diagnostics"] = replace(sampled.verdict, modes=sampled.modes)
+    return result

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mbt_bayes.bayes.modes import Density
-from mbt_bayes.birth_flow.numerics.warp import Mixture
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.warp import Mixture
 
 _STEPS = 12
 _NEGLIGIBLE = 8.0  # log-units of mass
@@ -41,15 +41,11 @@ class Cover(NamedTuple):
         c = self.log_heights(z[None]).argmax()
         return _power(self.covariances[c], -0.5) @ (z - self.means[c])
 
-    def compiled(self, density: Density) -> Mixture:
-        """The same mixture over the link's x. Symmetric roots keep the modes' axes aligned."""
-        roots = density.factor @ _power(self.covariances, 0.5)
-        inverses = np.linalg.inv(roots)
-        return Mixture(
-            density.mean + self.means @ density.factor.T,
-            np.ascontiguousarray(np.stack([roots, inverses.mT @ inverses, roots.mT], axis=1)),
-            np.column_stack([np.linalg.slogdet(roots)[1], self.log_weights]),
-        )
+    def compiled(self) -> Mixture:
+        """The form that the warp takes. Symmetric roots keep the modes' axes aligned."""
+        roots = _power(self.covariances, 0.5)
+        parts = self.means, roots, _power(self.covariances, -1), np.linalg.slogdet(roots)[1]
+        return Mixture(*map(np.ascontiguousarray, (*parts, self.log_weights)))
 
 
 def _components(z: Array, gradients: Array, shares: Array) -> Cover:
@@ -78,6 +74,8 @@ def fit_cover(density: Density, z: Array, labels: Array) -> Cover:
     for _ in range(_STEPS):
         counts = shares.sum(1)
         cover = _components(z, gradients, shares[counts >= min(z.shape[1] + 10, counts.max())])
+        if len(cover.means) == len(shares) == 1:
+            return cover
         heights = cover.log_heights(z)
         shares = np.exp(heights - logsumexp(heights, axis=0)) + 1e-300
         apart = cover.distances(cover.means)

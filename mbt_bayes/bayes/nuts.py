@@ -1,42 +1,39 @@
-"""NUTS on the warped posterior of ``numerics.warp``, through nutpie or PyMC's own sampler."""
+"""NUTS on the warped density of ``numerics.warp``, through nutpie or PyMC's own sampler.
+
+This is the only module that uses private parts of nutpie.
+"""
 
 import dataclasses
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-import pytensor
+import pytensor.tensor as pt
 
 from mbt_bayes.bayes.mixture import Cover
 from mbt_bayes.bayes.modes import Density
-from mbt_bayes.birth_flow.numerics import warp
-from mbt_bayes.estimate.parallel import parallel_map, progress_bar
-from mbt_bayes.graph.compat import groups_of, pm
-from mbt_bayes.graph.op_base import CompiledOp, disconnected
+from mbt_bayes.estimate.parallel import checked_jobs, progress_bar
+from mbt_bayes.graph.compat import PortableOp, groups_of, pm
+from mbt_bayes.numerics import callbacks
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.loss import Loss, as_loss, loss_at, rescaled
+from mbt_bayes.numerics.warp import label_log_odds, warped_loss
 
-_STATISTICS = ("diverging", "energy", "step_size", "n_steps")
-# Data are an input of the graph, so one compiled model serves all with as many phases.
-_compiled_models: dict[int, Any] = {}
-
-
-class _WarpedDensity(CompiledOp):
-    """The log-density of u, its gradient, and the log-probability of each component."""
-
-    entry_point = warp.packed_density
-    gufunc_signature = "(d),(p)->(),(d),(c)"
-
-    def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[True, False, False], [False] * 3]
-
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list:
-        return [cotangents[0] * outputs[1], *disconnected(1)]
-
-    def output_shapes(self, node: Any, shapes: Any) -> list:
-        return [(), shapes[0], None]
+# PyMC's names for the sampler's statistics, and nutpie's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "step_size": "step_size",
+    "n_steps": "n_steps",
+    "tree_depth": "depth",
+    "acceptance_rate": "mean_tree_accept",
+}
+_POLL_SECONDS = 0.02
+_POLLS_A_REPORT = 50
 
 
 class Run(NamedTuple):
@@ -58,24 +55,42 @@ class Chain(NamedTuple):
     statistics: dict[str, Array]
 
 
-def _packed(density: Density, cover: Cover) -> Array:
-    return warp.pack(density.bound, density.link, cover.compiled(density))
+def _unwarp(loss: Loss, run: Run, u: Array, statistics: dict[str, Array]) -> Chain:
+    """Draw a component for each u, and map it back to z."""
+    mixture, labels = run.cover.compiled(), np.zeros(len(u), int)
+    if len(mixture.means) > 1:
+        log_odds = label_log_odds(loss, mixture, np.array(u, order="C"))
+        labels = np.argmax(log_odds + np.random.default_rng(run.seed).gumbel(size=log_odds.shape), 1)
+    z = np.empty(u.shape)
+    for c, (mean, root) in enumerate(zip(mixture.means, mixture.roots, strict=True)):
+        z[labels == c] = mean + u[labels == c] @ root
+    return Chain(z, labels, statistics)
 
 
-def _model(density: Density, cover: Cover) -> Any:
-    packed = pytensor.shared(_packed(density, cover), name="packed")
-    with pm.Model() as model:
-        pm.Potential("density", _WarpedDensity()(pm.Flat("u", shape=len(density.mean)), packed)[0])
-    return model
+def _nutpie_model(loss: Loss, start: Array) -> Any:
+    """What ``nutpie.compile_pymc_model`` returns, but with callbacks that are compiled already."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    size, unused = len(start), dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel))
+    parts = {
+        "compiled_logp_func": SimpleNamespace(address=callbacks.log_density_address()),
+        "compiled_expand_func": SimpleNamespace(address=callbacks.record_address()),
+        "initial_point_func": lambda _: start.copy(),
+        "user_data": loss,
+        "_n_dim": size,
+        "n_expanded": size,
+        "shape_info": (["u"], [slice(size)], [(size,)]),
+    }
+    return CompiledPyMCModel(**unused | parts)
 
 
-def _by_nutpie(density: Density, run: Run, compiled: Any, bar: Any) -> Any:
+def _launch(loss: Loss, run: Run) -> Any:
+    """Start a chain on a thread of nutpie's own."""
     import nutpie
 
-    start = run.cover.to_unit(run.start)
-    ready = compiled.with_data(packed=_packed(density, run.cover))
-    sampler = nutpie.sample(
-        dataclasses.replace(ready, initial_point_func=lambda _: start.copy()),
+    warped = as_loss(warped_loss, loss, run.cover.compiled())
+    return nutpie.sample(
+        _nutpie_model(warped, run.cover.to_unit(run.start)),
         draws=run.draws,
         tune=run.tune,
         target_accept=run.target_accept,
@@ -86,21 +101,70 @@ def _by_nutpie(density: Density, run: Run, compiled: Any, bar: Any) -> Any:
         blocking=False,
         return_raw_trace=True,
     )
-    done = 0
-    while True:
-        try:
-            (draws,), (statistics,) = sampler.wait(timeout=1.0).get_arrow_trace()
-        except TimeoutError:
-            if not bar.disable:
-                count = sum(batch.num_rows for batch in sampler.inspect().get_arrow_trace()[0])
-                bar.update(count - done)
-                done = count
-        else:
-            bar.update(run.tune + run.draws - done)
-            u = np.array(draws["u"].to_pylist()[run.tune :])
-            return u, {
-                name: np.array(statistics[name].to_pylist()[run.tune :]) for name in _STATISTICS
-            }
+
+
+def _read_trace(trace: Any, run: Run) -> tuple[Array, dict[str, Array]]:
+    (draws,), (statistics,) = trace.get_arrow_trace()
+    u = draws["u"][run.tune :].flatten().to_numpy().reshape(run.draws, -1)
+    return u, {
+        ours: statistics[theirs][run.tune :].to_numpy(zero_copy_only=False).copy()
+        for ours, theirs in _STATISTICS.items()
+    }
+
+
+def _by_nutpie(loss: Loss, runs: Sequence[Run], workers: int, bar: Any) -> list[Chain]:
+    """The calling thread only watches, so an interrupt reaches it and stops every chain."""
+    waiting, polls = list(range(len(runs))), 0
+    running: dict[int, Any] = {}
+    traces = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                index = waiting.pop(0)
+                running[index] = _launch(loss, runs[index])
+            for index, sampler in list(running.items()):
+                try:
+                    trace = sampler.wait(timeout=_POLL_SECONDS / len(running))
+                except TimeoutError:
+                    continue
+                traces[index] = _read_trace(trace, runs[index])
+                del running[index]
+            polls += 1
+            if not bar.disable and polls % _POLLS_A_REPORT == 0:
+                done = sum(runs[index].tune + runs[index].draws for index in traces)
+                for sampler in running.values():
+                    done += sum(batch.num_rows for batch in sampler.inspect().get_arrow_trace()[0])
+                bar.update(done - bar.n)
+    finally:
+        for sampler in running.values():
+            if not sampler._sampler.is_empty(ignore_error=True):
+                sampler.cancel()  # returns once its thread has ended
+    return _on_threads(workers, [(loss, run, *traces[i]) for i, run in enumerate(runs)])
+
+
+def _on_threads(workers: int, drawn: list[tuple]) -> list[Chain]:
+    parallel = joblib.Parallel(workers, backend="threading")
+    return parallel(joblib.delayed(_unwarp)(*arguments) for arguments in drawn)
+
+
+class _LossOp(PortableOp):
+    """A loss and its gradient, for PyTensor's interpreter."""
+
+    itypes = [pt.dvector]  # noqa: RUF012
+    otypes = [pt.dscalar, pt.dvector]  # noqa: RUF012
+
+    def __init__(self, loss: Loss) -> None:
+        self.loss = loss
+
+    def perform(self, node: Any, inputs: Any, storage: Any) -> None:
+        value, storage[1][0] = loss_at(self.loss, np.array(inputs[0]))
+        storage[0][0] = np.array(value)
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list:
+        return [cotangents[0] * outputs[1]]
+
+    def output_shapes(self, node: Any, shapes: Any) -> list:
+        return [(), shapes[0]]
 
 
 @contextmanager
@@ -115,60 +179,37 @@ def _pymc_quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _by_pymc(density: Density, run: Run, bar: Any) -> Any:
-    with _model(density, run.cover), _pymc_quietly():
+def _by_pymc(loss: Loss, run: Run, bar: Any) -> Chain:
+    warped = _LossOp(as_loss(warped_loss, loss, run.cover.compiled()))
+    interpreted = {"mode": "FAST_COMPILE"}  # the graph is one call of code that is compiled already
+    with pm.Model(model=None, check_bounds=False), _pymc_quietly():
+        u = pm.Flat("u", shape=len(run.start))
+        pm.Potential("density", -warped(u)[0])
         trace = pm.sample(
             run.draws,
             tune=run.tune,
             chains=1,
             random_seed=run.seed,
-            step=pm.NUTS(target_accept=run.target_accept),
+            step=pm.NUTS(target_accept=run.target_accept, compile_kwargs=interpreted),
             initvals={"u": run.cover.to_unit(run.start)},
             progressbar=False,
             compute_convergence_checks=False,
+            compile_kwargs=interpreted,
             callback=lambda **_: bar.update(),
         )
     groups = groups_of(trace)
+    if groups["posterior"].sizes["draw"] < run.draws:
+        raise KeyboardInterrupt  # pm.sample swallowed it, and returned what it had
     statistics = {name: groups["sample_stats"][name].values[0] for name in _STATISTICS}
-    return groups["posterior"]["u"].values[0], statistics
-
-
-def _unwarp(density: Density, run: Run, u: Array, statistics: dict[str, Array]) -> Chain:
-    """Draw a component for each u, and map it back to z."""
-    mixture, packed = run.cover.compiled(density), _packed(density, run.cover)
-    labels = np.zeros(len(u), int)
-    if len(mixture.means) > 1:
-        odds = [warp.packed_density(point.copy(), packed)[2] for point in u]
-        labels = np.argmax(
-            odds + np.random.default_rng(run.seed).gumbel(size=np.shape(odds)), axis=1
-        )
-    x = np.empty(u.shape)
-    for c, (mean, (root, *_)) in enumerate(zip(mixture.means, mixture.matrices, strict=True)):
-        x[labels == c] = mean + u[labels == c] @ root.T
-    return Chain(density.standardise(x), labels, statistics)
+    return _unwarp(loss, run, groups["posterior"]["u"].values[0], statistics)
 
 
 def run_chains(
     density: Density, runs: Sequence[Run], sampler: str, jobs: int, label: str | None
 ) -> list[Chain]:
     """Make the runs: side by side under nutpie, and one after another under PyMC."""
-    compiled = None
-    if sampler == "nutpie":
-        import nutpie
-
-        key = density.phases
-        if key not in _compiled_models:
-            _compiled_models[key] = nutpie.compile_pymc_model(_model(density, runs[0].cover))
-        compiled = _compiled_models[key]
-
+    loss = rescaled(density.target.loss, density.scale)
     with progress_bar(label, sum(run.tune + run.draws for run in runs)) as bar:
-
-        def one(run: Run) -> Chain:
-            drawn = (
-                _by_nutpie(density, run, compiled, bar) if compiled else _by_pymc(density, run, bar)
-            )
-            return _unwarp(density, run, *drawn)
-
-        # The compiled model belongs to this process, whatever backend the caller has chosen.
-        with joblib.parallel_config(backend="threading"):
-            return parallel_map(one, runs, jobs if compiled else 1)
+        if sampler == "pymc":
+            return [_by_pymc(loss, run, bar) for run in runs]
+        return _by_nutpie(loss, runs, joblib.effective_n_jobs(checked_jobs(jobs)), bar)

@@ -1,4 +1,4 @@
-"""How ``fit`` explores a posterior with several modes.
+"""How ``fit`` and ``sample`` explore a posterior with several modes.
 
 1. Search for the modes, and set aside those whose mass is negligible.
 2. Send a short scout chain into each of the others, unless an earlier scout has covered it.
@@ -9,50 +9,52 @@
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from mbt_bayes.bayes.diagnostics import MOST_DIVERGENT, Diagnostics
+from mbt_bayes.bayes.diagnostics import MOST_DIVERGENT
 from mbt_bayes.bayes.mixture import Cover, fit_cover
-from mbt_bayes.bayes.modes import Density, Mode
+from mbt_bayes.bayes.modes import Density, Mode, find_modes
 from mbt_bayes.bayes.nuts import Chain, Run, run_chains
+from mbt_bayes.bayes.settings import Settings
+from mbt_bayes.estimate.life_cycle import SamplingPlan
+from mbt_bayes.graph.target import Target
 from mbt_bayes.numerics.arrays import Array
 
 _WORTH_SCOUTING = 9.0  # log-units of mass below the heaviest mode; Laplace's estimate is rough
 _MOST_SCOUTS = 16
 _SCOUTS_AT_ONCE = 2
+_SCOUT_TUNE, _ROUGH_TUNE = 100, 500  # steps, with and without a peak's curvature to start from
 _COVERED = 3.0  # standard deviations from the mean of an earlier scout
 _ONLY_SHORT = 1.05  # below this R-hat, chains agree and want only more draws
 _MOST_FITTED = 4000  # draws to which the mixture is refitted
 
 
+class Verdict(Protocol):
+    """What the sampler needs to know of a judgement on its draws."""
+
+    @property
+    def converged(self) -> bool: ...
+
+    @property
+    def max_r_hat(self) -> float: ...
+
+
+Judged = TypeVar("Judged", bound=Verdict)
+
+
 @dataclass(frozen=True)
-class Settings:
-    """The arguments of ``fit`` that concern the sampler."""
+class Sampled(Generic[Judged]):
+    """Draws of x (chains, draws, d), the sampler's statistics (chains, draws), and the verdict."""
 
-    draws: int
-    tune: int
-    chains: int
-    max_draws: int
-    sampler: str
-    jobs: int
-    progress: bool
-
-
-class Sampled(NamedTuple):
-    """Draws of z (chains, draws, d), the sampler's statistics (chains, draws), and the verdict."""
-
-    z: Array
+    x: Array
     statistics: dict[str, Array]
-    diagnostics: Diagnostics
-
-
-def _first_accept(density: Density) -> float:
-    """A table's tight totals bend its posterior, which needs the shorter steps."""
-    return 0.9 if len(density.link.scale) else 0.8
+    verdict: Judged
+    modes: pd.DataFrame
 
 
 def _around(modes: Sequence[Mode]) -> Cover:
@@ -67,13 +69,13 @@ def _refit(density: Density, chains: Sequence[Chain], labels: Array) -> Cover:
 
 
 def _scout(
-    density: Density, modes: list[Mode], settings: Settings, rng: np.random.Generator
+    density: Density, modes: list[Mode], accept: float, settings: Settings, rng: np.random.Generator
 ) -> tuple[list[Chain], list[int]]:
     """The scout chains, and the index of the mode from which each set out."""
     waiting = [i for i, m in enumerate(modes) if m.log_mass > modes[0].log_mass - _WORTH_SCOUTING]
     scouts: list[Chain] = []
     origins: list[int] = []
-    draws = 150 + 3 * len(density.mean)
+    draws = 150 + 3 * density.target.size
     while waiting and len(scouts) < _MOST_SCOUTS:
         batch = waiting[:_SCOUTS_AT_ONCE] if scouts or len(waiting) > 1 else waiting * 2
         runs = [
@@ -82,12 +84,12 @@ def _scout(
                 modes[i].z,
                 int(rng.integers(2**31)),
                 draws,
-                100,
-                _first_accept(density),
+                _SCOUT_TUNE if modes[i].smooth else _ROUGH_TUNE,
+                accept,
             )
             for i in batch
         ]
-        label = f"Scouting {len(waiting)} modes" if settings.progress else None
+        label = settings.label(f"Scouting {len(waiting)} modes")
         for chain in run_chains(density, runs, settings.sampler, settings.jobs, label):
             reached = _refit(density, [chain], chain.labels)
             waiting = [
@@ -129,25 +131,40 @@ def _mode_table(modes: list[Mode], origins: list[int], z: Array) -> pd.DataFrame
     )
 
 
-def sample(
-    density: Density,
-    modes: list[Mode],
+def explore(
+    target: Target,
+    plan: SamplingPlan,
     settings: Settings,
     seed: int,
-    diagnose: Callable[[Array, Array], Diagnostics],
-) -> Sampled:
-    """Draw from the posterior. ``diagnose`` judges draws of z and their divergence flags."""
+    judge: Callable[[Array, Array], Judged],
+) -> Sampled[Judged]:
+    """Draw from the plan's model. ``judge`` takes draws of x and their divergence flags."""
+    # The matrices are small: BLAS threads would only fight the chains for the cores.
+    with threadpool_limits(1, user_api="blas"):
+        density, modes = find_modes(target, plan, seed, settings.jobs)
+        return _sample(density, modes, plan.target_accept, settings, seed, judge)
+
+
+def _sample(
+    density: Density,
+    modes: list[Mode],
+    accept: float,
+    settings: Settings,
+    seed: int,
+    judge: Callable[[Array, Array], Judged],
+) -> Sampled[Judged]:
     rng = np.random.default_rng([seed, 1])
-    scouts, origins = _scout(density, modes, settings, rng)
-    cover = _refit(density, scouts, np.repeat(origins, len(scouts[0].z)))
+    scouts, origins = _scout(density, modes, accept, settings, rng)
+    scout_labels = np.repeat(origins, len(scouts[0].z))
+    cover = _refit(density, scouts, scout_labels)
     starts = _spread_out(cover, scouts, settings.chains)
     kept: list[list[Chain]] = []
-    spent, draws, accept = 0, settings.draws, _first_accept(density)
+    spent, draws = 0, settings.draws
     while True:
         runs = [
             Run(cover, z, int(rng.integers(2**31)), draws, settings.tune, accept) for z in starts
         ]
-        label = ("Sampling further" if spent else "Sampling") if settings.progress else None
+        label = settings.label("Sampling further" if spent else "Sampling")
         chains = run_chains(density, runs, settings.sampler, settings.jobs, label)
         kept.append(chains)
         spent += draws
@@ -156,15 +173,15 @@ def sample(
             name: np.hstack([[chain.statistics[name] for chain in part] for part in kept])
             for name in chains[0].statistics
         }
-        verdict = diagnose(z, statistics["diverging"])
+        x = z * density.scale
+        verdict = judge(x, statistics["diverging"])
         draws = min(spent, settings.max_draws - spent)
         if verdict.converged or draws < settings.draws:
-            return Sampled(z, statistics, replace(verdict, modes=_mode_table(modes, origins, z)))
+            return Sampled(x, statistics, verdict, _mode_table(modes, origins, z))
         starts = [chain.z[-1] for chain in chains]
         if statistics["diverging"].mean() >= MOST_DIVERGENT:
             kept, accept = [], 1 - (1 - accept) / 4
         elif not verdict.max_r_hat < _ONLY_SHORT:
             # Each chain has seen its own part of the posterior, so each seeds a new component.
             own = len(modes) + np.repeat(range(len(chains)), len(chains[0].z))
-            labels = np.concatenate([np.repeat(origins, len(scouts[0].z)), own])
-            kept, cover = [], _refit(density, scouts + chains, labels)
+            kept, cover = [], _refit(density, scouts + chains, np.append(scout_labels, own))

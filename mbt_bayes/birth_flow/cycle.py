@@ -9,9 +9,10 @@ import pandas as pd
 
 from mbt_bayes.birth_flow.search.optimiser import FlowOptimiser
 from mbt_bayes.birth_flow.search.phases import choose_phases
+from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
 from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.errors import MAX_PHASES, whole_number
-from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
+from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle, SamplingPlan
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.tree.trees import Trees
 
@@ -40,6 +41,9 @@ class BirthFlow(LifeCycle):
         if self.phases is not None:
             vars(self)["phases"] = whole_number("phases", self.phases, 1, MAX_PHASES)
 
+    def checked_priors(self, priors: Any) -> Priors:
+        return checked_priors(priors)
+
     def settled(
         self, evidence: Evidence, seed: int, jobs: int
     ) -> tuple[BirthFlow, tuple[str, ...]]:
@@ -53,6 +57,12 @@ class BirthFlow(LifeCycle):
 
         assert self.phases is not None
         return default_model(evidence, self.phases)
+
+    def sampling_plan(self, evidence: Evidence, seed: int, jobs: int) -> SamplingPlan:
+        from mbt_bayes.birth_flow.model.plan import sampling_plan
+
+        assert self.phases is not None
+        return sampling_plan(evidence, self.phases, seed, jobs)
 
     def trees(self, draws: xr.Dataset, data: Data) -> MBT:
         from mbt_bayes.birth_flow.model.draws import trees_in
@@ -71,6 +81,9 @@ class BirthFlow(LifeCycle):
                 for phase, values in enumerate(getattr(trees, name).T, 1)
             }
         )
+
+    def remedy(self) -> str:
+        return "More phases may help."
 
     def describe(self) -> str:
         return f"{self.phases} phase{'s' * (self.phases != 1)}"

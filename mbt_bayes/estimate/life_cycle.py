@@ -42,6 +42,7 @@ class SamplingPlan(NamedTuple):
     starts: Sequence[Mapping[str, Array]] = ()  # values of its free variables, near its modes
     target_accept: float = 0.8
     prior_starts: int = 8  # how many more starts to draw from the prior
+    standardised: bool = False  # whether its prior has unit scale, which is else measured
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,10 @@ class LifeCycle(ABC):
 
     def __init_subclass__(cls) -> None:
         LifeCycle._kinds[cls.name] = cls
+
+    def checked_priors(self, priors: Any) -> Any:
+        """The adjustments to its prior as a fit keeps them: with the default filled in, if any."""
+        return priors
 
     def settled(self, evidence: Evidence, seed: int, jobs: int) -> tuple[Self, tuple[str, ...]]:
         """This life cycle with its open choices made from the data, and a sentence on each.

@@ -39,6 +39,15 @@ def address_of(function: Any, parameters: tuple) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
+@cache
+def c_address_of(function: Any, parameters: tuple) -> int:
+    """The same for a function that only C code calls. It must raise nothing."""
+    function.targetoptions.update(no_cfunc_wrapper=False, no_cpython_wrapper=True)
+    function.compile(parameters)
+    compiled = function.overloads[parameters]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
+
+
 def _emit_call(context: Any, builder: Any, callee: Any, signature: Any, values: Any) -> Any:
     """Call by Numba's own convention, passing on any exception."""
     result_type, convention = signature.return_type, context.call_conv
@@ -48,16 +57,20 @@ def _emit_call(context: Any, builder: Any, callee: Any, signature: Any, values: 
     return result
 
 
+def call_address(context: Any, builder: Any, address: Any, signature: Any, values: Any) -> Any:
+    """Emit a call of the compiled function with this address and signature."""
+    kind = context.call_conv.get_function_type(signature.return_type, signature.args)
+    callee = builder.inttoptr(address, kind.as_pointer())
+    return _emit_call(context, builder, callee, signature, values)
+
+
 @intrinsic
 def value_and_gradient(typing: Any, address: Any, problem: Any, theta: Any) -> Any:
     """Call the function of (problem, theta) at this address; it returns a number and a vector."""
     inner = types.Tuple((types.float64, array_type("float64", 1)))(problem, theta)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.call_conv.get_function_type(inner.return_type, inner.args)
-        return _emit_call(
-            context, builder, builder.inttoptr(values[0], kind.as_pointer()), inner, values[1:]
-        )
+        return call_address(context, builder, values[0], inner, values[1:])
 
     return inner.return_type(types.int64, problem, theta), build
 
@@ -76,9 +89,12 @@ def linked(function: Any, parameters: tuple, constants: tuple[int, ...] = ()) ->
     def build(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
         values, copies = cgutils.unpack_tuple(builder, packed[0]), []
         for i, (given, needed) in enumerate(zip(signature.args[0], parameters, strict=True)):
-            if isinstance(given, types.Array) and given.layout != "C" and given.ndim > 0:
+            if isinstance(given, types.Array) and given.ndim > 0:
+                # PyTensor 2 declares a slice of a Fortran-ordered batch to be contiguous, so the
+                # declared layout is set aside, and the strides are looked at in each call.
+                any_layout = needed.copy(layout="A")
                 values[i] = context.compile_internal(
-                    builder, _contiguous, needed(given), [values[i]]
+                    builder, _contiguous, needed(any_layout), [values[i]]
                 )
                 copies.append((needed, values[i]))
         values += [context.get_constant(types.int64, constant) for constant in constants]
@@ -107,4 +123,4 @@ def linked(function: Any, parameters: tuple, constants: tuple[int, ...] = ()) ->
 
 
 def _contiguous(array: np.ndarray) -> np.ndarray:
-    return array.copy()
+    return np.ascontiguousarray(array)

@@ -3,10 +3,12 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.bayes.mixture import Cover, fit_cover
-from mbt_bayes.bayes.modes import Density, find_modes
+from mbt_bayes.bayes.modes import find_modes
 from mbt_bayes.bayes.nuts import Run, run_chains
-from mbt_bayes.birth_flow.search.density import posterior_objective, table_terms
+from mbt_bayes.birth_flow.search.density import table_terms
+from mbt_bayes.estimate.life_cycle import Evidence
 from mbt_bayes.graph.compat import az
+from mbt_bayes.graph.target import Target
 
 QUIET = {"seed": 1, "progress": False}
 FEW = mbt.MBT([], [0.8], [0.5]).simulate(12, 6, seed=3)
@@ -50,8 +52,8 @@ def test_a_table_matches_quadrature_although_it_is_sampled_in_other_coordinates(
 
 
 def test_a_badly_placed_and_weighted_mixture_still_gives_the_posterior():
-    density = Density(posterior_objective(FEW, 1, FIXED), 1)
-    mode = find_modes(density, 1, 1)[0]
+    plan = mbt.BirthFlow(1).sampling_plan(Evidence(FEW, FIXED), seed=1, jobs=1)
+    density, (mode, *_) = find_modes(Target.of(plan.model), plan, 1, 1)
     cover = Cover(
         mode.z + np.array([[0.3, 0.3], [-0.2, 0]]),
         np.array([0.3, 2])[:, None, None] * mode.covariance,
@@ -60,7 +62,7 @@ def test_a_badly_placed_and_weighted_mixture_still_gives_the_posterior():
     (chain,) = run_chains(density, [Run(cover, mode.z, 1, 6000, 300, 0.9)], "nutpie", 1, None)
     assert 0.1 < chain.labels.mean() < 0.9
     exact = by_quadrature(lambda grid: grid.log_likelihood(FEW).sum(-1))
-    assert_drawn_from(density.rates(chain.z), *exact)
+    assert_drawn_from(np.exp(chain.z), *exact)  # under FIXED, z is the log-rates
 
 
 def test_modes_are_weighted_by_their_mass_and_not_by_the_draws_spent_on_them():

@@ -1,35 +1,122 @@
-"""Birth flow's default PyMC model."""
+"""Birth flow's default PyMC model. Neither the data's sizes nor the phases are in its graph."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 
-from mbt_bayes.birth_flow.model.distributions import GlobalRatesLikelihood, LifeVectorLikelihood
+from mbt_bayes.birth_flow.model.distributions import observe_lives, observe_table
 from mbt_bayes.birth_flow.model.draws import RATE_DIMS, rate_coords
+from mbt_bayes.birth_flow.model.ops import LivesLikelihood
+from mbt_bayes.birth_flow.numerics.theta import phases_in
+from mbt_bayes.birth_flow.search.density import table_terms
 from mbt_bayes.birth_flow.search.priors import checked_priors, log_normal
 from mbt_bayes.birth_flow.search.starts import Crude
-from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
+from mbt_bayes.estimate.known import KnownSurvival
 from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.estimate.pseudo import checked_weighting
+from mbt_bayes.estimate.tables import Data, observed_table
 from mbt_bayes.graph.compat import pm
 from mbt_bayes.graph.inputs import data_input
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.plan import Plan, make_plan
+from mbt_bayes.tree.lives import distinct_lives, plan_of
 
 
-def default_model(evidence: Evidence, phases: int) -> Any:
-    """A standard normal ``z``, the log-normal rates that follow from it, and the likelihood."""
-    data, priors, weighting = evidence.data, evidence.priors, evidence.weighting
-    mean, covariance = log_normal(checked_priors(priors), Crude.of(data.to_rates()), phases)
+class LogRates(NamedTuple):
+    """The prior: the log-rates are ``mean + factor @ z``, for a standard normal z."""
+
+    mean: Array
+    factor: Array
+
+    @classmethod
+    def of(cls, evidence: Evidence, phases: int) -> "LogRates":
+        crude = Crude.of(evidence.data.to_rates())
+        mean, covariance = log_normal(checked_priors(evidence.priors), crude, phases)
+        return cls(mean, np.linalg.cholesky(covariance))
+
+    def standardise(self, theta: Array) -> Array:
+        """The z that gives these rates."""
+        return np.linalg.solve(self.factor, np.log(theta) - self.mean)
+
+
+def times(matrix: Any, vector: Any) -> Any:
+    """matrix @ vector. At these sizes BLAS gains nothing, and takes long to compile."""
+    return (matrix * vector[..., None, :]).sum(axis=-1)
+
+
+def _rates(prior: LogRates, transform: Any) -> Any:
+    """Add ``z`` and the named rates to the current model, and return the rates end to end."""
+    n = phases_in(prior.mean)
+    z = pm.Normal("z", dims="rate", transform=transform)
+    theta = pt.exp(
+        data_input("prior_mean", prior.mean) + times(data_input("prior_factor", prior.factor), z)
+    )
+    parts = theta[: n - 1], theta[n - 1 : 2 * n - 1], theta[2 * n - 1 :]
+    for (name, dim), part, size in zip(RATE_DIMS.items(), parts, (n - 1, n, n), strict=True):
+        pm.Deterministic(name, pt.specify_shape(part, size), dims=dim)
+    return theta
+
+
+def _life_terms(name: str, theta: Any, plan: Plan, widths: Array) -> Any:
+    inputs = data_input(f"{name}_plan", plan), data_input(f"{name}_widths", widths)
+    return LivesLikelihood()(theta[None], *inputs)
+
+
+def _observe_tally(theta: Any, lives: LifeVectors) -> None:
+    """The sum of the lives' terms, with each different history computed once."""
+    distinct, index = distinct_lives(lives)
+    counts = data_input("lives_counts", np.bincount(index).astype(float))
+    pm.Potential("lives", (counts * _life_terms("lives", theta, *plan_of(distinct))).sum())
+
+
+def _youngest_age(data: Data) -> float:
+    rates = data.to_rates()
+    return float(rates.ages[np.isfinite(observed_table(rates)).reshape(2, -1).any(0).argmax()])
+
+
+def _observe_known(name: str, theta: Any, fact: KnownSurvival, youngest: float) -> None:
+    """A cohort of newborns, who have no young before ``youngest``, the data's first age."""
+    edges = np.unique([0.0, youngest, fact.age])
+    counts = [0 if end <= youngest else UNKNOWN for end in edges[1:]]
+    lived = int(np.searchsorted(edges, fact.age))
+    # If a class follows the known age, a survivor has no young in it, whatever her fate there.
+    survivor = counts if lived < len(counts) else [*counts, UNKNOWN]
+    vectors = [survivor, *([*counts[: c + 1], DEAD] for c in range(lived))]
+    offsets = np.cumsum([0, *map(len, vectors)])
+    plan = make_plan(np.concatenate(vectors), offsets, np.zeros(len(vectors), int), np.diff(edges))
+    terms = _life_terms(name, theta, *plan)
+    survivors, deaths = (
+        data_input(f"{name}_{fate}", np.array(size))
+        for fate, size in zip(("survivors", "deaths"), fact._cohort, strict=True)
+    )
+    pm.Potential(name, survivors * terms[0] + deaths * pt.logsumexp(terms[1:]))
+
+
+def default_model(
+    evidence: Evidence,
+    phases: int,
+    *,
+    tallied: bool = False,
+    transform: Any = None,
+    terms: tuple[Array, Array] | None = None,
+) -> Any:
+    """A standard normal ``z``, the log-normal rates that follow from it, and the likelihood.
+
+    The options leave the posterior as it is, and serve the sampler: lives that are ``tallied`` are
+    one term; ``transform`` gives z other coordinates; ``terms`` are a table's, if already known.
+    """
+    data = evidence.data
     with pm.Model(coords=rate_coords(phases)) as model:
-        z = pm.Normal("z", shape=len(mean), dims="rate")
-        factor = data_input("prior_factor", np.linalg.cholesky(covariance), fixed_shape=True)
-        theta = pt.exp(data_input("prior_mean", mean, fixed_shape=True) + (factor * z).sum(axis=1))
-        parts = theta[: phases - 1], theta[phases - 1 : 2 * phases - 1], theta[2 * phases - 1 :]
-        rates = {
-            name: pm.Deterministic(name, part, dims=dim)
-            for (name, dim), part in zip(RATE_DIMS.items(), parts, strict=True)
-        }
-        if isinstance(data, LifeVectors):
-            LifeVectorLikelihood("lives", observed=data, **rates)
+        theta = _rates(LogRates.of(evidence, phases), transform)
+        if not isinstance(data, LifeVectors):
+            terms = terms or table_terms(data, phases, checked_weighting(data, evidence.weighting))
+            observe_table("rates", theta, data, *terms)
+        elif tallied:
+            _observe_tally(theta, data)
         else:
-            GlobalRatesLikelihood("rates", observed=data, weighting=weighting, **rates)
+            observe_lives("lives", theta[None], data, np.zeros(len(data), int))
+        for number, fact in enumerate(evidence.known, 1):
+            _observe_known(f"known_{number}", theta, fact, _youngest_age(data))
     return model

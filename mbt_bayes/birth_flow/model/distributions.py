@@ -171,6 +171,11 @@ def LifeVectorLikelihood(
             f"group needs a row number of the rates, from 0 to {groups - 1}, for each of "
             f"{len(observed)} lives. pandas.factorize turns labels into such numbers."
         )
+    return observe_lives(name, pt.atleast_2d(theta), observed, rows)
+
+
+def observe_lives(name: str, theta: Any, observed: LifeVectors, rows: NDArray) -> Any:
+    """``LifeVectorLikelihood``, for a matrix of rates end to end and each life's row in it."""
     matrix, (plan, widths) = as_matrix(observed), plan_of(observed, rows)
     model, dims = pm.modelcontext(None), (f"{name}_id", f"{name}_class")
     model.add_coord(dims[0], life_labels(observed))
@@ -180,7 +185,7 @@ def LifeVectorLikelihood(
         *(v.astype(np.int64) for v in (windows_of(observed), observed._entry_class, rows)),
     )
     prepared = data_input(f"{name}_plan", plan), data_input(f"{name}_widths", widths)
-    variable = _Lives.dist(pt.atleast_2d(theta), *watch, matrix, *prepared)
+    variable = _Lives.dist(theta, *watch, matrix, *prepared)
     return model.register_rv(variable, name, observed=matrix, dims=dims)
 
 
@@ -223,7 +228,14 @@ def GlobalRatesLikelihood(
     if theta.ndim != 1:
         raise DataError("For a table, gamma, lam and mu must each have one axis.")
     phases = (theta.type.shape[0] + 1) // 3
-    values, deviations = table_terms(observed, phases, checked_weighting(observed, weighting))
+    terms = table_terms(observed, phases, checked_weighting(observed, weighting))
+    return observe_table(name, theta, observed, *terms)
+
+
+def observe_table(
+    name: str, theta: Any, observed: GlobalRates, values: NDArray, deviations: NDArray
+) -> Any:
+    """``GlobalRatesLikelihood``, for rates end to end and the results of ``table_terms``."""
     used, (layout, widths) = np.flatnonzero(np.isfinite(values)), table_layout(observed)
     table = ClassRates()(
         theta, data_input(f"{name}_layout", layout), data_input(f"{name}_widths", widths)

@@ -13,6 +13,7 @@ from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import jit
 from mbt_bayes.numerics.linking import address_of, array_type, value_and_gradient
 from mbt_bayes.numerics.plan import Plan
+from mbt_bayes.numerics.products import add_product
 
 
 class LivesProblem(NamedTuple):
@@ -45,8 +46,7 @@ class Link(NamedTuple):
     """How x gives the rates, and the prior on x.
 
     With a prior, the log-rates are normal with this ``mean`` and ``precision``, and theta = exp(x).
-    If ``scale`` is given too, theta = scale log(1 + exp(x) / scale), which is linear above the
-    scale, and the prior is that of x. Without a prior (they are empty),
+    Without a prior (they are empty),
     theta = scale sinh^2(reach sin(x / reach)). That is quadratic near zero, so a rate of exactly
     zero is an ordinary minimum; exponential beyond ``scale``; and bounded by scale sinh^2(reach),
     so no constraints are needed.
@@ -106,28 +106,13 @@ def rates_at(link: Link, x: Array) -> tuple:
     theta, slope = np.empty(len(x)), np.empty(len(x))
     for i in range(len(x)):
         if len(link.mean):
-            if not len(link.scale) or link.scale[i] == np.inf:
-                theta[i] = slope[i] = math.exp(x[i])
-                continue
-            above = x[i] - math.log(link.scale[i])
-            small = math.exp(-abs(above))
-            theta[i] = link.scale[i] * (max(above, 0.0) + math.log1p(small))
-            slope[i] = link.scale[i] * (1.0 if above > 0.0 else small) / (1.0 + small)
+            theta[i] = slope[i] = math.exp(x[i])
         else:
             angle = x[i] / link.reach[i]
             root = math.sinh(link.reach[i] * math.sin(angle))
             theta[i] = link.scale[i] * root * root
             slope[i] = 2 * link.scale[i] * root * math.sqrt(1 + root * root) * math.cos(angle)
     return theta, slope
-
-
-@jit
-def add_product(result: Array, weight: float, vector: Array, matrix: Array) -> None:
-    """result += weight * vector @ matrix."""
-    for i in range(len(vector)):
-        factor = weight * vector[i]
-        for j in range(len(result)):
-            result[j] += factor * matrix[i, j]
 
 
 @jit
@@ -142,14 +127,9 @@ def loss(bound: tuple, link: Link, x: Array) -> tuple:
         return value, gradient
     offset, pull = np.empty(len(x)), np.zeros(len(x))
     for i in range(len(x)):
-        offset[i] = (math.log(theta[i]) if len(link.scale) else x[i]) - link.mean[i]
+        offset[i] = x[i] - link.mean[i]
     add_product(pull, 1.0, offset, link.precision)
     for i in range(len(x)):
         value += pull[i] * offset[i] / 2
-        if len(link.scale):
-            stretch = slope[i] / theta[i]  # of the log-rate against x
-            value -= math.log(stretch)
-            gradient[i] += (pull[i] + 1.0) * stretch - 1.0 + slope[i] / link.scale[i]
-        else:
-            gradient[i] += pull[i]
+        gradient[i] += pull[i]
     return value if math.isfinite(value) else np.inf, gradient

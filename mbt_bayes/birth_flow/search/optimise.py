@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbt_bayes.birth_flow.numerics.minimise import minimise
 from mbt_bayes.birth_flow.numerics.objective import Link, bind, loss, rates_at
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search import starts
@@ -16,6 +15,8 @@ from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import FitError
 from mbt_bayes.estimate.parallel import parallel_map, progress_bar
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.loss import as_loss
+from mbt_bayes.numerics.minimise import minimise
 
 # Without a prior a phase can shrink to an instant, for a likelihood that rises for ever more
 # slowly. No rate may exceed this many events in the narrowest class.
@@ -71,7 +72,8 @@ class Objective:
         """Run downhill from the rates ``start``."""
         link = link or self.link(phases_in(start))
         x = _coordinates(link, start)
-        x, value, converged = minimise(bind(self.problem), link, x, self.tolerance, iterations)
+        bound = as_loss(loss, bind(self.problem), link)
+        x, value, converged = minimise(bound, x, self.tolerance, iterations)
         return Optimum(value, rates_at(link, x)[0], converged)
 
     def loss(self, theta: Array) -> float:

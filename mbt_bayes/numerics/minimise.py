@@ -1,4 +1,4 @@
-"""BFGS, compiled together with the objective.
+"""BFGS, compiled once for every loss.
 
 One gradient takes tens of microseconds, less than SciPy's own work for an iteration; and this
 loop runs without the GIL, so starts spread over threads.
@@ -8,28 +8,19 @@ import math
 
 import numpy as np
 
-from mbt_bayes.birth_flow.numerics.objective import Link, loss
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import jit
+from mbt_bayes.numerics.loss import Loss, loss_at
+from mbt_bayes.numerics.products import dot
 
 _LONGEST_STEP = 2.0  # in any one coordinate of x, on the first try
 _PATIENCE = 5  # iterations in a row that must each gain less than the tolerance
 
 
 @jit
-def _dot(a: Array, b: Array) -> float:
-    result = 0.0
-    for i in range(len(a)):
-        result += a[i] * b[i]
-    return result
-
-
-@jit
-def _search_line(
-    bound: tuple, link: Link, x: Array, value: float, gradient: Array, direction: Array
-) -> tuple:
+def _search_line(loss: Loss, x: Array, value: float, gradient: Array, direction: Array) -> tuple:
     """A point that meets the weak Wolfe conditions, or else the best decrease that was seen."""
-    slope, longest = _dot(gradient, direction), 0.0
+    slope, longest = dot(gradient, direction), 0.0
     for component in direction:
         longest = max(longest, abs(component))
     low, high, step = 0.0, np.inf, min(1.0, _LONGEST_STEP / longest)
@@ -38,10 +29,10 @@ def _search_line(
         trial = np.empty(len(x))
         for i in range(len(x)):
             trial[i] = x[i] + step * direction[i]
-        new, new_gradient = loss(bound, link, trial)
+        new, new_gradient = loss_at(loss, trial)
         if new < value + 1e-4 * step * slope:
             best, low = (trial, new, new_gradient), step
-            if _dot(new_gradient, direction) >= 0.9 * slope or step * longest >= _LONGEST_STEP:
+            if dot(new_gradient, direction) >= 0.9 * slope or step * longest >= _LONGEST_STEP:
                 break
             step = (low + high) / 2 if high < np.inf else min(3 * step, _LONGEST_STEP / longest)
         else:
@@ -54,11 +45,11 @@ def _search_line(
 
 
 @jit
-def minimise(bound: tuple, link: Link, start: Array, tolerance: float, iterations: int) -> tuple:
+def minimise(loss: Loss, start: Array, tolerance: float, iterations: int) -> tuple:
     """Return x, the loss there, and whether the descent ended before ``iterations``."""
     size = len(start)
     x = start.copy()
-    value, gradient = loss(bound, link, x)
+    value, gradient = loss_at(loss, x)
     if not math.isfinite(value):
         return x, np.inf, False
     inverse = np.zeros((size, size))
@@ -66,10 +57,10 @@ def minimise(bound: tuple, link: Link, start: Array, tolerance: float, iteration
     fresh, quiet = True, 0
     for _ in range(iterations):
         for i in range(size):
-            direction[i] = -gradient[i] if fresh else -_dot(inverse[i], gradient)
+            direction[i] = -gradient[i] if fresh else -dot(inverse[i], gradient)
         new_x, new, new_gradient = x, value, gradient
-        if _dot(direction, gradient) < 0.0:
-            new_x, new, new_gradient = _search_line(bound, link, x, value, gradient, direction)
+        if dot(direction, gradient) < 0.0:
+            new_x, new, new_gradient = _search_line(loss, x, value, gradient, direction)
         if not new < value:
             if fresh:
                 return x, value, True
@@ -81,18 +72,18 @@ def minimise(bound: tuple, link: Link, start: Array, tolerance: float, iteration
         x, value, gradient = new_x, new, new_gradient
         if quiet >= _PATIENCE:
             return x, value, True
-        curvature = _dot(moved, change)
-        if curvature > 1e-12 * math.sqrt(_dot(moved, moved) * _dot(change, change)):
+        curvature = dot(moved, change)
+        if curvature > 1e-12 * math.sqrt(dot(moved, moved) * dot(change, change)):
             if fresh:
                 # Most directions are far flatter than the first one, so guess generously.
-                guess = min(30 * curvature / _dot(change, change), 1e6)
+                guess = min(30 * curvature / dot(change, change), 1e6)
                 for i in range(size):
                     for j in range(size):
                         inverse[i, j] = guess if i == j else 0.0
                 fresh = False
             for i in range(size):
-                image[i] = _dot(inverse[i], change)
-            weight = (1 + _dot(change, image) / curvature) / curvature
+                image[i] = dot(inverse[i], change)
+            weight = (1 + dot(change, image) / curvature) / curvature
             for i in range(size):
                 a, b = weight * moved[i] - image[i] / curvature, moved[i] / curvature
                 for j in range(size):

@@ -1,0 +1,134 @@
+"""What birth flow tells the sampler: where its modes lie, and in which coordinates to move."""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from mbt_bayes.birth_flow.model.default import LogRates, default_model, times
+from mbt_bayes.birth_flow.numerics.objective import RatesProblem, log_likelihood
+from mbt_bayes.birth_flow.numerics.theta import phases_in
+from mbt_bayes.birth_flow.search.density import posterior_objective
+from mbt_bayes.birth_flow.search.optimise import Objective, ladder, search
+from mbt_bayes.birth_flow.search.priors import checked_priors
+from mbt_bayes.birth_flow.tree.matrices import split_rates
+from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.life_cycle import Evidence, SamplingPlan
+from mbt_bayes.numerics.arrays import Array
+
+_MOST_RUNGS = 12  # beyond this, growing a fit phase by phase costs more than it finds
+_FAR_BELOW = 25.0  # log-units; a peak so far under the highest is not even measured
+_SAME_PEAK = 0.15  # in every log-rate
+_KNEE = 4.0  # standard deviations of a rate, with the others held fixed
+_NO_KNEE = 1e50
+_STARTS_WITH_KNOWN = 60
+
+
+class _Softened(Transform):
+    """Coordinates for z in which each rate is linear above its knee, and logarithmic below.
+
+    A table's Gaussian terms fall as exp(-exp(2 x)) in the log x of a birth or death rate, a wall
+    against which NUTS diverges. So a rate is knee * softplus(x - log knee) in place of exp(x).
+    """
+
+    name = "softened"
+
+    def __init__(self, prior: LogRates, knees: Array) -> None:
+        self.offset = pytensor.shared(prior.mean - np.log(knees))
+        self.factor = pytensor.shared(prior.factor)
+        self.inverse = pytensor.shared(np.linalg.inv(prior.factor))
+
+    def _over_knee(self, point: Any) -> Any:
+        return self.offset + times(self.factor, point)
+
+    def _standardised(self, over_knee: Any) -> Any:
+        return times(self.inverse, over_knee - self.offset)
+
+    def forward(self, z: Any, *inputs: Any) -> Any:
+        knees = pt.exp(self._over_knee(z))  # the rate, in units of its knee
+        return self._standardised(knees + pt.log(-pt.expm1(-knees)))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self._standardised(pt.log(pt.softplus(self._over_knee(value))))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        x = self._over_knee(value)
+        return -pt.softplus(-x) - pt.log(pt.softplus(x))
+
+
+def _knees(problem: RatesProblem, theta: Array) -> Array:
+    """The size at which the table starts to notice each birth and death rate."""
+    slope = log_likelihood(problem, theta)[1]
+    shifted = [log_likelihood(problem, theta + step)[1] for step in np.diag(1e-4 * theta)]
+    curvature = abs(np.diagonal(shifted) - slope) / (1e-4 * theta) + slope**2
+    knees = _KNEE / np.sqrt(curvature + _NO_KNEE**-2)
+    knees[: phases_in(theta) - 1] = _NO_KNEE
+    return knees
+
+
+def _peaks(objective: Objective, phases: int, seed: int, jobs: int) -> list[Array]:
+    """The rates at the distinct high peaks that a few hundred starts lead to, the best first."""
+    rng, fewer = np.random.default_rng(seed), None
+    if 1 < phases <= _MOST_RUNGS:
+        *_, (fewer, *_) = ladder(objective, phases - 1, seed, noisy_starts=10, jobs=jobs)
+    assert objective.prior is not None
+    from_prior = np.exp(rng.multivariate_normal(*objective.prior(phases), 25, method="cholesky"))
+    rearrangements = min(20 * (phases - 1), 160)
+    optima = search(
+        objective,
+        phases,
+        rng,
+        rearrangements=rearrangements,
+        fewer=fewer,
+        extra=from_prior,
+        jobs=jobs,
+    )
+    peaks: list[Array] = []
+    for optimum in optima:
+        seen = any(abs(np.log(optimum.theta / peak)).max() < _SAME_PEAK for peak in peaks)
+        if not seen and optimum.loss < optima[0].loss + _FAR_BELOW:
+            peaks.append(optimum.theta)
+    return peaks
+
+
+def _with_juveniles(theta: Array, fact: KnownSurvival) -> list[Array]:
+    """Rates with a new first phase that has this survival, in place of each phase in turn."""
+    gamma, lam, mu = split_rates(theta)
+    leaving = 2 / fact.age
+    juvenile = leaving, 1e-2 * lam.mean(), leaving * (1 / fact.estimate - 1)
+    return [
+        np.concatenate(
+            [
+                np.append(first, np.delete(rates, min(phase, len(rates) - 1)))
+                for first, rates in zip(juvenile, (gamma, lam, mu), strict=True)
+            ]
+        )
+        for phase in range(len(lam) if len(gamma) else 0)
+    ]
+
+
+def sampling_plan(evidence: Evidence, phases: int, seed: int, jobs: int) -> SamplingPlan:
+    """The search is that of the point fits, which compiles no graph; the sampler polishes."""
+    priors, prior = checked_priors(evidence.priors), LogRates.of(evidence, phases)
+    objective = posterior_objective(evidence.data, phases, priors, evidence.weighting)
+    peaks, problem = _peaks(objective, phases, seed, jobs), objective.problem
+    for fact in evidence.known:  # the search knew only the data
+        peaks += [theta for peak in peaks[:5] for theta in _with_juveniles(peak, fact)]
+    if isinstance(problem, RatesProblem):
+        used = problem.weights > 0
+        deviations = np.where(used, problem.weights, np.nan) ** -0.5
+        terms = np.where(used, problem.observed, np.nan), deviations
+        softened = _Softened(prior, _knees(problem, peaks[0]))
+        model = default_model(evidence, phases, transform=softened, terms=terms)
+        target_accept = 0.9  # a table's tight totals bend its posterior
+    else:
+        model, target_accept = default_model(evidence, phases, tallied=True), 0.8
+    return SamplingPlan(
+        model,
+        [{"z": prior.standardise(theta)} for theta in peaks],
+        target_accept,
+        prior_starts=_STARTS_WITH_KNOWN if evidence.known else 0,
+        standardised=True,
+    )
