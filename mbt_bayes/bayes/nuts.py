@@ -60,7 +60,9 @@ def _unwarp(loss: Loss, run: Run, u: Array, statistics: dict[str, Array]) -> Cha
     mixture, labels = run.cover.compiled(), np.zeros(len(u), int)
     if len(mixture.means) > 1:
         log_odds = label_log_odds(loss, mixture, np.array(u, order="C"))
-        labels = np.argmax(log_odds + np.random.default_rng(run.seed).gumbel(size=log_odds.shape), 1)
+        labels = np.argmax(
+            log_odds + np.random.default_rng(run.seed).gumbel(size=log_odds.shape), 1
+        )
     z = np.empty(u.shape)
     for c, (mean, root) in enumerate(zip(mixture.means, mixture.roots, strict=True)):
         z[labels == c] = mean + u[labels == c] @ root
@@ -105,10 +107,12 @@ def _launch(loss: Loss, run: Run) -> Any:
 
 def _read_trace(trace: Any, run: Run) -> tuple[Array, dict[str, Array]]:
     (draws,), (statistics,) = trace.get_arrow_trace()
-    u = draws["u"][run.tune :].flatten().to_numpy().reshape(run.draws, -1)
-    return u, {
-        ours: statistics[theirs][run.tune :].to_numpy(zero_copy_only=False).copy()
-        for ours, theirs in _STATISTICS.items()
+
+    def kept(column: Any) -> Array:
+        return np.array(column.slice(run.tune).to_pylist())
+
+    return kept(draws["u"]), {
+        ours: kept(statistics[theirs]) for ours, theirs in _STATISTICS.items()
     }
 
 

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import ArrayLike
 from pymc.initial_point import make_initial_point_fn
+from pymc.util import is_transformed_name
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 
@@ -138,7 +139,8 @@ class Coordinates:
     def dataset(self, x: Array, leading: tuple[str, ...] = SAMPLE) -> xr.Dataset:
         """The free variables and Deterministics at x, whose first axes are named ``leading``.
 
-        Variables with no entries are left out, since ArviZ rejects them.
+        Left out are variables with no entries, which ArviZ rejects, and as in ``pm.sample`` those
+        that are named like a transformed one, such as ``z_softened__``.
         """
         model, rows = self.model, x.reshape(-1, x.shape[-1])
         chunks = np.split(rows, range(_DRAWS_AT_ONCE, len(rows), _DRAWS_AT_ONCE))
@@ -149,7 +151,7 @@ class Coordinates:
                 values = np.concatenate(parts)
             else:  # it is the same in every draw
                 values = np.repeat(parts[0][None], len(rows), axis=0)
-            if values.size:
+            if values.size and not is_transformed_name(variable.name):
                 dims = (*leading, *self._dims(variable))
                 arrays[variable.name] = dims, values.reshape(*x.shape[:-1], *values.shape[1:])
         draws = xr.Dataset(arrays)

@@ -1,6 +1,6 @@
 """Birth flow's default PyMC model. Neither the data's sizes nor the phases are in its graph."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -8,10 +8,8 @@ import pytensor.tensor as pt
 from mbt_bayes.birth_flow.model.distributions import observe_lives, observe_table
 from mbt_bayes.birth_flow.model.draws import RATE_DIMS, rate_coords
 from mbt_bayes.birth_flow.model.ops import LivesLikelihood
-from mbt_bayes.birth_flow.numerics.theta import phases_in
+from mbt_bayes.birth_flow.model.prior import RatePrior
 from mbt_bayes.birth_flow.search.density import table_terms
-from mbt_bayes.birth_flow.search.priors import checked_priors, log_normal
-from mbt_bayes.birth_flow.search.starts import Crude
 from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
 from mbt_bayes.estimate.known import KnownSurvival
 from mbt_bayes.estimate.life_cycle import Evidence
@@ -24,39 +22,10 @@ from mbt_bayes.numerics.plan import Plan, make_plan
 from mbt_bayes.tree.lives import distinct_lives, plan_of
 
 
-class LogRates(NamedTuple):
-    """The prior: the log-rates are ``mean + factor @ z``, for a standard normal z."""
-
-    mean: Array
-    factor: Array
-
-    @classmethod
-    def of(cls, evidence: Evidence, phases: int) -> "LogRates":
-        crude = Crude.of(evidence.data.to_rates())
-        mean, covariance = log_normal(checked_priors(evidence.priors), crude, phases)
-        return cls(mean, np.linalg.cholesky(covariance))
-
-    def standardise(self, theta: Array) -> Array:
-        """The z that gives these rates."""
-        return np.linalg.solve(self.factor, np.log(theta) - self.mean)
-
-
-def times(matrix: Any, vector: Any) -> Any:
-    """matrix @ vector. At these sizes BLAS gains nothing, and takes long to compile."""
-    return (matrix * vector[..., None, :]).sum(axis=-1)
-
-
-def _rates(prior: LogRates, transform: Any) -> Any:
-    """Add ``z`` and the named rates to the current model, and return the rates end to end."""
-    n = phases_in(prior.mean)
-    z = pm.Normal("z", dims="rate", transform=transform)
-    theta = pt.exp(
-        data_input("prior_mean", prior.mean) + times(data_input("prior_factor", prior.factor), z)
-    )
+def _name_rates(theta: Any, n: int) -> None:
     parts = theta[: n - 1], theta[n - 1 : 2 * n - 1], theta[2 * n - 1 :]
     for (name, dim), part, size in zip(RATE_DIMS.items(), parts, (n - 1, n, n), strict=True):
         pm.Deterministic(name, pt.specify_shape(part, size), dims=dim)
-    return theta
 
 
 def _life_terms(name: str, theta: Any, plan: Plan, widths: Array) -> Any:
@@ -99,17 +68,18 @@ def default_model(
     phases: int,
     *,
     tallied: bool = False,
-    transform: Any = None,
+    prior: RatePrior | None = None,
     terms: tuple[Array, Array] | None = None,
 ) -> Any:
     """A standard normal ``z``, the log-normal rates that follow from it, and the likelihood.
 
     The options leave the posterior as it is, and serve the sampler: lives that are ``tallied`` are
-    one term; ``transform`` gives z other coordinates; ``terms`` are a table's, if already known.
+    one term; ``prior`` may have other coordinates; ``terms`` are a table's, if already known.
     """
     data = evidence.data
     with pm.Model(coords=rate_coords(phases)) as model:
-        theta = _rates(LogRates.of(evidence, phases), transform)
+        theta = (prior or RatePrior.of(evidence, phases)).add_to_model()
+        _name_rates(theta, phases)
         if not isinstance(data, LifeVectors):
             terms = terms or table_terms(data, phases, checked_weighting(data, evidence.weighting))
             observe_table("rates", theta, data, *terms)

@@ -1,13 +1,9 @@
 """What birth flow tells the sampler: where its modes lie, and in which coordinates to move."""
 
-from typing import Any
-
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
-from mbt_bayes.birth_flow.model.default import LogRates, default_model, times
+from mbt_bayes.birth_flow.model.default import default_model
+from mbt_bayes.birth_flow.model.prior import RatePrior, SoftenedPrior
 from mbt_bayes.birth_flow.numerics.objective import RatesProblem, log_likelihood
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.density import posterior_objective
@@ -26,38 +22,6 @@ _NO_KNEE = 1e50
 _STARTS_WITH_KNOWN = 60
 
 
-class _Softened(Transform):
-    """Coordinates for z in which each rate is linear above its knee, and logarithmic below.
-
-    A table's Gaussian terms fall as exp(-exp(2 x)) in the log x of a birth or death rate, a wall
-    against which NUTS diverges. So a rate is knee * softplus(x - log knee) in place of exp(x).
-    """
-
-    name = "softened"
-
-    def __init__(self, prior: LogRates, knees: Array) -> None:
-        self.offset = pytensor.shared(prior.mean - np.log(knees))
-        self.factor = pytensor.shared(prior.factor)
-        self.inverse = pytensor.shared(np.linalg.inv(prior.factor))
-
-    def _over_knee(self, point: Any) -> Any:
-        return self.offset + times(self.factor, point)
-
-    def _standardised(self, over_knee: Any) -> Any:
-        return times(self.inverse, over_knee - self.offset)
-
-    def forward(self, z: Any, *inputs: Any) -> Any:
-        knees = pt.exp(self._over_knee(z))  # the rate, in units of its knee
-        return self._standardised(knees + pt.log(-pt.expm1(-knees)))
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return self._standardised(pt.log(pt.softplus(self._over_knee(value))))
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        x = self._over_knee(value)
-        return -pt.softplus(-x) - pt.log(pt.softplus(x))
-
-
 def _knees(problem: RatesProblem, theta: Array) -> Array:
     """The size at which the table starts to notice each birth and death rate."""
     slope = log_likelihood(problem, theta)[1]
@@ -68,13 +32,11 @@ def _knees(problem: RatesProblem, theta: Array) -> Array:
     return knees
 
 
-def _peaks(objective: Objective, phases: int, seed: int, jobs: int) -> list[Array]:
+def _peaks(objective: Objective, prior: RatePrior, seed: int, jobs: int) -> list[Array]:
     """The rates at the distinct high peaks that a few hundred starts lead to, the best first."""
-    rng, fewer = np.random.default_rng(seed), None
+    rng, phases, fewer = np.random.default_rng(seed), phases_in(prior.mean), None
     if 1 < phases <= _MOST_RUNGS:
         *_, (fewer, *_) = ladder(objective, phases - 1, seed, noisy_starts=10, jobs=jobs)
-    assert objective.prior is not None
-    from_prior = np.exp(rng.multivariate_normal(*objective.prior(phases), 25, method="cholesky"))
     rearrangements = min(20 * (phases - 1), 160)
     optima = search(
         objective,
@@ -82,7 +44,7 @@ def _peaks(objective: Objective, phases: int, seed: int, jobs: int) -> list[Arra
         rng,
         rearrangements=rearrangements,
         fewer=fewer,
-        extra=from_prior,
+        extra=prior.draw(rng, 25),
         jobs=jobs,
     )
     peaks: list[Array] = []
@@ -111,24 +73,20 @@ def _with_juveniles(theta: Array, fact: KnownSurvival) -> list[Array]:
 
 def sampling_plan(evidence: Evidence, phases: int, seed: int, jobs: int) -> SamplingPlan:
     """The search is that of the point fits, which compiles no graph; the sampler polishes."""
-    priors, prior = checked_priors(evidence.priors), LogRates.of(evidence, phases)
+    priors, prior = checked_priors(evidence.priors), RatePrior.of(evidence, phases)
     objective = posterior_objective(evidence.data, phases, priors, evidence.weighting)
-    peaks, problem = _peaks(objective, phases, seed, jobs), objective.problem
+    peaks, problem = _peaks(objective, prior, seed, jobs), objective.problem
     for fact in evidence.known:  # the search knew only the data
         peaks += [theta for peak in peaks[:5] for theta in _with_juveniles(peak, fact)]
+        peaks += list(prior.draw(np.random.default_rng([seed, len(peaks)]), _STARTS_WITH_KNOWN))
     if isinstance(problem, RatesProblem):
         used = problem.weights > 0
         deviations = np.where(used, problem.weights, np.nan) ** -0.5
         terms = np.where(used, problem.observed, np.nan), deviations
-        softened = _Softened(prior, _knees(problem, peaks[0]))
-        model = default_model(evidence, phases, transform=softened, terms=terms)
+        prior = SoftenedPrior(prior.mean, prior.factor, _knees(problem, peaks[0]))
+        model = default_model(evidence, phases, prior=prior, terms=terms)
         target_accept = 0.9  # a table's tight totals bend its posterior
     else:
         model, target_accept = default_model(evidence, phases, tallied=True), 0.8
-    return SamplingPlan(
-        model,
-        [{"z": prior.standardise(theta)} for theta in peaks],
-        target_accept,
-        prior_starts=_STARTS_WITH_KNOWN if evidence.known else 0,
-        standardised=True,
-    )
+    starts = [prior.start_at(theta) for theta in peaks]
+    return SamplingPlan(model, starts, target_accept, prior_starts=0, standardised=True)
