@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, Histories
+from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, FlatLives
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
 from mbt_bayes.errors import DataError
 
@@ -78,7 +78,7 @@ def flat_sightings(sightings: Any, offsets: NDArray) -> NDArray[np.int8]:
     return flat.astype(np.int8)
 
 
-def check_lives(lives: Histories) -> None:
+def check_lives(lives: FlatLives) -> None:
     """Refuse entry ages, years and sightings that contradict the vectors."""
     first = lives._entry_class
     late = ~np.isclose(lives._edges[first], lives.entry, rtol=1e-9, atol=0)
@@ -102,7 +102,7 @@ def check_lives(lives: Histories) -> None:
         _check_sightings(lives, lives.sightings)
 
 
-def _check_sightings(lives: Histories, sightings: NDArray[np.int8]) -> None:
+def _check_sightings(lives: FlatLives, sightings: NDArray[np.int8]) -> None:
     at_entry = sightings[lives.offsets[:-1] + lives._entry_class]
     _refuse(at_entry != SEEN, "is not seen at her entry age, which is that of her first sighting")
     _refuse_codes(
@@ -117,5 +117,5 @@ def _check_sightings(lives: Histories, sightings: NDArray[np.int8]) -> None:
     )
 
 
-def _refuse_codes(lives: Histories, bad: NDArray[np.bool_], fault: str) -> None:
+def _refuse_codes(lives: FlatLives, bad: NDArray[np.bool_], fault: str) -> None:
     _refuse(np.logical_or.reduceat(bad, lives.offsets[:-1]), fault)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.histories import SEEN, UNSURVEYED, Histories
+from mbt_bayes.data.histories import SEEN, UNSURVEYED, FlatLives
 
 
-def headline(lives: Histories) -> str:
+def headline(lives: FlatLives) -> str:
     """The kind of data and their size, then unknown ages, years and covariates if there are any."""
     parts = _of_lives(lives) if lives.sightings is None else _of_sightings(lives)
     if not lives._ages_known:
@@ -21,7 +21,7 @@ def headline(lives: Histories) -> str:
     return (f"{lives.label}: " if lives.label else "") + "; ".join(parts)
 
 
-def _of_lives(lives: Histories) -> list[str]:
+def _of_lives(lives: FlatLives) -> list[str]:
     return [
         f"{len(lives):,} lives to age {lives._edges[-1]:g} {lives.time_unit}",
         f"{lives._died.sum():,} died, {np.sum(~lives._died):,} censored, "
@@ -30,7 +30,7 @@ def _of_lives(lives: Histories) -> list[str]:
     ]
 
 
-def _of_sightings(lives: Histories) -> list[str]:
+def _of_sightings(lives: FlatLives) -> list[str]:
     occasions = ""
     if lives.birth_years is not None and np.all(lives._widths == 1) and lives._years is not None:
         occasions = f" on {len(np.unique(lives._years[lives.sightings != UNSURVEYED])):,} occasions"
@@ -43,5 +43,5 @@ def _of_sightings(lives: Histories) -> list[str]:
     ]
 
 
-def _offspring(lives: Histories) -> str:
+def _offspring(lives: FlatLives) -> str:
     return f"{lives.codes[lives.codes > 0].sum():,} offspring"

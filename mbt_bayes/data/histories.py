@@ -30,7 +30,7 @@ def years_in(time_unit: str) -> float:
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Histories:
+class FlatLives:
     """The fields of :class:`LifeVectors`, for the modules that check, tally and write them."""
 
     codes: NDArray[np.int32]  # all vectors, end to end

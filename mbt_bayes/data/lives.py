@@ -15,7 +15,7 @@ from mbt_bayes.data import coding
 from mbt_bayes.data.covariates import checked_covariates, checked_yearly, same_values
 from mbt_bayes.data.display import Displayed
 from mbt_bayes.data.headline import headline
-from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, Histories
+from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, FlatLives
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
 from mbt_bayes.data.long_form import long_form
 from mbt_bayes.data.rates import GlobalRates, checked_share
@@ -28,7 +28,7 @@ __all__ = [
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class LifeVectors(Histories, Displayed):
+class LifeVectors(FlatLives, Displayed):
     """Offspring counts and deaths of individual females, by age class.
 
     Parameters

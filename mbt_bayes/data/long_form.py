@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.histories import SEEN, UNSURVEYED, Histories, years_in
+from mbt_bayes.data.histories import SEEN, UNSURVEYED, FlatLives, years_in
 from mbt_bayes.data.identifiers import natural_order, tidy
 from mbt_bayes.data.limits import MAX_YEARS
 
 
-def long_form(lives: Histories) -> pd.DataFrame:
+def long_form(lives: FlatLives) -> pd.DataFrame:
     """One row for each female and class; see :meth:`LifeVectors.to_frame`."""
     owner, position, widths = lives._owner, lives._position, lives._widths
     entry, unequal = lives._entry_class, np.ptp(lives._widths) > 0
@@ -56,7 +56,7 @@ def long_form(lives: Histories) -> pd.DataFrame:
     return pd.concat([frame, _circumstances(lives, rows)], axis=1)
 
 
-def _circumstances(lives: Histories, rows: NDArray[np.intp]) -> pd.DataFrame:
+def _circumstances(lives: FlatLives, rows: NDArray[np.intp]) -> pd.DataFrame:
     """The columns for years, unknown ages, sightings and covariates, where the lives have them."""
     owner = lives._owner[rows]
     conditions = lives._conditions().iloc[rows].reset_index(drop=True)

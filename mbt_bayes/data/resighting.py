@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
-from mbt_bayes.data.histories import MISSED, SEEN, Histories
+from mbt_bayes.data.histories import MISSED, SEEN, FlatLives
 
 _MOST_STEPS = 2000
 _TOLERANCE = 1e-6
@@ -67,7 +67,7 @@ class _Tails:
         return _Tallies(survivors + deaths, deaths, np.sum(survivors * self.looked, 1))
 
 
-def apparent_mortality(lives: Histories, used: NDArray[np.bool_]) -> ApparentMortality:
+def apparent_mortality(lives: FlatLives, used: NDArray[np.bool_]) -> ApparentMortality:
     """The maximum-likelihood estimate from the lives marked in ``used``."""
     known, resightings, tails, tail_of = _split(lives, used)
     animals = np.bincount(tail_of).astype(float)
@@ -99,7 +99,7 @@ def apparent_mortality(lives: Histories, used: NDArray[np.bool_]) -> ApparentMor
 
 
 def _split(
-    lives: Histories, used: NDArray[np.bool_]
+    lives: FlatLives, used: NDArray[np.bool_]
 ) -> tuple[_Tallies, Floats, _Tails, NDArray[np.intp]]:
     """Each animal's known events and resightings, the distinct tails, and which tail is hers."""
     classes = np.arange(len(lives._widths))

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
-from mbt_bayes.data.histories import DEAD, Histories
+from mbt_bayes.data.histories import DEAD, FlatLives
 from mbt_bayes.data.rates import GlobalRates, pooled_with_neighbours
 from mbt_bayes.data.resighting import apparent_mortality
 
 _ENOUGH_OF_KNOWN_AGE = 30
 
 
-def observed_rates(lives: Histories) -> GlobalRates:
+def observed_rates(lives: FlatLives) -> GlobalRates:
     """See :meth:`LifeVectors.to_rates`."""
     used, notes = _tallied_lives(lives)
     if lives.sightings is None:
@@ -38,7 +38,7 @@ def observed_rates(lives: Histories) -> GlobalRates:
     )
 
 
-def _tallied_lives(lives: Histories) -> tuple[NDArray[np.bool_], list[str]]:
+def _tallied_lives(lives: FlatLives) -> tuple[NDArray[np.bool_], list[str]]:
     """Which lives go into a table by age, and what must be said about those of unknown age."""
     known = lives.entry_max == lives.entry
     if known.all():
@@ -52,11 +52,11 @@ def _tallied_lives(lives: Histories) -> tuple[NDArray[np.bool_], list[str]]:
     ]
 
 
-def _tally(lives: Histories, rows: NDArray[np.bool_], weights: NDArray | None = None) -> Floats:
+def _tally(lives: FlatLives, rows: NDArray[np.bool_], weights: NDArray | None = None) -> Floats:
     return np.bincount(lives._position[rows], weights, len(lives._widths)).astype(float)
 
 
-def _mortality(lives: Histories, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _mortality(lives: FlatLives, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     """The share that died in each class, and the number whose fate in it is known."""
     followed = lives._entered & used[lives._owner]
     followed[lives.offsets[1:] - 1] = False
@@ -65,7 +65,7 @@ def _mortality(lives: Histories, used: NDArray[np.bool_]) -> tuple[Floats, Float
     return np.where(at_risk > 0, deaths / np.maximum(at_risk, 1), np.nan), at_risk
 
 
-def _fertility(lives: Histories, used: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
+def _fertility(lives: FlatLives, used: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
     """The mean count in each class, the number of counts, and the mean's standard error."""
     known = (lives.codes >= 0) & used[lives._owner]
     counts = lives.codes[known]

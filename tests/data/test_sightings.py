@@ -33,6 +33,10 @@ def histories(lives, start=2001):
         (MATRIX, {}),
         (MATRIX.replace(",200", ",Y.200"), {}),
         (MATRIX.replace("id", "Vogel"), {}),
+        (
+            "id,plot,sightings,2001,2002,2003,2004\nA,10,2,1,0,1,0\nB,11,3,0,1,1,1\nC,10,1,0,0,1,0",
+            {},
+        ),
         (MATRIX.replace(",0", ",").replace(",1", ",x"), {}),
         ("id,2001/02,2002/03,2003/04,2004/05\n" + MATRIX.split("\n", 1)[1], {}),
         ("id,2004,2003,2002,2001\nA,0,1,0,1\nB,1,1,1,0\nC,0,1,0,0\n", {}),
@@ -78,6 +82,13 @@ def test_an_occasion_on_which_nobody_is_seen_is_no_miss(idle):
     assert any("2002, 2004" in note and "no fieldwork" in note for note in lives.notes)
 
 
+def test_empty_cells_after_every_last_sighting_are_asked_about():
+    text = "id,2001,2002,2003,2004\nA,1,0,1,\nB,,1,1,1\nC,,,1,\n"
+    with pytest.raises(DataError, match=r"hide every death.*--codes sightings:NA=missed"):
+        read(text)
+    assert histories(read(text, codes={"sightings": {"NA": "missed"}})) == HISTORIES
+
+
 def test_a_dot_for_one_animal_is_no_miss_and_is_queried():
     with pytest.warns(DataWarning, match="nobody looked for her.*line 2"):
         assert histories(read("id,ch\nA,1.0\nB,111\n", start=2001)) == ["1.0", "111"]
@@ -100,6 +111,16 @@ def test_ages_at_several_captures_narrow_down_the_birth():
     text = "id,year,age\nA,2001,1+\nA,2003,4-6\nB,2001,0\nB,2002,\n"
     lives = read(text, entry_age=None)
     assert (lives.entry.tolist(), lives.entry_max.tolist()) == ([2, 0], [4, 0])
+
+
+def test_a_least_age_puts_doubt_on_the_listed_ages_that_it_covers():
+    lives = read("id,year,age\nA,2001,1\nA,2002,2\nB,2001,0\n", entry_age="1+")
+    assert (lives.entry.tolist(), lives.entry_max.tolist()) == ([1, 0], [np.inf, 0])
+
+
+def test_a_year_of_marking_that_is_named_starts_the_history():
+    lives = read("id,birth,2001,2002\nA,2001,0,1\n", columns={"birth": "birth", "entry": "birth"})
+    assert (histories(lives), lives.entry_max.tolist()) == (["11"], [0])
 
 
 def test_births_recorded_as_they_happened_start_a_history_and_others_do_not():

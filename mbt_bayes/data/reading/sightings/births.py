@@ -10,7 +10,7 @@ from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import SEEN
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.data.reading import cells, classes
-from mbt_bayes.data.reading.entry_ages import entry_ages
+from mbt_bayes.data.reading.entry_ages import at_first_record, entry_ages
 from mbt_bayes.data.reading.records import Integers
 from mbt_bayes.data.reading.report import coding, naming, option
 from mbt_bayes.data.reading.sightings.encounters import Encounters
@@ -39,10 +39,14 @@ def births_of(table: Table, grid: Encounters, width: float, column: Integers | N
     never_seen_newborn = _add_markings(table, grid, born)
     first = grid.first_seen
     latest, earliest = born.copy(), born.copy()
+    given = entry_ages(table, grid.animal)
     if column is not None and "age" in table and "entry_age" not in table.named:
         _narrow_by_ages(table, grid, width, column, latest, earliest)
+        if table.options.entry_age is not None and np.any(np.isnan(born) & ~np.isnan(latest)):
+            # The listed ages of animals caught as adults are often counted from a least age.
+            most = at_first_record(table, given, (first - latest) * width).most
+            earliest = np.fmin(earliest, first - np.floor(most / width + 1e-9))
 
-    given = entry_ages(table, grid.animal)
     least = classes.class_starting_at(table, given.least, width, grid.first_row, "the entry age")
     unsaid = np.isnan(latest)
     latest[unsaid] = np.where(least < 0, np.nan, first - least)[unsaid]

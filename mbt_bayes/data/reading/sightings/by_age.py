@@ -48,6 +48,11 @@ def read_by_age(table: Table) -> Histories:
     )
     last = np.zeros(len(grid.ids))
     np.maximum.at(last, grid.animal, found.column)
+    if np.all(last == grid.last_seen) and not is_written_frame(table):
+        table.report.warn(
+            "Every history ends on a sighting, as if no animal ever vanished, so mortality comes "
+            "out far too low. Add the rows after her last sighting, or give each row its year."
+        )
     last = np.fmin(last, np.fmin(grid.death_year, grid.removed))
     last[contradicted(table, grid, last)] = np.nan
     timing = Timing(

@@ -15,12 +15,12 @@ from mbt_bayes.data.reading.sightings import by_age, occasions
 from mbt_bayes.data.reading.table import Table
 
 _NAMES = {
-    "sightings": "eh sightings history histories",
     "seen": "seen sighted resighted detected detection observed captured caught",
     "frequency": "frequency freq",
     "removed": "removed removal lossoncapture",
     "occasion": "occasion occ session date capturedate sightingdate captureyear datecaught",
 }
+_HISTORY_NAMES = ("eh", "sightings", "history", "histories")
 _HISTORY = re.compile(r"['=\"]*[01.]*[01][01.]*\"?")
 
 
@@ -51,12 +51,19 @@ def find_columns(table: Table) -> None:
         found = [column for column in free if names.key(table.header[column]) in known.split()]
         if found and role not in table and role not in table.options.aside:
             table.roles[role] = found
-    if "sightings" in table or "sightings" in table.options.aside:
-        return
-    if table.has_header:
-        taken = {column for found in table.roles.values() for column in found}
-        taken |= {column for series in occasions.series_in(table) for column in series.columns}
-    if found := [c for c in free if c not in taken and _holds_histories(table, c)]:
+    if "sightings" not in table and "sightings" not in table.options.aside:
+        _find_histories(table, free)
+
+
+def _find_histories(table: Table, free: list[int]) -> None:
+    """A column of strings: by its name, or by its cells if the sightings can be nowhere else."""
+    found = [c for c in free if names.key(table.header[c]) in _HISTORY_NAMES]
+    series = occasions.series_in(table) if table.has_header else []
+    if series or "year" in table or "occasion" in table:
+        found = [column for column in found if _holds_histories(table, column)]
+    elif not found:
+        found = [column for column in free if _holds_histories(table, column)]
+    if found:
         table.roles["sightings"] = found
 
 

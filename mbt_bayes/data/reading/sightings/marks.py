@@ -73,8 +73,8 @@ class Legend:
         key = _key(text)
         if key in self.codes:
             return self.codes[key]
-        if cells.is_missing(text):
-            return Mark(BLANK)
+        if cells.is_missing(text):  # a code for NA holds for every way of writing it
+            return self.codes.get("na", Mark(BLANK))
         if key in WORDS:
             return Mark(WORDS[key])
         self.table.report.advise(

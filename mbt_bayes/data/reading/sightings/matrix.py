@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.data.reading import cells, names, records
 from mbt_bayes.data.reading.records import Integers
-from mbt_bayes.data.reading.report import naming, option, quoted
+from mbt_bayes.data.reading.report import coding, naming, option, quoted
 from mbt_bayes.data.reading.sightings import occasions, strings
 from mbt_bayes.data.reading.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.data.reading.sightings.marks import BLANK, WORDS, Legend, Mark
@@ -160,19 +159,33 @@ def _with_counts(table: Table, found: Cells, counted: Cells) -> Cells:
 def _without_blanks(table: Table, found: Cells) -> Cells:
     """An empty cell is a miss where nothing else stands for one, and otherwise no fieldwork."""
     blank = found.state == BLANK
-    state: Floats = np.where(blank, UNSURVEYED, found.state)
-    if blank.any() and not np.any(found.state == MISSED):
+    if not blank.any():
+        return found
+    if "sightings" not in table and not np.any(found.state == MISSED):
         table.report.note("No cell holds 0, so an empty one is taken as looked for and missed.")
-        state[blank] = MISSED
-    elif blank.any():
-        first = np.full(len(table), np.inf)
-        seen = found.state == SEEN
-        np.minimum.at(first, found.row[seen], found.occasion[seen])
-        hers = blank & (found.occasion > first[found.row])
-        hers &= np.isin(found.occasion, found.occasion[seen])
-        if hers.any():
-            table.report.warn(
-                f"A dot or an empty cell is taken to say that nobody looked for her, though others "
-                f"were seen then: {table.where(found.row[hers])}. If she was missed, write 0."
-            )
-    return replace(found, state=state)
+        return replace(found, state=np.where(blank, MISSED, found.state))
+    _query_blanks(table, found)
+    return replace(found, state=np.where(blank, UNSURVEYED, found.state))
+
+
+def _query_blanks(table: Table, found: Cells) -> None:
+    """Ask about the empty cells of single animals, on occasions on which others were seen."""
+    seen = found.state == SEEN
+    first, last = np.full((2, len(table)), np.nan)
+    np.fmin.at(first, found.row[seen], found.occasion[seen])
+    np.fmax.at(last, found.row[seen], found.occasion[seen])
+    hers = (found.state == BLANK) & np.isin(found.occasion, found.occasion[seen])
+    hers &= found.occasion > first[found.row]
+    afterwards = found.occasion > last[found.row]
+    remedy = f"If she was missed, write 0, or use {coding('sightings', {'NA': 'missed'})}"
+    if np.any(hers & afterwards) and not np.any(afterwards & (found.state == MISSED)):
+        raise DataError(
+            f"In {table.name}, no animal has a 0 after her last sighting, but some have empty "
+            f"cells ({table.where(found.row[hers & afterwards])}). Read as no fieldwork, these "
+            f"would hide every death. {remedy}; if nobody looked, 'unsurveyed'."
+        )
+    if hers.any():
+        table.report.warn(
+            "A dot or an empty cell is taken to say that nobody looked for her, though others "
+            f"were seen then: {table.where(found.row[hers])}. {remedy}."
+        )
