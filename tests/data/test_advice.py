@@ -32,6 +32,7 @@ FILES = {
     "ids by group, wide": ("vial,id,0,1\na,1,0,2\nb,1,1,\na,2,0,\nb,2,3,1\n", DIED),
     "dates as columns": (case("date_columns"), DIED),
     "a capped age": (case("age_class_capped"), {}),
+    "sightings or offspring": (case("sighting_matrix"), {}),
     "mothers in capitals": (case("mother_in_capitals"), {}),
     "time lived": (case("person_years"), {}),
     "commutation": (case("commutation_columns"), {}),

@@ -203,3 +203,8 @@ def test_a_pedigree_whose_animals_mostly_vanish_is_pointed_to_sightings(file):
     rows = "".join(f"{i},,F,2000,,{2001 + i}\n" for i in range(6))
     with pytest.warns(DataWarning, match="5 of 6 lives end as lost"):
         read_life_vectors(file("id,mother,sex,birth,death,last seen\n" + rows))
+
+
+def test_a_spreadsheets_day_numbers_are_not_silently_hours(file):
+    with pytest.warns(DataWarning, match="taken as hours.*format them as dates"):
+        read_life_vectors(file(HEADER + "A,,F,43843.25,43844.5\n"), time_unit="hours")

@@ -149,3 +149,22 @@ def test_the_sheep_keep_all_their_lives_beyond_the_end_of_their_census(real_data
     assert len(both) == len(expected)
     for name in ("year", "twin", "females"):
         assert_array_equal(both[f"{name}_x"], both[f"{name}_y"])
+
+
+def test_years_with_a_mark_of_thousands_are_years(file):
+    text = re.sub(r"\b2(00\d)", r'"2,\1"', LAYOUTS["pedigree"])
+    lives = read_life_vectors(file(text))
+    assert (list(lives), list(lives.birth_years)) == (VECTORS, BORN)
+
+
+def test_a_covariate_is_named_without_its_unit(file):
+    census = file(CENSUS.replace("nao", "rain (mm)"), "census.csv")
+    lives = read_life_vectors(
+        file(LONG.replace("mass", "mass (g)")), covariates="mass", yearly=census
+    )
+    assert {"mass", "rain"} <= set(lives.to_frame())
+
+
+def test_a_covariate_called_status_is_no_fate(file):
+    text = LONG.replace("site", "status").replace("fate", "survived")
+    assert list(read_life_vectors(file(text), covariates="status")) == VECTORS

@@ -20,6 +20,7 @@ from mbt_bayes.data.reading.report import coding, quoted, some
 from mbt_bayes.data.reading.table import Table
 from mbt_bayes.errors import DataError
 
+_ALWAYS_KEPT = ("age", "year")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -49,7 +50,7 @@ def read_covariates(found: Histories, elsewhere: Collection[str] = ()) -> dict[s
     return {
         name: _covariate(found, name, as_text=written != name, as_written=written in declared)
         for name, written in asked.items()
-        if name not in elsewhere or table.find(name)
+        if name not in _ALWAYS_KEPT and (name not in elsewhere or table.find(name))
     }
 
 

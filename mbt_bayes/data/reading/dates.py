@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from dateutil import parser
 
 from mbt_bayes.data.reading import cells, classes, names
@@ -21,6 +22,8 @@ _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_AFTER}|(\d{{4}})(
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{{4}}){_AFTER}")
 _CLOCK = re.compile(r"[ t](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.?m)?")
 _SEASON = re.compile(r"(\d{4})[-/](\d\d|\d{4})")  # 2019/20
+_GROUPED_YEAR = re.compile(r"(1[.,' \u00a0\u202f]9|2[.,' \u00a0\u202f]0)\d\d")
+_SERIALS = (20_000, 60_000)  # a spreadsheet's numbers for the days from 1954 to 2064
 _ORIGIN = datetime.date(2000, 1, 1)  # near the data, so that a second is not lost in rounding
 _DAYS = {"weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
 _MONTHS = {"years": 12, "months": 1}
@@ -153,6 +156,20 @@ def years(table: Table, role: str) -> np.ndarray:
     return table.parse(role, year)
 
 
+def ungroup_years(table: Table) -> None:
+    """Take out the mark of thousands that a spreadsheet has put in every year, as in 2,003."""
+    roles = ("year", "birth", "death", "entry", "exit")
+    columns = [column for role in roles for column in table.roles.get(role, [])]
+    texts = table.words[pd.unique(table.codes[:, columns].ravel())]
+    years = {text: _GROUPED_YEAR.fullmatch(text) for text in texts if not cells.is_missing(text)}
+    if years and all(years.values()):
+        table.report.note(f"{next(iter(years))!r} and its like are years.")
+        for column in columns:
+            written = table.words[table.codes[:, column]]
+            plain = [text[0] + text[2:] if text in years else text for text in written]
+            table.rewrite(column, np.array(plain, dtype=object))
+
+
 def times(table: Table, role: str) -> np.ndarray:
     """A column's calendar years; or, if ages are in a shorter unit, its dates in that unit."""
     unit = classes.time_unit(table)
@@ -180,8 +197,14 @@ def fractional_year(when: datetime.date | float) -> float:
     return on_axis(when, "years")
 
 
-def query_clocks(table: Table, moments: Iterable[datetime.date | float], unit: str) -> None:
-    """Say what becomes of dates without a time of day, where others have one."""
+def query_times(table: Table, moments: Collection[datetime.date | float], unit: str) -> None:
+    """Doubt dates that have become numbers, or that lack the time of day that others have."""
+    serials = [not isinstance(m, datetime.date) and _SERIALS[0] < m < _SERIALS[1] for m in moments]
+    if unit != "days" and serials and all(serials):
+        table.report.warn(
+            f"The times are plain numbers, and are taken as {unit}. If they are a spreadsheet's "
+            "dates, format them as dates."
+        )
     timed = {isinstance(m, datetime.datetime) for m in moments if isinstance(m, datetime.date)}
     if unit in _DAYS and len(timed) > 1:
         table.report.warn("Some dates have a time of day. Those with none are taken as midnight.")

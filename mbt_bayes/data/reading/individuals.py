@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.data.reading import classes, names, records
+from mbt_bayes.data.reading import classes, dates, names, records
 from mbt_bayes.data.reading.covariates import read_covariates
 from mbt_bayes.data.reading.long import read_long
 from mbt_bayes.data.reading.pedigree import read_pedigree
@@ -39,24 +39,9 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
     """Read a table of individuals whose columns have their roles."""
     options, report = table.options, table.report
     share = stated_share(table)
-    daughters = "daughters" in table and "offspring" not in table.named
-    daughters &= "offspring" not in table or (share or 1) == 1 or "daughters" in table.named
-    if daughters:
-        table.roles["offspring"] = table.roles.pop("daughters")
-    elif "offspring" in table and "offspring" not in table.named:
-        daughters = "daughter" in names.key(table.header[table.roles["offspring"][0]])
+    daughters = _choose_offspring(table, share)
     layout = options.layout or _layout(table)
-    if layout not in ("vectors", "sightings") and not table.has_header and not table.named:
-        raise DataError(
-            f"No header was recognised in {table.name}. Give the columns by name or by number, "
-            f"as in {naming('id', '1')}."
-        )
-    for name, layouts in _LAYOUTS_OF_OPTION.items():
-        if getattr(options, name) is not None and layout not in layouts:
-            raise DataError(
-                f"{table.name} is read as {LAYOUTS[layout][1]}, to which {option(name)} does not "
-                f"apply; {option('layout')} sets another layout."
-            )
+    _check_layout(table, layout)
     if layout == "long" and daughters and (share or 1) < 1:
         raise DataError(
             f"The column {quoted(table.heading('offspring'))} counts daughters only, so a share "
@@ -65,11 +50,11 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
         )
     read, description = LAYOUTS[layout]
     report.note(f"{table.name} is read as {description}.")
+    dates.ungroup_years(table)
     if layout != "sightings":
         records.sort_out_death_columns(table)
-        if "entry" in table and not (
-            {"entry_age", "birth"} & set(table.roles) or options.entry_age
-        ):
+        has_origin = "birth" in table or "entry_age" in table or options.entry_age is not None
+        if "entry" in table and not has_origin:
             table.recast("entry", "entry_age")
     found = read(table)
     yearly = None if by_year is None else read_yearly(by_year)
@@ -113,6 +98,34 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
         query_gaps(by_year, lives)
     noted = lives._options() | {"notes": report.notes}
     return LifeVectors._from_flat(lives.codes, lives.offsets, **noted)
+
+
+def _choose_offspring(table: Table, share: float | None) -> bool:
+    """Prefer a column of daughters, unless both sexes are wanted; return whether it is one."""
+    if "offspring" in table.named:
+        return False
+    wanted = "offspring" not in table or (share or 1) == 1 or "daughters" in table.named
+    if "daughters" in table and wanted:
+        table.roles["offspring"] = table.roles.pop("daughters")
+        return True
+    return "offspring" in table and "daughter" in names.key(
+        table.header[table.roles["offspring"][0]]
+    )
+
+
+def _check_layout(table: Table, layout: str) -> None:
+    """Refuse a layout that lacks its header, and the options that belong to another."""
+    if layout not in ("vectors", "sightings") and not table.has_header and not table.named:
+        raise DataError(
+            f"No header was recognised in {table.name}. Give the columns by name or by number, "
+            f"as in {naming('id', '1')}."
+        )
+    for name, layouts in _LAYOUTS_OF_OPTION.items():
+        if getattr(table.options, name) is not None and layout not in layouts:
+            raise DataError(
+                f"{table.name} is read as {LAYOUTS[layout][1]}, to which {option(name)} does not "
+                f"apply; {option('layout')} sets another layout."
+            )
 
 
 def _layout(table: Table) -> str:

@@ -190,6 +190,11 @@ def unit_of(name: str) -> str | None:
     return next((UNITS[word] for word in words_of(name) if word in UNITS), None)
 
 
+def unitless(name: str) -> str:
+    """A name such as "mass (g)" without its unit."""
+    return re.sub(r"(?<=\S) +[(\[].*[)\]]$", "", name)
+
+
 def scale_of(name: str) -> float:
     """What a column's values are out of: 100 for per cent, 1000 for per thousand, else 1."""
     if match := _PER.search(name.casefold()):

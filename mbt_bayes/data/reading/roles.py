@@ -76,6 +76,8 @@ def _objection(table: Table, role: str, column: int, kind: str) -> str | None:
     """What speaks against a role for a column whose name is weak evidence."""
     if table.header[column] in table.options.codes:
         return None
+    if role in ("fate", "died") and [column] in map(table.find, table.options.covariates):
+        return "it is asked for as a covariate"
     if role == "id":
         texts = {cells.plain(text) for text in table.words[np.unique(table.codes[:, column])]}
         is_flag = len(texts) > 1 and texts <= {"true", "false", "yes", "no"}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import takewhile
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.reading import cells, names
+from mbt_bayes.data.reading.decoration import are_units, is_comment, is_prose, is_rule, is_total
 from mbt_bayes.data.reading.grid import Grid
 from mbt_bayes.data.reading.report import Options, Report, naming, quoted, some
 from mbt_bayes.data.reading.sources import Source, name_of, open_grid
@@ -21,30 +21,6 @@ from mbt_bayes.errors import DataError
 
 Mask = NDArray[np.bool_]
 _NEEDED = ("age", "offspring", "birth", "value")  # setting one of these aside cannot help
-_TOTAL = re.compile(
-    r"((grand|column) )?(totals?|sums?|means?|averages?|all|\u03c3)( \w+)?( ?\(.*\))?\W*"
-)
-_RULE = re.compile(r":?[-=_+*`~]{3,}(:|csv)?")
-_UNIT = re.compile(r"[(\[](\D*|per .*)[)\]]|%|per .*|count|number|n|text|units?|[kcm]?[gm]")
-
-
-def _are_units(row: list[str]) -> bool:
-    texts = [cells.plain(cell) for cell in row if cell != "-"]
-    return all(_UNIT.fullmatch(text) or text in names.UNITS for text in texts)
-
-
-def _are_sightings(row: list[str]) -> bool:
-    """Whether a row holds a history such as 0010110, or several cells of 0 and 1."""
-    marks = [cell for cell in row if re.fullmatch(r"[01.]+", cell)]
-    return len(marks) > len(set(marks)) or row == marks or any(len(cell) > 3 for cell in marks)
-
-
-def _is_comment(row: list[str]) -> bool:
-    """Whether a row is a remark after #, and not the record of an animal such as #12."""
-    first, *rest = row
-    if first == "#":
-        return not any(map(cells.is_numeric, rest[:1]))
-    return first[0] == "#" and not (rest and (" " not in first or any(map(cells.is_numeric, rest))))
 
 
 class Table:
@@ -75,7 +51,7 @@ class Table:
         if self.has_header:
             self._take_header(top)
         else:
-            self.skip_title(len(list(takewhile(_is_comment, map(self.row, range(len(self)))))))
+            self.skip_title(len(list(takewhile(is_comment, map(self.row, range(len(self)))))))
         self._drop_decoration()
         if not len(self):
             raise DataError(f"{self.name} has no rows of data.")
@@ -122,7 +98,7 @@ class Table:
             self.keep(~again)
         if not len(self):
             return
-        if _are_units(self.row(0)):
+        if are_units(self.row(0)):
             units = self.words[self.codes[0]]
             self.header = [
                 f"{n} ({u})" if u else n for n, u in zip(self.header, units, strict=True)
@@ -140,15 +116,10 @@ class Table:
         marked = np.isin(self.words.astype("U1"), [*"#-=_+*`~:"])[leading]
         rules, extra = np.zeros((2, len(self)), dtype=bool)
         for row in np.flatnonzero(marked).tolist():
-            rules[row] = all(map(_RULE.fullmatch, self.row(row)))
-            extra[row] = _is_comment(self.row(row))
+            rules[row] = is_rule(self.row(row))
+            extra[row] = is_comment(self.row(row))
         for row in range(len(self) - 1, max(len(self) - 20, 0), -1):
-            first, *rest = map(cells.plain, self.row(row))
-            numbers = all(
-                cells.is_missing(c) or re.fullmatch(r"[-\d.,e %]+( \w+)?|=.*", c) for c in rest
-            )
-            prose = not rest and re.search(r"[^\W\d]{2}:? +\w.*[^\W\d]{2}|^sources?:", first)
-            if (_TOTAL.fullmatch(first) and numbers) or (prose and self.has_header):
+            if is_total(self.row(row)) or (self.has_header and is_prose(self.row(row))):
                 extra[row] = True
             elif not (rules[row] or extra[row]):
                 break
@@ -170,12 +141,14 @@ class Table:
         self.keep(~bad)
 
     def find(self, name: str) -> list[int]:
-        """The columns of a name: as typed, or loosely, or by number from 1."""
+        """The columns of a name: as typed, loosely, by number from 1, or without its unit."""
         for same in (str, names.key):
             found = [c for c, title in enumerate(self.header) if same(title) == same(name)]
             if found and same(name):
                 return found
-        return [c for c in range(len(self.header)) if str(c + 1) == name]
+        if name.isdecimal():
+            return [c for c in range(len(self.header)) if str(c + 1) == name]
+        return [c for c, title in enumerate(self.header) if name and names.unitless(title) == name]
 
     def lacks(self, name: str, purpose: str) -> DataError:
         """The error for a column that the user names and the table does not have."""

@@ -80,7 +80,7 @@ def read_timeline(table: Table, unit: str) -> Timeline:
     if start >= end:
         raise DataError("The study's start must come before its end.")
     placed = {text: place(moment) for text, moment in moments.items()}
-    dates.query_clocks(table, moments.values(), unit)
+    dates.query_times(table, moments.values(), unit)
     year = dates.year_of if whole else dates.fractional_year
     is_calendar = not numbers or unit == "years"
     years = {text: year(moment) for text, moment in moments.items()} if is_calendar else placed

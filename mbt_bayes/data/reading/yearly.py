@@ -47,13 +47,17 @@ def _is_year(name: str) -> bool:
 def read_yearly(table: Table) -> pd.DataFrame:
     """Every other column that has a name and values, indexed by year."""
     table.check_row_lengths()
+    dates.ungroup_years(table)
     years = table.parse("year", partial(dates.calendar_year, order=None, fraction=False))
     table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
     again = pd.Index(years).duplicated(keep=False) & ~np.isnan(years)
     table.fault(again, lambda i: f"{table.cell('year', i)} is on several rows")
     rows = np.flatnonzero(~again & ~np.isnan(years))
     columns = {}
-    for column, name in enumerate(table.header):
+    short = [names.unitless(name) for name in table.header]
+    for column, name in enumerate(
+        short if len(set(short)) == len(set(table.header)) else table.header
+    ):
         if name and column != table.column("year") and table.codes[:, column].any():
             if name in columns:
                 raise DataError(f"{table.name} has two columns {quoted(name)}. Rename one.")
