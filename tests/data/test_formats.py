@@ -62,7 +62,7 @@ def test_a_sheet_is_chosen_when_a_workbook_is_joined_to_a_text_file(tmp_path, fi
     book.save(path := tmp_path / "q.xlsx")
     births = file("age,bx\n0,2\n")
     assert read_rates([births, path], sheet="Females").mortality[0] == 0.25
-    with pytest.raises(DataError, match="no sheet 'Hens'.*'Males', 'Females'"):
+    with pytest.raises(DataError, match=r"no sheet 'Hens'.*'Males', 'Females'"):
         read_rates([path, births], sheet="Hens")
     with pytest.raises(DataError, match="no workbook"):
         read_rates(births, sheet="Females")

@@ -28,7 +28,7 @@ def test_a_column_x_that_holds_ages_is_the_age(file):
     ],
 )
 def test_row_numbers_are_no_ages_even_if_nothing_better_is_known(file, text):
-    with pytest.raises(DataError, match="'X' is not taken for age.*--columns age=X"):
+    with pytest.raises(DataError, match=r"'X' is not taken for age.*--columns age=X"):
         read_data([file(text)], {})
 
 
@@ -84,9 +84,10 @@ def test_an_ecologists_capitals_keep_their_meanings(file):
     assert_allclose([rates.mortality, rates.fertility, rates.at_risk], expected)
 
 
-def test_the_time_lived_is_not_survivorship():
+@pytest.mark.parametrize("name", ["Lx", "L(x)", "nLx", "Person-years (Lx)"])
+def test_the_time_lived_is_not_survivorship(file, name):
     with pytest.raises(DataError, match="Lx with a capital is the time lived"):
-        read_rates(CASES / "person_years.csv")
+        read_rates(file((CASES / "person_years.csv").read_text().replace("Lx", name)))
 
 
 @pytest.mark.parametrize(

@@ -19,12 +19,6 @@ def are_units(row: list[str]) -> bool:
     return all(_UNIT.fullmatch(text) or text in names.UNITS for text in texts)
 
 
-def _are_sightings(row: list[str]) -> bool:
-    """Whether a row holds a history such as 0010110, or several cells of 0 and 1."""
-    marks = [cell for cell in row if re.fullmatch(r"[01.]+", cell)]
-    return len(marks) > len(set(marks)) or row == marks or any(len(cell) > 3 for cell in marks)
-
-
 def is_comment(row: list[str]) -> bool:
     """Whether a row is a remark after #, and not the record of an animal such as #12."""
     first, *rest = row

@@ -58,7 +58,7 @@ RATES = _SHARED | {
     "survival": "px npx survivalprobability probabilitysurviving probabilitysurvival",
     "death_rate": "deathrate nmx centraldeathrate centralrate centralmortalityrate hazard asdr",
     "yearly_mortality": "yearlymortality annualmortality",
-    "survivorship": "lx survivorship proportionsurviving proportionalive",
+    "survivorship": "lx survivorship proportionsurviving proportionalive | nlx 1lx 5lx",
     "alive": "alive nx femalesalive living | n number females count",
     "deaths": "deaths died dead dying | dx ndx",
     "at_risk": "atrisk risk nrisk femalesrisk samplesize",
@@ -156,7 +156,7 @@ def key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def role_of(name: str, kind: str) -> tuple[str, int] | None:
     """The role that a name stands for in data of a kind, and its rank among the synonyms."""
-    if len(name) > 100 or name in ("nLx", "Tx"):
+    if len(name) > 100:
         return None
     index = _INDEX[kind]
     outer = words_of(_PER.sub(" ", _BRACKETS.sub(" ", name)))

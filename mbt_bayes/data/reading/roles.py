@@ -82,16 +82,16 @@ def _objection(table: Table, role: str, column: int, kind: str) -> str | None:
         texts = {cells.plain(text) for text in table.words[np.unique(table.codes[:, column])]}
         is_flag = len(texts) > 1 and texts <= {"true", "false", "yes", "no"}
         return "it holds only yes and no" if is_flag else None
-    if role == "age" and kind == "lives":
-        return _against_ages_of_animals(table, column)
+    if role == "age" and kind == "lives" and (reason := _against_ages_of_animals(table, column)):
+        return reason
     values = _numbers(table, column)
-    counts_rows = len(table) > 2 and np.array_equal(values, np.arange(1, len(table) + 1))
-    if role == "alive" and counts_rows:
+    counts_rows = len(table) > 1 and np.array_equal(values, np.arange(1, len(table) + 1))
+    if role == "alive" and counts_rows and len(table) > 2:
         return "it numbers the rows"
     # R calls its row numbers X, whereas a life table's ages are x.
     if role == "age" and counts_rows and column == 0 and table.header[0].startswith("X"):
         return "it may only number the rows"
-    if role == "survivorship" and np.log10(np.fmax(values, 1e-300).max()) % 1 > 0:
+    if role == "survivorship" and not np.isclose(np.log10(np.fmax(values, 1e-300).max()) % 1, 0):
         return (
             "it does not start at a radix such as 1 or 1000: Lx with a capital is the time lived "
             "in a class, and lx the survivors to its start"

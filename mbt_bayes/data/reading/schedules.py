@@ -105,7 +105,7 @@ def _classes(table: Table) -> tuple[Floats, Floats, Mask]:
     steps = np.diff(starts)
     if "width" not in table and "alive" in table and "alive" not in table.named:
         # Demographers call the width n.
-        n = rate_columns.title(table, "alive") == "n"
+        n = rate_columns.title(table, "alive") in ("n", "N")
         if n and len(steps) and np.array_equal(rate_columns.peek(table, "alive")[:-1], steps):
             table.recast("alive", "width")
             widths = np.append(steps, rate_columns.peek(table, "width")[-1])

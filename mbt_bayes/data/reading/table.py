@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import takewhile
@@ -21,6 +22,12 @@ from mbt_bayes.errors import DataError
 
 Mask = NDArray[np.bool_]
 _NEEDED = ("age", "offspring", "birth", "value")  # setting one of these aside cannot help
+
+
+def _are_sightings(row: list[str]) -> bool:
+    """Whether a row holds a history such as 0010110, or several cells of 0 and 1."""
+    marks = [cell for cell in row if re.fullmatch(r"[01.]+", cell)]
+    return len(marks) > len(set(marks)) or row == marks or any(len(cell) > 3 for cell in marks)
 
 
 class Table:
