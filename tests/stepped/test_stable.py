@@ -179,8 +179,9 @@ def test_extreme_rates_give_numbers_in_range_and_no_warnings(births, law):
     assert np.all(np.isfinite(growth)) and np.all(growth[R0 < 0.99] < 1e-9)
     assert np.all(growth[R0 > 1.01] > -1e-9)
     assert not np.any(trees.reproductive_value(ages) < 0)
-    for output in ("growth_rate", "net_reproduction"):
-        assert not np.any(trees.elasticity(output, "mortality", ages) > 1e-6)
+    rounding = 1e-6 + 1e-9 * np.abs(growth)[:, None]  # r reaches 1e5 here
+    assert not np.any(trees.elasticity("growth_rate", "mortality", ages) > rounding)
+    assert not np.any(trees.elasticity("net_reproduction", "mortality", ages) > 1e-6)
     assert not np.any(trees.elasticity("extinction", "fertility", ages) > 1e-6)
 
 
