@@ -1,0 +1,1 @@
+"""Birth pulse in PyMC."""
