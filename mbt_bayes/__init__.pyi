@@ -10,6 +10,7 @@ from .birth_flow.search.priors import Priors as Priors
 from .birth_flow.search.times import EventTimes as EventTimes
 from .birth_flow.tree.examples import example_tree as example_tree
 from .birth_flow.tree.mbt import MBT as MBT
+from .birth_pulse.cycle import BirthPulse as BirthPulse
 from .classical.point import fit_least_squares as fit_least_squares
 from .classical.point import fit_map as fit_map
 from .classical.point import fit_mle as fit_mle

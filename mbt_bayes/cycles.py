@@ -1,10 +1,11 @@
 """The life cycles that the package has, and which one a call's arguments name."""
 
 from mbt_bayes.birth_flow.cycle import BirthFlow
+from mbt_bayes.birth_pulse.cycle import BirthPulse
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.life_cycle import LifeCycle
 
-BY_NAME: dict[str, type[LifeCycle]] = {kind.name: kind for kind in (BirthFlow,)}
+BY_NAME: dict[str, type[LifeCycle]] = {kind.name: kind for kind in (BirthFlow, BirthPulse)}
 
 
 def named_cycle(phases: int | LifeCycle | None, life_cycle: LifeCycle | str | None) -> LifeCycle:

@@ -136,9 +136,9 @@ class Expression:
                 return reduce(lambda a, b: combine(ast.And(), a, b), tests)
             case ast.Call(func=ast.Name(id=name), args=given, keywords=[]) if name in _FUNCTIONS:
                 return self._call(name, [value(item) for item in given], apply)
-            case ast.Call(
-                func=ast.Attribute(value=owner, attr=name), args=given, keywords=[]
-            ) if name in _FUNCTIONS:
+            case ast.Call(func=ast.Attribute(value=owner, attr=name), args=given, keywords=[]) if (
+                name in _FUNCTIONS
+            ):
                 # Either np.log(x), or a method such as year.isin([1982, 1983]).
                 operands = given if _dotted(owner) in _NUMPY else [owner, *given]
                 return self._call(name, [value(item) for item in operands], apply)

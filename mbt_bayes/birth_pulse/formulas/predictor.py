@@ -79,7 +79,9 @@ class Predictor:
             choices = []
             for label in (factor.label for factor in term):
                 coding = self.codings[label]
-                described = [(label, i, *column) for i, column in enumerate(coding.described(label))]
+                described = [
+                    (label, i, *column) for i, column in enumerate(coding.described(label))
+                ]
                 # R's rule: the first level is the baseline if the rest of the term is there too.
                 baseline = coding.form == "levels" and labels - {label} in spanned
                 choices.append(described[1:] if baseline else described)

@@ -1,0 +1,160 @@
+"""Birth pulse's likelihood of lives, written once for both NumPy and PyTensor.
+
+``xp`` is ``NUMPY`` or its counterpart in PyTensor. ``values`` holds one tree's parameters, by their
+names in the model. With S = exp(-hazard), f the law of the count and T(k) the change of phase,
+
+    P(k) = S f(k) T(k)        p(k) = (S^early - S) f(k) + (1 - S^early) [k = 0]
+
+With sightings there is one more phase, "dead and not found", which is never seen and never left.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mbt_bayes.birth_pulse.design.layout import Layout
+from mbt_bayes.birth_pulse.design.symbols import Mixture, Symbols
+
+
+def _log_sum_exp(terms: np.ndarray, axis: int) -> np.ndarray:
+    """SciPy's has more overhead than these small arrays have work."""
+    return np.logaddexp.reduce(terms, axis=axis)
+
+
+NUMPY = SimpleNamespace(
+    exp=np.exp,
+    expm1=np.expm1,
+    sigmoid=special.expit,
+    softplus=lambda x: np.logaddexp(0, x),
+    log=np.log,
+    gammaln=special.gammaln,
+    logsumexp=_log_sum_exp,
+    concatenate=np.concatenate,
+    zeros_like=np.zeros_like,
+)
+Values = Mapping[str, Any]
+
+
+class Linked(NamedTuple):
+    """The rates of each symbol. Those that the layout lacks are None."""
+
+    hazard: Any  # 0 in a class that she is known to have survived
+    breeds: Any  # (symbols, phases): the chance, if she lives to the season
+    locations: Any  # of the litter, for each distinct row of its design matrix
+    detection: Any
+    found: Any  # (symbols, 1): the chance that a death is found
+
+
+def _shifts(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Any:
+    """What each year and its census add to the three shifted rates, flat, and then a 0."""
+    parts = [values["year_effect"]] if layout.year_effects else []
+    if layout.census is not None:
+        parts.append(values["crowding"][:, None] * symbols.census)
+    return xp.concatenate([sum(parts).ravel(), np.zeros(1)]) if parts else None
+
+
+def linked(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Linked:
+    """From parameters to rates."""
+    shifts = _shifts(xp, layout, symbols, values)
+
+    def by_row(name: str) -> Any:
+        return symbols.matrix[name] @ values["coefficient"][symbols.place[name]]
+
+    def predicted(name: str) -> Any:
+        result = by_row(name)[symbols.row[name]]
+        if shifts is not None and name in symbols.shift:
+            return result + shifts[symbols.shift[name]]
+        return result
+
+    breeds = locations = detection = None
+    if "breeding" in layout.predictors:
+        odds = predicted("breeding")
+        if layout.declines:
+            odds = odds - values["decline"] * symbols.past_last_birth
+        odds = odds[:, None]
+        if layout.memory:
+            odds = odds + values["memory"] * np.array([0.0, 1.0])
+        breeds = symbols.fertile[:, None] * xp.sigmoid(odds)
+    if "litter" in layout.predictors:
+        locations = by_row("litter")
+    if "detection" in layout.predictors:
+        detection = xp.sigmoid(predicted("detection"))
+    found = (symbols.recovery @ values["recovery"])[:, None] if any(layout.found_dead) else 0.0
+    hazard = symbols.mortal * xp.exp(predicted("mortality"))
+    return Linked(hazard, breeds, locations, detection, found)
+
+
+def _litter_probability(xp: Any, law: str, symbols: Symbols, m: Any, values: Values) -> Any:
+    """The chance of each symbol's count, given that she breeds; see ``litters.py``."""
+    if law == "single":
+        return symbols.has_litter + symbols.uncounted
+    k, row, nu = symbols.litter, symbols.row["litter"], values["regularity"]
+    if law == "narrow":
+        totals = xp.logsumexp(nu * (symbols.sizes * m[:, None] - symbols.log_factorials), axis=1)
+        log_chance = nu * (k * m[row] - symbols.log_factorial) - totals[row]
+    else:
+        log_ratio = m[row] - xp.log(nu)  # of the mean to the shape
+        log_ways = xp.gammaln(k - 1 + nu) - xp.gammaln(nu) - symbols.log_factorial + xp.log(k)
+        log_chance = log_ways + (k - 1) * log_ratio - (k - 1 + nu) * xp.softplus(log_ratio)
+    return symbols.has_litter * xp.exp(log_chance) + symbols.uncounted
+
+
+def kernels(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> tuple[Any, Any, Any]:
+    """alpha (n,), and by symbol the ``steps`` (symbols, n, n) and ``ends`` (symbols, n)."""
+    rates = linked(xp, layout, symbols, values)
+    survives = xp.exp(-rates.hazard)[:, None]
+    if rates.breeds is None:
+        steps, ends = survives[:, :, None], -xp.expm1(-rates.hazard)[:, None]
+    else:
+        litter = _litter_probability(xp, layout.law, symbols, rates.locations, values)
+        with_young = rates.breeds * litter[:, None]
+        barren = (1 - rates.breeds) * symbols.may_be_barren[:, None]
+        before = values["early"] * rates.hazard
+        dies_before = -xp.expm1(-before)
+        dies_after = (1 - dies_before) * -xp.expm1(before - rates.hazard)
+        ends = dies_after[:, None] * (with_young + barren)
+        ends = ends + (dies_before * symbols.may_be_barren)[:, None]
+        after_young, after_none = _changes_of_phase(layout, values)
+        steps = (survives * with_young)[:, :, None] * after_young
+        steps = steps + (survives * barren)[:, :, None] * after_none
+    if rates.detection is not None:
+        steps, ends = _with_surveys(xp, layout, symbols, rates, steps, ends)
+    return np.eye(1 + layout.memory + (rates.detection is not None))[0], steps, ends
+
+
+def _changes_of_phase(layout: Layout, values: Values) -> tuple[Any, Any]:
+    """T after a litter, and after none. The phases are "resting" and "bred"."""
+    if not layout.memory:
+        return np.ones((1, 1)), np.ones((1, 1))
+    back_to_rest = np.array([[0.0, 0.0], [1.0, -1.0]])
+    return np.array([[0.0, 1.0], [0.0, 1.0]]), np.eye(2) + values["rest"] * back_to_rest
+
+
+def _with_surveys(
+    xp: Any, layout: Layout, symbols: Symbols, rates: Linked, steps: Any, ends: Any
+) -> tuple[Any, Any]:
+    """The survey at the start of the class, and the phase for the dead who were not found."""
+    detection, found = rates.detection, rates.found
+    if_alive = 1 + symbols.seen * (detection - 1) - symbols.missed * detection
+    steps, ends = if_alive[:, None, None] * steps, if_alive[:, None] * ends
+    vanishes = (1 - found) * symbols.entered[:, None] * ends
+    from_alive = xp.concatenate([steps, vanishes[:, :, None]], axis=2)
+    from_dead = (1 - symbols.seen)[:, None, None] * np.eye(2 + layout.memory)[-1]
+    return (
+        xp.concatenate([from_alive, from_dead], axis=1),
+        xp.concatenate([found * ends, xp.zeros_like(ends[:, :1])], axis=1),
+    )
+
+
+def life_terms(xp: Any, terms: Any, mixture: Mixture | None) -> Any:
+    """The log-likelihood of each life, from the terms of the plan. Unknown ages are summed over."""
+    if mixture is None:
+        return terms
+    histories = xp.logsumexp(terms[mixture.histories] + mixture.padding, axis=1)
+    doubtful = histories - xp.logsumexp(terms[mixture.reaching] + mixture.padding, axis=1)
+    return xp.concatenate([terms[mixture.certain], doubtful])[mixture.order]

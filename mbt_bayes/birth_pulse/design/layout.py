@@ -1,0 +1,144 @@
+"""All that birth pulse has learned from its data before sampling. It is stored with a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.birth_pulse.formulas.parsing import is_smooth, variables_of
+from mbt_bayes.birth_pulse.formulas.predictor import Predictor
+from mbt_bayes.numerics.arrays import Array
+
+_STRETCHES = 8  # the decline after the last birth is measured per eighth of the ages in the data
+
+
+@dataclass(frozen=True)
+class Census:
+    """The yearly covariate that counts the females, as the rates see it.
+
+    ``now`` and ``at_breeding`` have a value for each of the layout's years, in units of ``spread``
+    from ``usual``: the count that acts on that year's mortality, and on its breeding.
+    """
+
+    name: str
+    counted_from: float
+    usual: float
+    spread: float
+    observed: tuple[float, float]
+    now: tuple[float, ...]
+    at_breeding: tuple[float, ...]
+
+    @property
+    def by_shift(self) -> Array:
+        """(3, years), in the order of ``SHIFTED``."""
+        return np.array([self.now, self.now, self.at_breeding])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The meaning of a fit's parameters. Ages are given as numbers of classes.
+
+    Attributes
+    ----------
+    unseen_edges
+        The young ages of which the data hold nothing, cut into stretches at each known survival:
+        0, ..., the youngest class observed. Each stretch has a survival of its own.
+    oldest
+        The last class in the data. If ``open_ended``, it holds all older females too.
+    first_breeding, last_birth
+        The first class in which she can breed (None if no count is known), and the last in which
+        a birth was seen.
+    most_older
+        How many classes older than her least age a female of unknown age may be.
+    predictors
+        Of the log "mortality" hazard, the log odds of "breeding", the location of the "litter", and
+        the log odds of "detection", as far as each applies. A table has "mortality" and "litter".
+    years
+        The calendar years that have a random effect, or a census.
+    found_dead
+        For sightings: whether any female of known age was found dead, and any of unknown age.
+        Records of deaths often come with records of births, so each has its own chance of it.
+    """
+
+    step: float
+    classes_a_year: float
+    unseen_edges: tuple[int, ...]
+    oldest: int
+    first_breeding: int | None
+    last_birth: int
+    law: str = "single"
+    largest: int = 1
+    memory: bool = False
+    open_ended: bool = False
+    most_older: int = 0
+    predictors: Mapping[str, Predictor] = field(default_factory=dict)
+    years: tuple[int, ...] = ()
+    year_effects: bool = False
+    census: Census | None = None
+    found_dead: tuple[bool, bool] = (False, False)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Layout:
+        """The inverse of ``dataclasses.asdict``, after a trip through JSON."""
+
+        def tuples(fields: Mapping[str, Any]) -> dict[str, Any]:
+            return {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
+
+        fields = tuples(record)
+        fields["predictors"] = {
+            name: Predictor.from_record(part) for name, part in record["predictors"].items()
+        }
+        fields["census"] = record["census"] and Census(**tuples(record["census"]))
+        return cls(**fields)
+
+    @property
+    def youngest(self) -> int:
+        """The first class in the data."""
+        return self.unseen_edges[-1]
+
+    @property
+    def is_table(self) -> bool:
+        """Whether only mean rates were seen, so that counts are taken to be Poisson."""
+        return self.law == "poisson"
+
+    @property
+    def covariates(self) -> frozenset[str]:
+        """What the formulas use, other than age."""
+        used = (variables_of(predictor.formula) for predictor in self.predictors.values())
+        return frozenset().union(*used) - {"age"}
+
+    def is_smooth_in_age(self, name: str) -> bool:
+        """Whether this predictor exists, and has an s() of age."""
+        return name in self.predictors and is_smooth(self.predictors[name].formula, "age")
+
+    @property
+    def declines(self) -> bool:
+        """Whether fertility has a term that lets it fall away after the last birth."""
+        return self.is_smooth_in_age("litter" if self.is_table else "breeding")
+
+    @property
+    def ages_further(self) -> bool:
+        """Whether mortality has a term that makes it rise beyond the data."""
+        return self.is_smooth_in_age("mortality") and not self.open_ended
+
+    @property
+    def places(self) -> dict[str, NDArray]:
+        """Where each predictor's coefficients lie among all of them."""
+        ends = np.cumsum([0, *(len(p.columns) for p in self.predictors.values())]).tolist()
+        return dict(zip(self.predictors, map(np.arange, ends, ends[1:]), strict=False))
+
+    def ages_of(self, classes: NDArray) -> Array:
+        """The age at which each class starts, free of the rounding of a product."""
+        return np.round(classes * self.step, 9).astype(float)
+
+    def can_breed(self, classes: NDArray) -> NDArray[np.bool_]:
+        """Whether each class is old enough."""
+        return classes >= (np.inf if self.first_breeding is None else self.first_breeding)
+
+    def past_last_birth(self, classes: NDArray) -> Array:
+        """How far each class lies after the last birth, in the unit of the decline."""
+        return np.maximum(classes - self.last_birth, 0) / max((self.oldest + 1) / _STRETCHES, 1)

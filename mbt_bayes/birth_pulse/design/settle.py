@@ -1,0 +1,211 @@
+"""The choices that birth pulse makes from its data: its ages, its law of litters, its knots."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mbt_bayes.birth_pulse.design.layout import Census, Layout
+from mbt_bayes.birth_pulse.design.options import Options, class_at, equal_step, missing_years
+from mbt_bayes.birth_pulse.design.samples import (
+    Sample,
+    crude_mortality,
+    samples_of_lives,
+    samples_of_table,
+)
+from mbt_bayes.birth_pulse.design.table import Observed, observed_curves
+from mbt_bayes.birth_pulse.formulas.parsing import variables_of
+from mbt_bayes.birth_pulse.formulas.predictor import Predictor
+from mbt_bayes.data.histories import years_in
+from mbt_bayes.data.lives import UNSURVEYED, LifeVectors
+from mbt_bayes.data.rates import GlobalRates
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.life_cycle import Evidence
+
+_SURELY_SINGLE = 30  # litters, all of one, after which larger ones are ruled out
+_WIDE = 1.15  # litters whose variance is over this many times their mean follow the wide law
+_ROOM = 8  # the narrow law reaches at least so far above the largest litter seen
+_RARE_AGE = 0.01  # an unknown age is summed up to where the crude survival falls to this
+_MOST_OLDER = 100
+
+
+def layout_for(options: Options, evidence: Evidence) -> Layout:
+    """The layout of data that ``check_suits`` has passed."""
+    data = evidence.data
+    if isinstance(data, LifeVectors):
+        layout = _of_lives(options, evidence, data)
+        formulas = {"mortality": options.mortality, "breeding": options.fertility}
+        if layout.law != "single":
+            formulas["litter"] = options.fertility
+        if data.sightings is not None:
+            formulas["detection"] = options.detection or "1"
+        samples = samples_of_lives(data, layout, formulas)
+    else:
+        layout = _of_table(options, evidence, data)
+        formulas = {"mortality": options.mortality, "litter": options.fertility}
+        samples = samples_of_table(*table_curves(evidence, layout), layout)
+    predictors = {
+        name: Predictor.learned(
+            formulas[name],
+            sample.cells,
+            sample.animals,
+            layout.step * 0.999 * (name == "mortality"),
+        )
+        for name, sample in samples.items()
+    }
+    return replace(layout, predictors=predictors)
+
+
+def samples_for(layout: Layout, evidence: Evidence) -> dict[str, Sample]:
+    """What any data, such as a resample of those that gave the layout, say of its predictors."""
+    if isinstance(evidence.data, GlobalRates):
+        return samples_of_table(*table_curves(evidence, layout), layout)
+    formulas = {name: predictor.formula for name, predictor in layout.predictors.items()}
+    return samples_of_lives(evidence.data, layout, formulas)
+
+
+def table_curves(evidence: Evidence, layout: Layout) -> tuple[Observed, Observed]:
+    """A table's mortality, and its fertility from the age of first breeding on."""
+    mortality, fertility = observed_curves(evidence.data.to_rates(), evidence.weighting)
+    return mortality, Observed(*(part[layout.can_breed(fertility.classes)] for part in fertility))
+
+
+def _ages(
+    options: Options,
+    evidence: Evidence,
+    span: tuple[int, int],
+    counted: np.ndarray,
+    with_births: np.ndarray,
+) -> Layout:
+    """From the first and last class observed, and those with a known count and with a birth."""
+    step, (youngest, oldest) = equal_step(evidence.data), span
+    assert step is not None
+    if len(counted) == 0:
+        first = None
+    elif options.first_breeding is not None:
+        first = class_at("first_breeding", options.first_breeding, step)
+        if first > with_births.min(initial=counted.max()):
+            seen = "a birth" if len(with_births) else "no count after"
+            raise DataError(
+                f"first_breeding is {options.first_breeding:g}, but the data hold {seen} at age "
+                f"{step * with_births.min(initial=counted.max()):g}."
+            )
+    elif len(with_births):
+        first = int(with_births.min())
+    else:  # she may breed, unseen so far, from the first class after that of her birth
+        first = int(np.clip(1, counted.min(), counted.max()))
+    early = (fact.age for fact in evidence.known if fact.age < youngest * step)
+    edges = {0, youngest, *(class_at("The age of a known survival", age, step) for age in early)}
+    return Layout(
+        step=step,
+        classes_a_year=round(1 / (step * years_in(evidence.data.time_unit)), 9),
+        unseen_edges=tuple(sorted(edges)),
+        oldest=oldest,
+        first_breeding=first,
+        last_birth=int(with_births.max()) if len(with_births) else oldest,
+    )
+
+
+def _of_table(options: Options, evidence: Evidence, rates: GlobalRates) -> Layout:
+    mortality, fertility = observed_curves(rates, evidence.weighting)
+    if len(mortality.classes) == 0:
+        raise DataError("The table holds no mortality, which birth pulse needs.")
+    span = int(mortality.classes[0]), int(np.append(mortality.classes, fertility.classes).max())
+    ages = _ages(options, evidence, span, fertility.classes, fertility.classes[fertility.value > 0])
+    return replace(ages, law="poisson", open_ended=bool(np.isfinite(rates.open_rate)))
+
+
+def _of_lives(options: Options, evidence: Evidence, lives: LifeVectors) -> Layout:
+    position, counts = lives._position, lives.codes
+    youngest = int(lives._entry_class.min())
+    oldest = max(int(np.minimum(lives._last_alive, lives._classes - 1).max()), youngest)
+    ages = _ages(options, evidence, (youngest, oldest), position[counts >= 0], position[counts > 0])
+    if options._yearly and ages.classes_a_year < 1:
+        raise DataError("years=True and density need classes of at most a year.")
+    law, largest = _litter_law(counts[counts > 0], position[counts > 0])
+    breeds, age_unknown = ages.first_breeding is not None, lives.entry_max > lives.entry
+    uses_age = breeds or any("age" in variables_of(f) for f in options._formulas.values())
+    years = _years(lives) if options._yearly else ()
+    return replace(
+        ages,
+        law=law,
+        largest=largest,
+        memory=options.memory and breeds,
+        most_older=_most_older(lives, oldest) if uses_age and age_unknown.any() else 0,
+        years=years,
+        year_effects=options.years,
+        census=None if options.density is None else _census(options, lives, years),
+        found_dead=tuple(  # type: ignore[arg-type]
+            lives.sightings is not None and bool(lives._died[group].any())
+            for group in (~age_unknown, age_unknown)
+        ),
+    )
+
+
+def _litter_law(litters: np.ndarray, classes: np.ndarray) -> tuple[str, int]:
+    """The law, and the largest litter that it lists."""
+    if len(litters) == 0 or (litters.max() == 1 and len(litters) >= _SURELY_SINGLE):
+        return "single", 1
+    mothers = np.bincount(classes)
+    mean = np.bincount(classes, litters) / np.maximum(mothers, 1)
+    squares = np.sum((litters - mean[classes]) ** 2)
+    if squares > _WIDE * (np.maximum(mothers - 1, 0) @ mean):
+        return "wide", int(litters.max())
+    return "narrow", int(litters.max()) + max(_ROOM, 3 * math.isqrt(litters.max()))
+
+
+def _most_older(lives: LifeVectors, oldest: int) -> int:
+    """Classes after which few would be left, and no more than twice the span of the data."""
+    survival = 1 - crude_mortality(lives.to_rates(), from_class=1)
+    stated = (lives.entry_max - lives.entry) / lives._widths[0]
+    likely = min(math.ceil(math.log(_RARE_AGE) / math.log(survival)), 2 * (oldest + 1))
+    return int(min(max(likely, stated[np.isfinite(stated)].max(initial=0)), _MOST_OLDER))
+
+
+def _years(lives: LifeVectors) -> tuple[int, ...]:
+    """The years in which a fate or a count was recorded."""
+    assert lives._years is not None
+    telling = lives._observed.copy()
+    telling[lives.offsets[1:] - 1] &= lives.codes[lives.offsets[1:] - 1] >= 0
+    years = np.unique(lives._years[telling])
+    if lives.sightings is not None and not lives._died.any():
+        last_survey = lives._years[lives.sightings != UNSURVEYED].max()
+        years = years[years <= last_survey]
+    if len(years) < 2:
+        raise DataError("The lives span only one calendar year, so years cannot be compared.")
+    return tuple(years.astype(int).tolist())
+
+
+def _census(options: Options, lives: LifeVectors, years: tuple[int, ...]) -> Census:
+    name = str(options.density)
+    if lives.yearly is None or name not in lives.yearly:
+        raise DataError(
+            f"density={name!r} must name a column of the yearly table, which is read with yearly=. "
+            f"It has {'none' if lives.yearly is None else ', '.join(lives.yearly.columns)}."
+        )
+    counts = lives.yearly[name]
+    if counts.dtype.kind != "f" or (counts < 0).any():
+        raise DataError(f"density={name!r} must be a number of females in each year.")
+    now = counts.reindex(years)
+    if now.isna().any():
+        raise missing_years(name, now.index[now.isna()].to_numpy())
+    if now.std() == 0:
+        raise DataError(f"{name} is the same in every year, so it can say nothing of crowding.")
+    at_breeding = now.to_numpy()
+    if options.census_from == 0:
+        # A census that holds the year's young cannot be what decided their birth. Only the first
+        # year can lack the one before, and `notes` says so.
+        before = counts.reindex(np.subtract(years, 1)).to_numpy()
+        at_breeding = np.where(np.isnan(before), at_breeding, before)
+    usual, spread = float(now.mean()), float(now.std())
+    return Census(
+        name,
+        options.census_from,
+        usual,
+        spread,
+        observed=(float(now.min()), float(now.max())),
+        now=tuple(((now - usual) / spread).tolist()),
+        at_breeding=tuple(((at_breeding - usual) / spread).tolist()),
+    )
