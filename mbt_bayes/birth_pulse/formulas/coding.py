@@ -47,7 +47,7 @@ class Coding:
     def learned(
         cls, factor: Factor, values: np.ndarray, weights: Array, apart: float | None
     ) -> Coding:
-        """From the factor's values in the rows of the data, and the animals that each stands for."""
+        """From the factor's value in each row of the data, and the animals in that row."""
         if factor.form == "levels" or (factor.form == "plain" and values.dtype.kind != "f"):
             coding = cls("levels", tuple(np.unique(values).tolist()))
             if len(coding.levels) > _MOST_LEVELS:
