@@ -17,20 +17,26 @@ from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 PriorChoice = Priors | Literal["flat"] | None
 
 
-def optimiser_of(cycle: LifeCycle) -> Optimiser:
-    """The life cycle's own, or else the one that works from its PyMC model."""
-    if (own := cycle.optimiser()) is not None:
+def optimiser_of(cycle: LifeCycle, known: Sequence[KnownSurvival] = ()) -> Optimiser:
+    """The life cycle's own, if that will do; or else the one that works from its PyMC model."""
+    own = cycle.optimiser()
+    if own is not None and (own.takes_known or not known):
         return own
-    raise DataError(f"The life cycle {cycle.name} has no point estimates.")
+    from mbt_bayes.classical.from_model.optimiser import ModelOptimiser
+
+    return ModelOptimiser()
 
 
 def default_kind(
     data: Data, cycles: Sequence[LifeCycle], known: Sequence[KnownSurvival] = ()
 ) -> str:
     """The paper's estimator for such data, if every life cycle has it; otherwise the MAP."""
+    optimisers = [optimiser_of(cycle) for cycle in cycles]
     if isinstance(data, LifeVectors):
-        return "map" if any(cycle.why_no_mle() for cycle in cycles) else "mle"
-    squares = not known and all(optimiser_of(cycle).least_squares for cycle in cycles)
+        needs_prior = any(cycle.why_no_mle() for cycle in cycles)
+        lacks_known = known and not all(optimiser.takes_known for optimiser in optimisers)
+        return "map" if needs_prior or lacks_known else "mle"
+    squares = not known and all(optimiser.least_squares for optimiser in optimisers)
     return "least_squares" if squares else "map"
 
 
@@ -69,8 +75,15 @@ def check_suits(estimator: Estimator, cycles: Sequence[LifeCycle]) -> None:
     """Refuse an estimator that one of the life cycles does not have."""
     if estimator.kind == "least_squares":
         _check_least_squares(estimator, cycles)
+    if estimator.has_prior:
+        return
     for cycle in cycles:
-        if not estimator.has_prior and (reason := cycle.why_no_mle()):
+        if estimator.known and not optimiser_of(cycle).takes_known:
+            raise DataError(
+                f"Under {cycle.name}, a known survival (known=) needs the prior: use fit, fit_map "
+                'or estimator="map".'
+            )
+        if reason := cycle.why_no_mle():
             raise DataError(
                 f"This {cycle.name} model cannot be fitted without its prior, as {reason}. The "
                 'posterior (fit) and its mode (fit_map, or estimator="map") use the prior.'

@@ -30,7 +30,7 @@ def point_fit(
     progress: bool,
 ) -> Result:
     """Settle the life cycle, and search for its best tree."""
-    optimiser, seed = optimiser_of(cycle), resolve_seed(seed)
+    optimiser, seed = optimiser_of(cycle, estimator.known), resolve_seed(seed)
     if isinstance(data, EventTimes) and not optimiser.exact_ages:
         raise DataError(
             f"The life cycle {cycle.name} counts in age classes, so it cannot use exact ages. "
@@ -79,7 +79,8 @@ def fit_mle(
         As for :func:`fit`, but not "auto". Birth pulse needs formulas with no ``s()``, and no
         ``years``: only a prior holds those.
     known
-        Survival measured in other studies. It is part of the likelihood.
+        Survival measured in other studies. It is part of the likelihood. Birth flow takes it
+        only in :func:`fit_map`.
     starts
         The number of random starts, beside those that the life cycle suggests.
     seed

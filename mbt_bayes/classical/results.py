@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +19,6 @@ from mbt_bayes.estimate.optimiser import Estimator, Solution
 from mbt_bayes.estimate.result import Band, Estimate, Limits, Output
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.trees import Trees
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,7 +137,7 @@ class MaximumLikelihood(PointFit):
 
     def band(self, output: Output, level: float = 0.95, limits: Limits = (-np.inf, np.inf)) -> Band:
         """The output at the MLE, with its delta-method interval. See :meth:`Estimate.band`."""
-        band = self._solution.curvature.band(partial(self._for_these, output), level, limits)
+        band = self._solution.curvature.at(**self._covariates).band(output, level, limits)
         if self.bands_withheld and np.any(np.isnan(band.lower) & np.isfinite(band.estimate)):
             message = f"Delta-method bands are withheld, as {self.bands_withheld}."
             warnings.warn(message, ConvergenceWarning, stacklevel=1)
@@ -150,15 +149,12 @@ class MaximumLikelihood(PointFit):
         It is NaN for an output that the data do not determine, or that is at the edge of its
         range. ``band`` gives the second kind a one-sided interval.
         """
-        return self._solution.curvature.standard_error(partial(self._for_these, output))
+        return self._solution.curvature.at(**self._covariates).standard_error(output)
 
     def coefficients(self, level: float = 0.95, *, se: bool = False) -> pd.DataFrame:
         """The named parameters, by term: estimate, lower and upper; with ``se``, that too."""
         table = super().coefficients(level)
         return table.assign(se=self.standard_error(self.life_cycle.coefficients)) if se else table
-
-    def _for_these(self, output: Output, trees: Trees) -> Any:
-        return output(trees.at(**self._covariates) if self._covariates else trees)
 
     def _details(self) -> str:
         return f"log-likelihood {self.log_likelihood:.2f}; {super()._details()}"

@@ -93,6 +93,10 @@ class Curvature(ABC):
     def standard_error(self, output: Output) -> Array:
         """NaN where the output's error is not normal, as at the edge of its range."""
 
+    def at(self, **covariates: Any) -> Curvature:
+        """The same, for outputs of females with these covariates."""
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class Solution(ABC):
@@ -102,8 +106,6 @@ class Solution(ABC):
     ----------
     trees
         A batch of one.
-    log_likelihood
-        Without the prior. For least squares it is -F.
     starts, starts_at_best, converged
         How many descents were made, how many reached the best value, and whether the best of
         them came to rest.
@@ -111,7 +113,6 @@ class Solution(ABC):
 
     life_cycle: LifeCycle
     trees: Trees
-    log_likelihood: float
     starts: int
     starts_at_best: int
     converged: bool
@@ -119,6 +120,11 @@ class Solution(ABC):
     @property
     def tree(self) -> Trees:
         return self.trees[0]
+
+    @property
+    @abstractmethod
+    def log_likelihood(self) -> float:
+        """Without the prior. For least squares it is -F."""
 
     @property
     @abstractmethod
@@ -148,6 +154,7 @@ class Optimiser(ABC):
 
     least_squares = False  # whether it has that estimator
     exact_ages = False  # whether its data may be ``EventTimes``
+    takes_known = False  # whether it can use a known survival
     simpler = "a simpler model"  # what to use when the data cannot support a fit
 
     def settled(

@@ -23,7 +23,7 @@ def is_least_squares(estimator: Estimator) -> bool:
     """Whether the loss is F, or a multiple of it, as a MAP's is with nothing added."""
     weighting = estimator.weighting or Weighting()
     one_scale = weighting.scale is not None and np.ptp(weighting.scale) == 0
-    nothing_added = not (estimator.has_prior or weighting.totals or estimator.known)
+    nothing_added = not (estimator.has_prior or weighting.totals)
     return estimator.kind == "least_squares" or bool(one_scale and nothing_added)
 
 

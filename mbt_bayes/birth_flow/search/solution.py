@@ -45,7 +45,6 @@ class FlowSolution(Solution):
         return cls(
             life_cycle=cycle,
             trees=MBT._from_theta(best.theta[None], objective.rates.daughter_share),
-            log_likelihood=float(log_likelihood(objective.problem, best.theta)[0]),
             starts=len(found),
             starts_at_best=count_at_best(estimator, found),
             converged=bool(best.converged),
@@ -53,6 +52,10 @@ class FlowSolution(Solution):
             objective=objective,
             found=found,
         )
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(log_likelihood(self.objective.problem, self.found[0].theta)[0])
 
     @property
     def parameter_count(self) -> int:
@@ -94,8 +97,8 @@ class FlowSolution(Solution):
         if resample.counts is not None and isinstance(problem, LivesProblem):
             problem = problem._replace(weights=per_term(problem.plan, 1.0 * resample.counts))
         else:
-            estimator = replace(self.estimator, known=resample.known)
-            problem = objective_for(estimator, resample.spelled_out(), self.trees.phases).problem
+            data = resample.spelled_out()
+            problem = objective_for(self.estimator, data, self.trees.phases).problem
         return replace(self.objective, problem=problem)
 
     @cached_property

@@ -1,0 +1,1 @@
+"""Point estimates for any life cycle, from its PyMC model."""
