@@ -63,6 +63,9 @@ def checked_estimator(
         raise DataError('priors apply only with estimator="map".')
     checked_weighting(data.to_rates() if kind == "least_squares" else data, weighting)
     flat = isinstance(priors, str) and priors == "flat"
+    if kind == "map" and not flat:
+        for cycle in cycles:
+            cycle.checked_priors(priors)
     starts = whole_number("starts", starts, 0, 100_000)
     estimator = Estimator(
         kind, None if flat else priors, weighting, checked_known(known), flat, starts

@@ -145,7 +145,7 @@ def compare(
         # Settled once, so that every method fits the same model.
         cycle, notes = model["life_cycle"].settled(Evidence(data, **known), seed, jobs)
         shared = {
-            "phases": cycle.phases,
+            "life_cycle": cycle,
             "seed": seed,
             "jobs": jobs,
             "progress": not quiet,

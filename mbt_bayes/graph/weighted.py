@@ -1,15 +1,25 @@
 """A model's log-density with a weight on each life, and with or without its prior."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from mbt_bayes.graph.compat import pm
 from mbt_bayes.graph.compiling import GRAPH_LOCK
 from mbt_bayes.graph.target import Target
 
 LIFE_WEIGHTS = "life_weights"
+
+
+@contextmanager
+def apart() -> Iterator[None]:
+    """For building a model: apart from other threads, and from any model that the caller is in."""
+    with GRAPH_LOCK, pm.Model(model=None):
+        yield
 
 
 def weighted_target(model: Any, *, prior: bool) -> Target:

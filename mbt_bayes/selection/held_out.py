@@ -41,7 +41,7 @@ def leave_one_out(
 
     estimates, options = [], {"jobs": fitter.jobs, "progress": fitter.progress, **options}
     for place, cycle in enumerate(fitter.cycles):
-        posterior = fit(lives, cycle.phases, priors=priors, seed=fitter.seed, **options)
+        posterior = fit(lives, life_cycle=cycle, priors=priors, seed=fitter.seed, **options)
         estimates.append(posterior.loo())
         if not posterior.converged:
             fitter.unconverged.append(place)

@@ -75,13 +75,13 @@ class Delta(Curvature):
     @classmethod
     def at(cls, objective: Objective, theta: Array, daughter_share: float) -> "Delta":
         """Expand about the maximum ``theta``, by differences of the exact gradient."""
-        link = objective.link(phases_in(theta))
-        sizes = theta + 0.1 * link.scale
+        limits = objective.limits(phases_in(theta))
+        sizes = theta + 0.1 * limits.scale
         points = _stencil(theta, sizes)
         scores = sizes * np.array([log_likelihood(objective.problem, p)[1] for p in points])
         information = -(_slopes(scores) + _slopes(scores).T) / 2
         zero = theta == 0
-        free = ~zero & (theta < 0.999 * link.scale * np.sinh(link.reach) ** 2)
+        free = ~zero & (theta < 0.999 * limits.largest)
         each_rate = np.eye(len(theta))
 
         values, vectors = np.linalg.eigh(information[np.ix_(free, free)])

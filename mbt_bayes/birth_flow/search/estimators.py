@@ -59,7 +59,7 @@ def with_exact_zeros(objective: Objective, optimum: Optimum) -> Optimum:
     if objective.prior is not None:
         return optimum
     theta = optimum.theta
-    scale = objective.link(phases_in(theta)).scale
+    scale = objective.limits(phases_in(theta)).scale
     snapped = np.where(theta < _NEGLIGIBLE * scale, 0.0, theta)
     before, after = (log_likelihood(objective.problem, rates)[0] for rates in (theta, snapped))
     return optimum._replace(theta=snapped) if after >= before - objective.tolerance else optimum

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbt_bayes.birth_flow.numerics.objective import Link, bind, loss, rates_at
+from mbt_bayes.birth_flow.numerics.links import BoundedLink, Link, LogLink
+from mbt_bayes.birth_flow.numerics.objective import bind
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search import starts
 from mbt_bayes.birth_flow.search.problems import least_squares_problem
@@ -15,13 +16,12 @@ from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import FitError
 from mbt_bayes.estimate.parallel import parallel_map, progress_bar
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.loss import as_loss
+from mbt_bayes.numerics.loss import loss_at
 from mbt_bayes.numerics.minimise import minimise
 
 # Without a prior a phase can shrink to an instant, for a likelihood that rises for ever more
 # slowly. No rate may exceed this many events in the narrowest class.
 MOST_EVENTS = 100.0
-_EMPTY = np.empty(0)
 
 
 class Optimum(NamedTuple):
@@ -59,27 +59,30 @@ class Objective:
 
     def link(self, phases: int) -> Link:
         """The parameterisation in which descents are made."""
-        if self.prior is not None:
-            mean, covariance = self.prior(phases)
-            return Link(mean, np.linalg.inv(covariance).astype(float), _EMPTY, _EMPTY)
+        if self.prior is None:
+            return self.limits(phases)
+        mean, covariance = self.prior(phases)
+        return LogLink(mean, np.linalg.inv(covariance).astype(float))
+
+    def limits(self, phases: int) -> BoundedLink:
+        """The link without a prior, which holds each rate's usual size and its largest."""
         counts = [phases - 1, phases, phases]
-        scale = np.repeat(self.crude.typical(phases), counts)
         most = MOST_EVENTS / self.crude.widths.min()
-        cap = np.repeat([most, max(most, MOST_EVENTS * self.crude.birth.max()), most], counts)
-        return Link(_EMPTY, np.empty((0, 0)), scale, np.arcsinh(np.sqrt(cap / scale)))
+        most_births = max(most, MOST_EVENTS * self.crude.birth.max())
+        largest = np.repeat([most, most_births, most], counts)
+        return BoundedLink.up_to(largest, np.repeat(self.crude.typical(phases), counts))
 
     def descend(self, start: Array, link: Link | None = None, iterations: int = 3000) -> Optimum:
         """Run downhill from the rates ``start``."""
         link = link or self.link(phases_in(start))
-        x = _coordinates(link, start)
-        bound = as_loss(loss, bind(self.problem), link)
-        x, value, converged = minimise(bound, x, self.tolerance, iterations)
-        return Optimum(value, rates_at(link, x)[0], converged)
+        loss = link.loss(bind(self.problem))
+        x, value, converged = minimise(loss, link.start(start), self.tolerance, iterations)
+        return Optimum(value, link.rates(x), converged)
 
     def loss(self, theta: Array) -> float:
         """The value that descents minimise."""
         link = self.link(phases_in(theta))
-        return loss(bind(self.problem), link, _coordinates(link, theta))[0]
+        return loss_at(link.loss(bind(self.problem)), link.start(theta))[0]
 
     def descend_all(
         self, thetas: Iterable[Array], jobs: int = 1, label: str | None = None
@@ -95,14 +98,6 @@ def least_squares_objective(rates: GlobalRates, weights: str = "survival") -> Ob
     problem = least_squares_problem(rates, weights)
     size = float(problem.weights @ problem.observed**2)
     return Objective(problem, rates, tolerance=1e-9 * max(size, 1e-9))
-
-
-def _coordinates(link: Link, theta: Array) -> Array:
-    if len(link.mean):
-        return np.log(np.maximum(theta, 1e-12 * np.exp(link.mean)))
-    # Zero and the cap are stationary points of the link, so a start keeps just clear of both.
-    root = np.clip(np.arcsinh(np.sqrt(theta / link.scale)) / link.reach, 1e-6, 1 - 1e-9)
-    return link.reach * np.arcsin(root)
 
 
 def _best_first(optima: Iterable[Optimum]) -> list[Optimum]:

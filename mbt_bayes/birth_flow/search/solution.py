@@ -115,6 +115,5 @@ class FlowSolution(Solution):
         thetas = [optimum.theta for optimum in distinct[:_OPTIMA]]
         if self.objective.prior is not None:
             return thetas
-        link = self.objective.link(self.trees.phases)
-        most = link.scale * np.sinh(link.reach) ** 2
-        return [np.clip(theta, 0.02 * link.scale, 0.5 * most) for theta in thetas]
+        limits = self.objective.limits(self.trees.phases)
+        return [np.clip(theta, 0.02 * limits.scale, 0.5 * limits.largest) for theta in thetas]

@@ -24,9 +24,8 @@ from mbt_bayes.estimate.optimiser import (
 )
 from mbt_bayes.estimate.parallel import parallel_map
 from mbt_bayes.estimate.tables import Data
-from mbt_bayes.graph.compiling import GRAPH_LOCK
 from mbt_bayes.graph.target import Peak, Target
-from mbt_bayes.graph.weighted import LIFE_WEIGHTS, weighted_target
+from mbt_bayes.graph.weighted import LIFE_WEIGHTS, apart, weighted_target
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.trees import Trees
 
@@ -37,7 +36,7 @@ _CLEAR_OF_EDGES = 3.0  # in x, from the centre of the prior
 
 
 def _target_of(cycle: LifeCycle, estimator: Estimator, data: Data) -> Target:
-    with GRAPH_LOCK:
+    with apart():
         return weighted_target(cycle.model(estimator.evidence(data)), prior=estimator.has_prior)
 
 
@@ -110,7 +109,7 @@ def _starts(
     where the ridge cannot be mistaken for an edge.
     """
     coordinates, rng = target.coordinates, np.random.default_rng([seed, 1])
-    with GRAPH_LOCK:
+    with apart():
         suggested = cycle.sampling_plan(estimator.evidence(data), seed, 1).starts
     drawn = coordinates.from_prior(rng, max(estimator.starts, 1))
     centre = coordinates.initial
