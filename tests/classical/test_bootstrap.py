@@ -90,6 +90,36 @@ def test_a_table_of_unknown_precision_is_refused():
         mbt.bootstrap(rates, 1)
 
 
+@pytest.mark.filterwarnings("ignore::mbt_bayes.DataWarning")
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (mbt.LifeVectors([[2, 3, -1]]), "only one animal"),
+        (mbt.LifeVectors([[2, 3, -1]] * 30), "all 30 lives are the same"),
+        (mbt.GlobalRates([0, 1], mortality=[0, 1], fertility=0, at_risk=9), "no births"),
+    ],
+)
+def test_a_bootstrap_that_cannot_vary_is_refused(data, reason):
+    with pytest.raises(mbt.DataError, match=f"cannot vary.*{reason}"):
+        mbt.bootstrap(data, 1)
+
+
+def test_lives_simulated_from_a_known_tree_keep_their_years_and_covariates():
+    covariates = {"site": ["a", "b"], "mass": [[1, 2, 3], [4, 5]]}
+    lives = mbt.LifeVectors([[0, 1, -2], [2, -1]], birth_years=[1990, 1995], covariates=covariates)
+    never_dies = mbt.MBT([], [1.0], [0.0])
+    drawn = resampled(lives, never_dies, np.random.default_rng(0)).to_frame()
+    assert drawn.year.tolist() == [1990, 1991, 1995, 1996]
+    assert drawn.site.tolist() == ["a", "a", "b", "b"]
+
+
+def test_a_bootstrap_has_the_caveats_of_its_fit_and_warns_once():
+    with pytest.warns(mbt.DataWarning) as caught:
+        boot = mbt.bootstrap(mbt.LifeVectors([[1, 2, -2], [0, 1, -2]] * 10), 1, replicates=3, **QUIET)
+    assert sum("never die" in str(warning.message) for warning in caught) == 1
+    assert "no deaths at old ages" in [caveat.label for caveat in boot.caveats]
+
+
 def test_failed_replicates_are_counted_and_reported(monkeypatch):
     working, calls = replicates.replicate, []
 

@@ -144,12 +144,30 @@ def test_a_fit_without_deaths_says_that_it_cannot_be_trusted():
     assert "no deaths at old ages" in repr(fit)
 
 
+def test_without_phases_the_mle_takes_the_lowest_aic_and_says_so():
+    lives = mbt.MBT([0.7], [0.1, 3.0], [0.7, 0.2]).simulate(300, 6, seed=1)
+    fit = mbt.fit_mle(lives, life_cycle="birth-flow", starts=2, **QUIET)
+    assert fit.life_cycle == mbt.BirthFlow(2)
+    assert "Chose 2 phases" in fit.notes[0]
+
+
+@pytest.mark.examples
+@pytest.mark.filterwarnings("ignore::mbt_bayes.DataWarning")
+def test_a_known_survival_sets_the_first_year_of_a_map_and_varies_in_its_bootstrap():
+    adults = mbt.LifeVectors([[-2, 1, -1]] * 20 + [[-2, 2, 1, -2]] * 80, entry=1)
+    options = {"known": [mbt.KnownSurvival(age=1, estimate=0.3, se=0.02)], "starts": 2, **QUIET}
+    assert mbt.fit_map(adults, 2, **options).tree.survival(1) == pytest.approx(0.3, abs=0.02)
+    spread = mbt.bootstrap(adults, 2, replicates=15, **options).trees.survival(1).std()
+    assert spread == pytest.approx(0.02, rel=0.5)
+
+
 def test_a_search_cut_short_is_reported(monkeypatch):
     monkeypatch.setattr(Objective.descend, "__defaults__", (None, 2))
     with pytest.warns(mbt.ConvergenceWarning, match="still improving"):
         fit = mbt.fit_map(mbt.example("example3"), 3, **QUIET)
     assert not fit.converged
     assert "not converged" in repr(fit)
+    assert fit.caveats[0].severe
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,8 @@ def test_an_unconverged_fit_is_written_and_exits_with_3(tmp_path, monkeypatch):
     result = run(tmp_path, "example3", "--phases", "3", "--methods", "map", "--seed", "1")
     assert result.exit_code == 3
     assert "not converged" in result.stdout
-    assert (tmp_path / "bands.csv").exists()
+    assert "Caveat (map): With 3 phases" in result.stdout
+    assert pd.read_csv(tmp_path / "bands.csv").caveats.str.contains("not converged").any()
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,8 @@ def test_an_unconverged_fit_is_written_and_exits_with_3(tmp_path, monkeypatch):
     [
         ("example1 --phases 2 --methods guess", "--methods"),
         ("example1 --phases 2 --jobs 0", "jobs"),
+        ("example1 --life-cycle auto", "one life cycle"),
+        ("example1 --phases 2 --methods posterior,mle --known-survival 1,0.5,0.1", "known survival"),
         ("marmot --phases 2 --methods posterior,mle", "life histories"),
     ],
 )

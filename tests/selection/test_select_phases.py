@@ -82,6 +82,16 @@ def test_loo_is_close_to_aic_where_the_data_outweigh_the_prior(lives, table):
     assert loo.pareto_k < 0.7
 
 
+def test_life_cycles_given_by_name_are_the_only_rows(lives, table):
+    named = {"simple": mbt.BirthFlow(1), "true": mbt.BirthFlow(2)}
+    ours = mbt.select_phases(lives, life_cycle=named, criteria="aic", **QUIET)
+    assert ours.aic.to_dict() == pytest.approx({"simple": table.aic[1], "true": table.aic[2]})
+    assert ours.attrs["best"] == {"aic": "true"}
+    (ax,) = mbt.plot_criteria(ours)
+    assert [label.get_text() for label in ax.get_xticklabels()] == list(named)
+    plt.close(ax.figure)
+
+
 def test_the_plot_shows_each_criterion_above_its_lowest(table):
     axes = mbt.plot_criteria(table)
     for ax, name in zip(axes, ("aic", "cv", "msil"), strict=True):

@@ -14,7 +14,7 @@ from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.delta import interval, normal_quantile
 from mbt_bayes.estimate.life_cycle import LifeCycle
 from mbt_bayes.estimate.optimiser import Curvature
-from mbt_bayes.estimate.result import Band, Limits, Output
+from mbt_bayes.estimate.result import SUMMARIES, Band, Limits, Output
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.trees import Trees
 
@@ -72,10 +72,12 @@ class ModelDelta(Curvature):
             names, slopes = [], np.empty((0, len(x)))
         slopes = slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
         surface = Surface.at(evaluate, x, slopes)
-        groups = [
-            _moved(names, slopes @ direction) or _moved(variables, direction)
-            for direction in surface.flat
-        ]
+        groups = []
+        for direction in surface.flat:
+            if group := _moved(names, slopes @ direction):
+                groups.append(group)
+            elif _moves_a_summary(stencil, direction):
+                groups.append(_moved(variables, direction))
         return cls(surface, trees_at, stencil, _why_withheld(groups))
 
     def at(self, **covariates: Any) -> ModelDelta:
@@ -144,6 +146,12 @@ def _depends(slopes: Array, directions: Array, estimate: Array) -> Array:
     rounding = 1e-7 * (1 + np.where(np.isfinite(estimate), abs(estimate), 0))
     least = _SHARE * np.linalg.norm(slopes, axis=0) + rounding
     return np.any(abs(np.tensordot(directions, slopes, 1)) > least, axis=0)
+
+
+def _moves_a_summary(stencil: Trees, direction: Array) -> bool:
+    """If not, and it moves no coefficient, it is a part of the model that these data do not use."""
+    values = np.column_stack([getattr(stencil, name)() for name in SUMMARIES])
+    return bool(_depends(_slopes(values), direction[None], values[0]).any())
 
 
 def _moved(names: Sequence[str], moves: Array) -> tuple[str, ...]:

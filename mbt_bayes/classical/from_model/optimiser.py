@@ -168,7 +168,9 @@ class ModelSolution(Solution):
         centre, starts = target.coordinates.initial, [peak.x for peak in self.peaks]
         if not self.estimator.has_prior:
             # An edge is level ground: a start there would stay, and the bands would be too narrow.
-            starts = [np.clip(x, centre - _CLEAR_OF_EDGES, centre + _CLEAR_OF_EDGES) for x in starts]
+            starts = [
+                np.clip(x, centre - _CLEAR_OF_EDGES, centre + _CLEAR_OF_EDGES) for x in starts
+            ]
         best = _best(list(map(partial(target.maximise, tolerance=_REPLICATE), [*starts, centre])))
         return Refit(_draws(target, best.x[None]), best.converged)
 

@@ -120,21 +120,15 @@ class Surface:
         return len(self.x) - len(self.flat)
 
     def back_from_edges(self, loss: float) -> Array:
-        """For each edge, the point at which coming back from it has cost so much log-likelihood.
-
-        The other parameters follow, as in a profile likelihood.
-        """
+        """For each edge, the point where coming back from it has cost so much log-likelihood."""
         least = self.evaluate(self.x)[0] - loss
 
-        def followed(distance: float, way: Array) -> tuple[Array, float]:
-            return newton(self.evaluate, self.x + distance * way, self.axes)
-
         def margin(distance: float, way: Array) -> float:
-            return max(followed(distance, way)[1] - least, -loss)
+            return float(max(self.evaluate(self.x + distance * way)[0] - least, -loss))
 
         points = []
         for way in self.inward:
             beyond = next((d for d in _DISTANCES if margin(d, way) < 0), None)
-            limit = _DISTANCES[-1] if beyond is None else brentq(margin, 0, beyond, (way,), 1e-6)
-            points.append(followed(limit, way)[0])
+            limit = _DISTANCES[-1] if beyond is None else brentq(margin, 0, beyond, (way,), 1e-8)
+            points.append(self.x + limit * way)
         return np.reshape(points, self.inward.shape)
