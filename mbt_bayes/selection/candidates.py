@@ -1,7 +1,7 @@
 """The models that are compared, and the names of their rows."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 

@@ -106,16 +106,18 @@ def test_a_bootstrap_that_cannot_vary_is_refused(data, reason):
 
 def test_lives_simulated_from_a_known_tree_keep_their_years_and_covariates():
     covariates = {"site": ["a", "b"], "mass": [[1, 2, 3], [4, 5]]}
-    lives = mbt.LifeVectors([[0, 1, -2], [2, -1]], birth_years=[1990, 1995], covariates=covariates)
+    lives = mbt.LifeVectors([[0, 1, -2], [2, -1]], birth_years=[1995, 1990], covariates=covariates)
     never_dies = mbt.MBT([], [1.0], [0.0])
     drawn = resampled(lives, never_dies, np.random.default_rng(0)).to_frame()
-    assert drawn.year.tolist() == [1990, 1991, 1995, 1996]
+    assert drawn.year.tolist() == [1995, 1996, 1990, 1991]
     assert drawn.site.tolist() == ["a", "a", "b", "b"]
 
 
 def test_a_bootstrap_has_the_caveats_of_its_fit_and_warns_once():
     with pytest.warns(mbt.DataWarning) as caught:
-        boot = mbt.bootstrap(mbt.LifeVectors([[1, 2, -2], [0, 1, -2]] * 10), 1, replicates=3, **QUIET)
+        boot = mbt.bootstrap(
+            mbt.LifeVectors([[1, 2, -2], [0, 1, -2]] * 10), 1, replicates=3, **QUIET
+        )
     assert sum("never die" in str(warning.message) for warning in caught) == 1
     assert "no deaths at old ages" in [caveat.label for caveat in boot.caveats]
 

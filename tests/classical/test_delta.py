@@ -81,7 +81,7 @@ def test_extinction_is_not_called_certain_when_r0_may_exceed_one():
 def test_a_redundant_phase_is_named_as_the_cause_of_singular_information():
     objective = objective_for(Estimator("mle"), one_class(30, [2] * 70), 2)
     mu = -np.log(0.7)
-    assert "gamma[0]" in Delta.at(objective, np.array([1, 2, 2, mu, mu]), 1.0).withheld
+    assert "gamma[0]" in Delta.around(objective, np.array([1, 2, 2, mu, mu]), 1.0).withheld
 
 
 def test_bands_are_withheld_with_a_warning_when_the_information_is_singular():

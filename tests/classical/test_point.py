@@ -147,8 +147,9 @@ def test_a_fit_without_deaths_says_that_it_cannot_be_trusted():
 def test_without_phases_the_mle_takes_the_lowest_aic_and_says_so():
     lives = mbt.MBT([0.7], [0.1, 3.0], [0.7, 0.2]).simulate(300, 6, seed=1)
     fit = mbt.fit_mle(lives, life_cycle="birth-flow", starts=2, **QUIET)
-    assert fit.life_cycle == mbt.BirthFlow(2)
-    assert "Chose 2 phases" in fit.notes[0]
+    best = min(range(1, 5), key=lambda n: mbt.fit_mle(lives, n, starts=2, **QUIET).aic)
+    assert fit.life_cycle == mbt.BirthFlow(best)
+    assert f"Chose {best} phases" in fit.notes[0]
 
 
 @pytest.mark.examples

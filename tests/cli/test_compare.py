@@ -40,7 +40,10 @@ def test_an_unconverged_fit_is_written_and_exits_with_3(tmp_path, monkeypatch):
         ("example1 --phases 2 --methods guess", "--methods"),
         ("example1 --phases 2 --jobs 0", "jobs"),
         ("example1 --life-cycle auto", "one life cycle"),
-        ("example1 --phases 2 --methods posterior,mle --known-survival 1,0.5,0.1", "known survival"),
+        (
+            "example1 --phases 2 --methods posterior,mle --known-survival 1,0.5,0.1",
+            "known survival",
+        ),
         ("marmot --phases 2 --methods posterior,mle", "life histories"),
     ],
 )

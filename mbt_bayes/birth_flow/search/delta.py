@@ -73,7 +73,7 @@ class Delta(Curvature):
     withheld: str
 
     @classmethod
-    def at(cls, objective: Objective, theta: Array, daughter_share: float) -> "Delta":
+    def around(cls, objective: Objective, theta: Array, daughter_share: float) -> "Delta":
         """Expand about the maximum ``theta``, by differences of the exact gradient."""
         limits = objective.limits(phases_in(theta))
         sizes = theta + 0.1 * limits.scale

@@ -63,7 +63,7 @@ class FlowSolution(Solution):
 
     @cached_property
     def curvature(self) -> Delta:
-        return Delta.at(self.objective, self.found[0].theta, self.trees.daughter_share)
+        return Delta.around(self.objective, self.found[0].theta, self.trees.daughter_share)
 
     def refit(self, resample: Resample, rng: np.random.Generator) -> Refit:
         objective, warm = self._objective_of(resample), self._warm_starts

@@ -8,6 +8,7 @@ from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mbt_bayes.classical.from_model.surface import Evaluate, Surface
 from mbt_bayes.errors import DataError
@@ -17,6 +18,8 @@ from mbt_bayes.estimate.optimiser import Curvature
 from mbt_bayes.estimate.result import SUMMARIES, Band, Limits, Output
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.trees import Trees
+
+Mask = NDArray[np.bool_]
 
 _STEP = 1e-4  # in x, for differences of an output
 _SHARE = 1e-3  # an output depends on a direction that has this share of its gradient
@@ -29,7 +32,7 @@ class _Local(NamedTuple):
     estimate: Array
     slopes: Array
     deviation: Array  # its standard error, with parameters at an edge held there
-    determined: Array  # whether it is finite, and the same along every flat direction
+    determined: Mask  # whether it is finite, and the same along every flat direction
 
 
 def _stencil(x: Array) -> Array:
@@ -136,12 +139,12 @@ class ModelDelta(Curvature):
         would call it certain even where R0 may well be above 1.
         """
         reproduction, axes = self._local(methodcaller("net_reproduction")), self.surface.axes
-        along = axes @ reproduction.slopes / max(reproduction.deviation, 1e-300)
+        along = axes @ reproduction.slopes / np.maximum(reproduction.deviation, 1e-300)
         values = self._values(output, self.trees_at((self.surface.x + z * along @ axes)[None]))[0]
         return np.where(reproduction.determined, values, np.nan)
 
 
-def _depends(slopes: Array, directions: Array, estimate: Array) -> Array:
+def _depends(slopes: Array, directions: Array, estimate: Array) -> Mask:
     """Whether each entry of an output changes along any of the directions, beyond rounding."""
     rounding = 1e-7 * (1 + np.where(np.isfinite(estimate), abs(estimate), 0))
     least = _SHARE * np.linalg.norm(slopes, axis=0) + rounding

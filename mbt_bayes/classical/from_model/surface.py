@@ -101,7 +101,8 @@ class Surface:
     def at(cls, evaluate: Evaluate, x: Array, slopes: Array) -> Surface:
         """Sort the directions. ``slopes`` are as for ``separated``."""
         axes, weak = directions_at(evaluate, x)
-        best, inward, flat = evaluate(x)[0], [], []
+        inward: list[Array] = []
+        best, flat = evaluate(x)[0], []
         for direction in separated(weak, slopes):
             ways = np.array([direction, -direction])
             losses = best - evaluate(x + ways[:, None] * _DISTANCES[:, None])[0]
@@ -124,7 +125,7 @@ class Surface:
         least = self.evaluate(self.x)[0] - loss
 
         def margin(distance: float, way: Array) -> float:
-            return float(max(self.evaluate(self.x + distance * way)[0] - least, -loss))
+            return max(float(self.evaluate(self.x + distance * way)[0] - least), -loss)
 
         points = []
         for way in self.inward:
