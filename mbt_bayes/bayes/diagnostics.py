@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mbt_bayes.estimate.life_cycle import SAMPLE
-from mbt_bayes.estimate.result import CURVES, curve, widths_at
+from mbt_bayes.estimate.outputs import curve, curves_of, has_value, total, widths_at
 from mbt_bayes.estimate.tables import Data, observed_table
 from mbt_bayes.graph.compat import az
 from mbt_bayes.numerics.arrays import Array
@@ -19,8 +19,8 @@ LEAST_ESS = 400
 MOST_DIVERGENT = 0.01
 _MOST_AGES = 30
 _ADVICE = (
-    "Do not rely on these bands. Things to try: more draws (draws, max_draws); fewer phases; a "
-    "narrower prior (Priors); and fit.check(), since a model that cannot follow the data is the "
+    "Its answers should not be trusted. Things to try: more draws (draws, max_draws); a simpler "
+    "model; a narrower prior; and fit.check(), since a model that cannot follow the data is the "
     "usual cause."
 )
 
@@ -33,7 +33,8 @@ class Diagnostics:
     ----------
     table
         Columns curve, age, r_hat, ess_bulk and ess_tail, for each curve at ages that the data
-        cover, and for R0. A quantity that is the same in every draw has NaN, and passes.
+        cover, and for R0 (for life expectancy, if there are no counts of young). A quantity that
+        is the same in every draw has NaN, and passes.
     divergences, draws
         Divergent transitions, and draws in all chains together.
     modes
@@ -90,9 +91,11 @@ def _judged_values(trees: Trees, data: Data) -> tuple[pd.DataFrame, Array]:
         ages = ages[
             np.unique((np.linspace(0, 1, _MOST_AGES) ** 1.5 * (len(ages) - 1)).round().astype(int))
         ]
-    values = [curve(name, ages, widths_at(data, ages), trees) for name in CURVES]
-    rows = [(name, age) for name in CURVES for age in ages] + [("net_reproduction", np.nan)]
-    values.append(trees.net_reproduction()[..., None])
+    curves = [name for name in curves_of(trees) if has_value(name, trees)]
+    whole_life = "net_reproduction" if trees._breeds else "life_expectancy"
+    values = [curve(name, ages, widths_at(data, ages), trees) for name in curves]
+    rows = [(name, age) for name in curves for age in ages] + [(whole_life, np.nan)]
+    values.append(total(whole_life, trees)[..., None])
     return pd.DataFrame(rows, columns=["curve", "age"]), np.concatenate(values, axis=-1)
 
 

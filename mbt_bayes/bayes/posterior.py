@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,42 +15,20 @@ import xarray as xr
 from mbt_bayes.bayes import storage
 from mbt_bayes.bayes.checks import Check, check_fit
 from mbt_bayes.bayes.draws import with_outputs
+from mbt_bayes.bayes.loo import Loo, leave_one_out
 from mbt_bayes.birth_flow.cycle import BirthFlow
 from mbt_bayes.birth_flow.model.draws import rates_dataset, trees_in
 from mbt_bayes.birth_flow.search.priors import Priors
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.errors import ConvergenceWarning, DataError
-from mbt_bayes.estimate.life_cycle import SAMPLE, LifeCycle
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.caveats import Caveat, warn_of
+from mbt_bayes.estimate.life_cycle import SAMPLE, Evidence, LifeCycle
 from mbt_bayes.estimate.result import Estimate
 from mbt_bayes.estimate.tables import Data
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.lives import distinct_lives
+from mbt_bayes.tree.lives import as_matrix, life_labels
 
 if TYPE_CHECKING:
     from mbt_bayes.bayes.diagnostics import Diagnostics
-
-_HIGH_PARETO_K = 0.7
-_LOO_CELLS = 20_000_000  # draws times lives that are held at once
-
-
-class Loo(NamedTuple):
-    """Leave-one-life-out cross-validation, by Pareto-smoothed importance sampling.
-
-    Attributes
-    ----------
-    elpd, se
-        The expected log-probability of as many new lives, and its standard error.
-    effective_parameters
-        How much better the lives are predicted when they are not left out.
-    pareto_k, pointwise
-        Each life's diagnostic, which should be below 0.7, and its term of ``elpd``.
-    """
-
-    elpd: float
-    se: float
-    effective_parameters: float
-    pareto_k: Array
-    pointwise: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,16 +119,24 @@ class Posterior(Estimate):
         )._warned()
 
     def _warned(self) -> Posterior:
-        if not self.converged:
-            warnings.warn(repr(self.diagnostics()), ConvergenceWarning, stacklevel=3)
+        """Warn of the severe caveats. No misfit is one, so the checks can wait to be asked for."""
+        caveats = self._convergence_caveats() + self._shared_caveats
+        warn_of((caveat for caveat in caveats if caveat.severe), stacklevel=3)
         return self
 
     @cached_property
     def idata(self) -> Any:
-        """The draws for ArviZ: the rates, the curves by age, R0 and the other summaries."""
+        """The draws for ArviZ: the parameters, the curves by age, the summaries, and the data.
+
+        ``az.loo`` needs a fit made with ``log_likelihood=True``; :meth:`loo` does not.
+        """
         from mbt_bayes.graph.compat import as_idata
 
-        return as_idata(self._groups)
+        groups = {"observed_data": _observed_data(self.data)} | self._groups
+        if self._asked:
+            trees = self.life_cycle.trees(groups["posterior"], self.data).at(**self._asked)
+            groups["posterior"] = with_outputs(groups["posterior"], trees, self.data)
+        return as_idata(groups)
 
     @property
     def seed(self) -> int | None:
@@ -177,6 +162,8 @@ class Posterior(Estimate):
     def _diagnostics(self) -> Diagnostics:
         from mbt_bayes.bayes.diagnostics import diagnose
 
+        if self._whole is not None:
+            return self._whole._diagnostics
         trees = self.life_cycle.trees(self._groups["posterior"], self.data)
         flags = self._groups.get("sample_stats", xr.Dataset()).get("diverging", False)
         return diagnose(trees, self.data, np.asarray(flags, bool), self._modes)
@@ -192,53 +179,58 @@ class Posterior(Estimate):
 
     def check(self, *, seed: int = 0) -> Check:
         """Compare the data with data sets drawn from the posterior, and flag what does not fit."""
-        return check_fit(self.trees, self.data, seed)
+        whole = self._whole or self
+        return whole._check if seed == 0 else whole._checked(seed)
+
+    def _checked(self, seed: int) -> Check:
+        return check_fit(self.trees, self.data, self.life_cycle, seed)
+
+    @cached_property
+    def _check(self) -> Check:
+        return self._checked(seed=0)
 
     def loo(self) -> Loo:
         """The expected log-probability of a new life, by PSIS-LOO; higher is better."""
-        from mbt_bayes.graph.compat import psis_loo
-
         if not isinstance(self.data, LifeVectors):
             raise DataError("loo needs life vectors. For a table, use select_phases.")
-        lives, index = distinct_lives(self.data)
-        rates = self._groups["posterior"][["mortality"]]
-        step, parts = max(_LOO_CELLS // len(self.trees), 1), []
-        for first in range(0, len(lives), step):
-            terms = self.trees.log_likelihood(lives[first : first + step])
-            within = np.logaddexp.reduce(terms) - np.log(len(terms))
-            parts.append(
-                [within, *psis_loo(rates, terms.reshape(rates.sizes["chain"], -1, terms.shape[1]))]
-            )
-        within, pointwise, pareto_k = np.hstack(parts)[:, index]
-        if high := np.sum(pareto_k > _HIGH_PARETO_K):
-            message = (
-                f"Pareto k is above {_HIGH_PARETO_K} for {high} of {len(index)} lives with "
-                f"{self.life_cycle.describe()}, so LOO may be too hopeful. K-fold CV has no such "
-                "weakness."
-            )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        se = float(np.sqrt(len(index) * pointwise.var()))
-        return Loo(
-            float(pointwise.sum()), se, float((within - pointwise).sum()), pareto_k, pointwise
-        )
+        draws = self._groups["posterior"][["mortality"]]
+        return leave_one_out((self._whole or self).trees, self.data, draws, self.life_cycle)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the draws, data, priors, seed and versions to a netCDF file, atomically.
+        """Write the draws, data, caveats, priors, seed and versions to a netCDF file, atomically.
 
-        Groups that you have added to ``idata`` are saved too.
+        Groups that you have added to ``idata`` are saved too, and so is what ``at`` was given.
         """
         from mbt_bayes.graph.compat import groups_of
 
-        verdict = {"converged": int(self.converged), "diagnosis": repr(self.diagnostics())}
-        storage.write(
-            path,
-            groups_of(self.idata),
+        groups = groups_of(self.idata)
+        del groups["observed_data"]  # the file holds the data already
+        if self._asked:
+            groups["posterior"] = self._groups["posterior"]
+        saved = storage.Saved(
+            groups,
             self.data,
             self.life_cycle,
             self._provenance,
             self._modes,
-            verdict,
+            self.caveats,
+            dict(self._asked),
         )
+        verdict = {"converged": int(self.converged), "diagnosis": repr(self.diagnostics())}
+        storage.write(path, saved, verdict)
+
+    @property
+    def _evidence(self) -> Evidence:
+        record = self._provenance
+        return Evidence(self.data, record.priors, record.weighting, record.known)
+
+    def _convergence_caveats(self) -> tuple[Caveat, ...]:
+        if self.converged:
+            return ()
+        return (Caveat(repr(self.diagnostics()), "NOT CONVERGED", severe=True, kind="convergence"),)
+
+    def _own_caveats(self) -> tuple[Caveat, ...]:
+        return self._convergence_caveats() + self.check().flags
 
     def _caveat(self) -> str:
         return "" if self.converged else "NOT CONVERGED"
@@ -247,6 +239,21 @@ class Posterior(Estimate):
         return f"{len(self.trees):,} draws"
 
 
+def _observed_data(data: Data) -> xr.Dataset:
+    """Life vectors as rows, padded with -3; or a table's rates."""
+    if isinstance(data, LifeVectors):
+        coords = {"lives_id": life_labels(data), "class_start": data._edges}
+        return xr.Dataset({"lives": (tuple(coords), as_matrix(data))}, coords)
+    rates = {name: ("age", getattr(data, name)) for name in ("mortality", "fertility")}
+    return xr.Dataset(rates, {"age": data.ages})
+
+
 def load(path: str | os.PathLike[str]) -> Posterior:
     """Open a fit written by :meth:`Posterior.save`, under either PyMC."""
-    return Posterior._from_groups(*storage.read(path))
+    saved = storage.read(path)
+    fit = Posterior._from_groups(
+        saved.groups, saved.data, saved.life_cycle, saved.provenance, saved.modes
+    )
+    if saved.caveats is not None:
+        vars(fit)["caveats"] = saved.caveats  # fills the cached property
+    return fit.at(**saved.setting) if saved.setting else fit

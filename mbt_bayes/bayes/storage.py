@@ -1,9 +1,9 @@
 """The ``fit.nc`` file: plain netCDF, with no pickle.
 
 Format 2. The root has the attributes ``mbt_bayes_format``, ``converged`` (0 or 1) and
-``diagnosis``, and ``life_cycle`` and ``provenance`` (both JSON). ArviZ's groups sit beside
-``mbt_data``, which holds the data, and ``mbt_modes``. Format 1 has no ``life_cycle``: it is always
-birth flow.
+``diagnosis``, and as JSON ``life_cycle``, ``provenance``, ``caveats`` and ``setting`` (what
+``at`` was given). ArviZ's groups sit beside ``mbt_data``, which holds the data, and ``mbt_modes``.
+Format 1 is always birth flow, and has no ``life_cycle``, ``caveats`` or ``setting``.
 
 A change of format must raise ``FORMAT`` and go on reading every earlier one.
 """
@@ -13,7 +13,7 @@ import os
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from mbt_bayes.birth_flow.search.priors import Priors
 from mbt_bayes.cycles import BirthFlow
 from mbt_bayes.data.saved import from_dataset, to_dataset
 from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.caveats import Caveat
 from mbt_bayes.estimate.files import staged_folder
 from mbt_bayes.estimate.known import KnownSurvival
 from mbt_bayes.estimate.life_cycle import LifeCycle
@@ -53,6 +54,18 @@ class Provenance:
     known: tuple[KnownSurvival, ...] = ()
 
 
+class Saved(NamedTuple):
+    """What a file holds."""
+
+    groups: Groups
+    data: Data
+    life_cycle: LifeCycle
+    provenance: Provenance
+    modes: pd.DataFrame | None
+    caveats: tuple[Caveat, ...] | None  # None in a file that has no record of them
+    setting: dict[str, Any]
+
+
 def _provenance_from(text: str) -> Provenance:
     record = json.loads(text)
     for name, kind in (("priors", Priors), ("weighting", Weighting)):
@@ -75,34 +88,26 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
     return group
 
 
-def write(
-    path: str | os.PathLike[str],
-    groups: Groups,
-    data: Data,
-    life_cycle: LifeCycle,
-    provenance: Provenance,
-    modes: pd.DataFrame | None,
-    verdict: dict[str, Any],
-) -> None:
+def write(path: str | os.PathLike[str], fit: Saved, verdict: dict[str, Any]) -> None:
     """Write the file, which appears whole or not at all."""
-    attributes = {
-        "mbt_bayes_format": FORMAT,
-        "life_cycle": json.dumps(life_cycle.to_record()),
-        "provenance": json.dumps(asdict(provenance)),
+    records = {
+        "life_cycle": fit.life_cycle.to_record(),
+        "provenance": asdict(fit.provenance),
+        "caveats": None if fit.caveats is None else [c.to_record() for c in fit.caveats],
+        "setting": {name: np.asarray(value).tolist() for name, value in fit.setting.items()},
     }
-    contents = {"/": xr.Dataset(attrs=attributes | verdict), "mbt_data": to_dataset(data)}
-    contents |= {name: _storable(group) for name, group in groups.items()}
-    if modes is not None:
-        contents["mbt_modes"] = xr.Dataset.from_dataframe(modes)
+    attributes = {"mbt_bayes_format": FORMAT} | {k: json.dumps(v) for k, v in records.items()}
+    contents = {"/": xr.Dataset(attrs=attributes | verdict), "mbt_data": to_dataset(fit.data)}
+    contents |= {name: _storable(group) for name, group in fit.groups.items()}
+    if fit.modes is not None:
+        contents["mbt_modes"] = xr.Dataset.from_dataframe(fit.modes)
     target = Path(path)
     with staged_folder(target.parent) as scratch:
         xr.DataTree.from_dict(contents).to_netcdf(scratch / target.name, engine="h5netcdf")
 
 
-def read(
-    path: str | os.PathLike[str],
-) -> tuple[Groups, Data, LifeCycle, Provenance, pd.DataFrame | None]:
-    """ArviZ's groups, the data, the life cycle, the provenance and the modes."""
+def read(path: str | os.PathLike[str]) -> Saved:
+    """Open a file of any format."""
     if not Path(path).is_file():
         raise DataError(f"There is no file {path}.")
     damaged = f"{path} is not a fit saved by mbt_bayes, or it is damaged or cut short"
@@ -125,6 +130,9 @@ def read(
                 cycle: LifeCycle = BirthFlow(groups["posterior"].sizes["phase"])
             else:
                 cycle = LifeCycle.from_record(json.loads(tree.attrs["life_cycle"]))
+            records = json.loads(tree.attrs.get("caveats", "null"))
+            caveats = None if records is None else tuple(map(Caveat.from_record, records))
+            setting = json.loads(tree.attrs.get("setting", "{}"))
         modes = groups.pop("mbt_modes").to_dataframe() if "mbt_modes" in groups else None
         data = from_dataset(groups.pop("mbt_data"))
     except DataError:
@@ -133,4 +141,4 @@ def read(
         raise DataError(f"{damaged} ({error}).") from error
     if "posterior" not in groups:
         raise DataError(f"{damaged} (it holds no draws).")
-    return groups, data, cycle, provenance, modes
+    return Saved(groups, data, cycle, provenance, modes, caveats, setting)

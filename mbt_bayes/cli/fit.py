@@ -1,6 +1,8 @@
 """mbt-bayes fit."""
 
+import re
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +10,15 @@ import click
 
 from mbt_bayes.cli import common
 from mbt_bayes.cli.data_options import data_options, load_data
-from mbt_bayes.errors import MAX_PHASES
+from mbt_bayes.cli.model_options import chosen_model, model_options
+from mbt_bayes.errors import DataError
 
 
 @click.command()
 @data_options
+@model_options
 @click.option(
-    "--phases",
-    type=click.IntRange(1, MAX_PHASES),
-    help="Hidden phases.  [default: AIC's choice, with up to 2 to spare]",
+    "--by", metavar="COLUMN", help="A covariate of the formulas: draw each group's curves."
 )
 @common.seed_option
 @common.out_option
@@ -37,39 +39,126 @@ from mbt_bayes.errors import MAX_PHASES
     "--sampler", type=click.Choice(["nutpie", "pymc"]), default="nutpie", show_default=True
 )
 @common.quiet_option
-def fit(out: Path, level: float, quiet: bool, **options: Any) -> None:
+def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) -> None:
     """Sample the posterior, and write bands, a summary and plots.
 
-    The folder receives bands.csv, summary.csv, curves.png, check.png and fit.nc.
+    The folder receives bands.csv, summary.csv, curves.png, check.png and fit.nc. Birth pulse adds
+    coefficients.csv, --years adds years.png, and --by adds groups.csv and groups.png.
     """
-    names = ("phases", "seed", "draws", "tune", "chains", "max_draws", "sampler")
+    names = ("seed", "draws", "tune", "chains", "max_draws", "sampler")
     settings = {name: options.pop(name) for name in names}
+    formulas = [options[name] or "" for name in ("mortality", "fertility", "detection", "density")]
+    model = chosen_model(options)
     data = load_data(options)
     common.use_file_backend()
 
     from mbt_bayes.bayes.fit import fit as fit_posterior
     from mbt_bayes.estimate.files import staged_folder
+    from mbt_bayes.estimate.groups import groups_by
 
+    groups = [] if by is None else list(groups_by(data, by))
+    if by is not None and not any(re.search(rf"(?<!\w){re.escape(by)}(?!\w)", f) for f in formulas):
+        raise DataError(f'--by needs {by} in a formula, as in --mortality "s(age) + {by}".')
     with staged_folder(out) as folder:
-        posterior = fit_posterior(data, progress=not quiet, **settings)
-        summary, check = posterior.summary(level), posterior.check()
-        posterior.save(folder / "fit.nc")
-        posterior.bands(level=level).to_csv(folder / "bands.csv", index=False)
-        summary.to_csv(folder / "summary.csv")
-        common.save_figure(posterior.plot(level), folder / "curves.png")
-        common.save_figure(check.plot(), folder / "check.png")
-
-    def say(*paragraphs: str) -> None:
-        click.echo("\n".join(textwrap.fill(text, 100) for text in paragraphs))
-
-    say(data._headline(), *data.notes, *posterior.notes)
-    say(f"Posterior with {posterior.phases} phases and seed {posterior.seed}.")
-    say(f"Medians and {100 * level:g}% intervals:", "")
-    common.echo_table(summary)
-    verdict = (
-        repr(posterior.diagnostics()) if posterior.converged else "NOT CONVERGED: see the warning."
-    )
-    say("", verdict, *(f"Misfit: {flag}" for flag in check.flags))
-    click.echo(f"Wrote bands.csv, summary.csv, curves.png, check.png and fit.nc in {out}")
+        posterior = fit_posterior(data, progress=not quiet, **model, **settings)
+        summary = posterior.summary(level, observed=True)
+        _write(posterior, summary, level, folder)
+        if by is not None:
+            _write_groups(posterior, by, groups, level, folder)
+        *others, last = sorted(path.name for path in folder.iterdir() if path.name[0] != ".")
+    _print(posterior, summary, level)
+    click.echo(f"Wrote {', '.join(others)} and {last} in {out}")
     if not posterior.converged:
         raise SystemExit(common.NOT_CONVERGED)
+
+
+def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
+    import mbt_bayes as mbt
+    from mbt_bayes.estimate.caveats import on_rows
+
+    posterior.save(folder / "fit.nc")
+    _write_bands([posterior.bands(level=level)], level, folder / "bands.csv")
+    caveats = on_rows(posterior.caveats, summary.index)
+    common.write_csv(_with_setting(summary), folder / "summary.csv", level=level, caveats=caveats)
+    if not isinstance(posterior.life_cycle, mbt.BirthFlow):  # whose phases have no meaning alone
+        terms = posterior.coefficients(level)
+        unconverged = [caveat for caveat in posterior.caveats if caveat.kind == "convergence"]
+        path = folder / "coefficients.csv"
+        common.write_csv(terms, path, level=level, caveats=[unconverged] * len(terms))
+    common.save_figure(posterior.plot(level), folder / "curves.png")
+    common.save_figure(posterior.check().plot(), folder / "check.png")
+    if posterior.life_cycle.has_year_effects:
+        common.save_figure(mbt.plot_years(posterior), folder / "years.png")
+
+
+def _write_groups(posterior: Any, by: str, values: list[Any], level: float, folder: Path) -> None:
+    tables = [posterior.at(**{by: value}).bands(level=level) for value in values]
+    _write_bands(tables, level, folder / "groups.csv")
+    common.save_figure(posterior.plot(level, by=by), folder / "groups.png")
+
+
+def _write_bands(tables: list[Any], level: float, path: Path) -> None:
+    import pandas as pd
+
+    from mbt_bayes.estimate.caveats import on_rows
+
+    caveats = [row for t in tables for row in on_rows(t.attrs["caveats"], t.curve, t.age)]
+    bands = pd.concat(map(_with_setting, tables))
+    common.write_csv(bands, path, index=False, level=level, caveats=caveats)
+
+
+def _with_setting(table: Any) -> Any:
+    """The table with a column that gives the values of its covariates, if it has any."""
+    from mbt_bayes.estimate.wording import describe_setting
+
+    setting = table.attrs["setting"]
+    return table.assign(setting=describe_setting(setting)) if setting else table
+
+
+def _say(*paragraphs: str) -> None:
+    for text in paragraphs:
+        click.echo(textwrap.fill(text, 100, break_on_hyphens=False))
+
+
+def _print(posterior: Any, summary: Any, level: float) -> None:
+    from mbt_bayes.estimate.wording import describe_setting, in_plain_words
+
+    data, setting = posterior.data, summary.attrs["setting"]
+    _say(data._headline(), *data.notes, *posterior.notes)
+    _say(f"Posterior with {posterior.life_cycle.describe()} and seed {posterior.seed}.")
+    whose = f", for {describe_setting(setting)}" if setting else ""
+    _say(f"Medians and {100 * level:g}% intervals{whose}:", "")
+    common.echo_table(in_plain_words(summary, data), na_rep="")
+    _say("", *_remarks(posterior, summary, level))
+    _say(
+        repr(posterior.diagnostics()) if posterior.converged else "NOT CONVERGED: see the warning."
+    )
+    for caveat in posterior.caveats:
+        if caveat.kind != "convergence":
+            _say("", f"{'Misfit' if caveat.kind == 'misfit' else 'Caveat'}: {caveat}")
+
+
+def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
+    """What is needed to read the summary, and the equilibrium if there is crowding."""
+    from mbt_bayes.estimate.life_table import describe_dating
+    from mbt_bayes.estimate.wording import is_apparent
+
+    if is_apparent(posterior.data):
+        yield "Survival is apparent: an animal that left for good counts as dead."
+    if not posterior.trees._breeds:
+        yield "The data have no counts of young, so there is no R0, growth rate or risk."
+    if summary.observed.notna().any():
+        yield describe_dating(posterior._evidence, posterior.trees)
+    if getattr(posterior.life_cycle, "density", None):
+        yield _equilibrium(posterior, level)
+
+
+def _equilibrium(posterior: Any, level: float) -> str:
+    from mbt_bayes.tree.scenario import Scenario
+
+    anyone = Scenario({0: 1}, posterior.trees.step)
+    size = posterior.band(lambda trees: trees._dynamics(anyone).equilibrium(), level)
+    return (
+        f"Crowding stops growth at {size.estimate:.0f} females ({size.lower:.0f} to "
+        f"{size.upper:.0f}), in the mean year."
+    )

@@ -53,14 +53,24 @@ class Caveat(str):
     ) -> Caveat:
         caveat = super().__new__(cls, text)
         caveat.label, caveat.touches = label, frozenset(touches)
-        caveat.ages, caveat.severe, caveat.kind = (float(ages[0]), float(ages[1])), severe, kind
+        caveat.ages = (float(ages[0]), float(ages[1]))
+        caveat.severe, caveat.kind = bool(severe), kind
         if unknown := caveat.touches - ANSWERS:
             raise ValueError(f"A caveat touches some of {sorted(ANSWERS)}; got {sorted(unknown)}.")
         return caveat
 
     def __getnewargs__(self) -> tuple[Any, ...]:
-        """The constructor's arguments as plain data, for copying and for JSON."""
-        return str(self), self.label, sorted(self.touches), self.ages, self.severe, self.kind
+        return str(self), self.label, self.touches, self.ages, self.severe, self.kind
+
+    def to_record(self) -> dict[str, Any]:
+        """The caveat as plain data for JSON, which has no infinity."""
+        ages = [age if math.isfinite(age) else None for age in self.ages]
+        return vars(self) | {"text": str(self), "touches": sorted(self.touches), "ages": ages}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Caveat:
+        """The caveat that ``to_record`` described."""
+        return cls(**record | {"ages": [math.inf if a is None else a for a in record["ages"]]})
 
     def covers(self, ages: Iterable[float]) -> bool:
         """Whether it bears on the rates of females of any of these ages."""

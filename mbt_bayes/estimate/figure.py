@@ -1,32 +1,28 @@
 """What the figure of one fit, or of several, shows."""
 
-from collections.abc import Mapping, Sequence
-from textwrap import fill
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.caveats import Caveat, labels
+from mbt_bayes.estimate.caveats import Caveat, labels, on_table
+from mbt_bayes.estimate.outputs import Limits, curve, curves_of, widths_at
 from mbt_bayes.estimate.tables import Data
-from mbt_bayes.plots.curves import draw_curves
+from mbt_bayes.estimate.unseen import seen_classes, spans_of
+from mbt_bayes.estimate.wording import describe_setting, is_apparent
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.plots.curves import Panel, draw_curves
+from mbt_bayes.tree.scenario import Scenario
+from mbt_bayes.tree.trees import Trees
 
-_CAVEAT_WIDTH = 36  # characters that fit across a panel
 _BEYOND = 0.15  # how far past the data the curves are drawn, as a share of the data's span
-
-
-def _observed(rates: GlobalRates) -> pd.DataFrame:
-    closed = np.isfinite(rates.widths)
-    columns = {
-        "mortality": (rates.mortality, rates.at_risk),
-        "fertility": (rates.fertility, rates.fertility_at_risk),
-    }
-    parts = [
-        pd.DataFrame({"curve": name, "age": rates.ages, "value": value, "at_risk": at_risk})[closed]
-        for name, (value, at_risk) in columns.items()
-    ]
-    return pd.concat(parts).dropna(subset="value")
+_POINTS = 161
+_CERTAIN = 0.9995  # an extinction that cannot be told from 1 on the page
+_GENERATIONS = 3  # about the length of a finite horizon
+_HORIZON_TREES = 500  # of a large batch, since each needs its own solution through time
 
 
 class Fit(Protocol):
@@ -36,38 +32,138 @@ class Fit(Protocol):
     def data(self) -> Data: ...
 
     @property
+    def trees(self) -> Trees: ...
+
+    @property
     def caveats(self) -> tuple[Caveat, ...]: ...
 
-    def bands(self, ages: Any, level: float, *, width: Any) -> pd.DataFrame: ...
+    def band(self, output: Callable[[Any], Any], level: float, limits: Limits) -> Any: ...
 
 
-def draw_fits(fits: Mapping[str, Fit], level: float, axes: Sequence[Any] | None) -> Any:
-    """Draw the fits over the first one's data, and return the axes."""
-    rates = next(iter(fits.values())).data.to_rates()
+def draw_fits(
+    fits: Mapping[str, Fit],
+    level: float,
+    axes: Sequence[Any] | None,
+    groups: Mapping[str, GlobalRates | None] | None = None,
+) -> Any:
+    """Draw the fits over the first one's data, or over those of their ``groups``."""
+    first = next(iter(fits.values()))
+    rates = first.data.to_rates()
+    ages = _ages(rates, stepped=any(fit.trees.step for fit in fits.values()))
+    widths, limits = widths_at(rates, ages), curves_of(first.trees)
+    seen = seen_classes(rates)
+    observed = {"": rates} if groups is None else groups
+
+    def bands(output: Callable[[Trees], Array], limits: Limits) -> dict[str, pd.DataFrame]:
+        return {
+            name: pd.DataFrame({"age": ages, **fit.band(output, level, limits)._asdict()})
+            for name, fit in fits.items()
+        }
+
+    panels, stamps = [], []
+    for name, (title, label) in _titles(first, widths).items():
+        curves = bands(partial(curve, name, ages, widths), limits[name])
+        if name == "extinction" and (horizon := _horizon(fits, curves)):
+            curves = bands(partial(_extinction_within, horizon, ages), limits[name])
+            title = f"Extinction within {horizon:g} {rates.time_unit}"
+        severe, mild = _marks(fits, name, ages, one_fit=groups is not None)
+        stamps += severe
+        panels.append(
+            Panel(
+                title=title,
+                across=f"Age{' of the founder' * (name == 'extinction')} ({rates.time_unit})",
+                up=label,
+                bands=curves,
+                observed={group: _observed(table, name) for group, table in observed.items()},
+                unseen=spans_of(rates, ~seen.get(name, seen["mortality"])),
+                top=None if name in seen else 1.0,
+                notes=mild,
+            )
+        )
+    title = "; ".join(filter(None, [rates.label, _shared_setting(fits)]))
+    return draw_curves(panels, level, title, list(dict.fromkeys(stamps)), axes)
+
+
+def _ages(rates: GlobalRates, stepped: bool) -> Array:
+    """A fine grid; or the starts of classes, where only they have rates."""
     closed = np.isfinite(rates.widths)
     starts, widths = rates.ages[closed], rates.widths[closed]
     end = starts[-1] + widths[-1]
     oldest = max(end * (1 + _BEYOND), end + widths[-1] / 2)
-    equal = np.allclose(widths, widths[0])
-    if equal:
-        ages, widths = np.linspace(0, oldest, 161), widths[0]
-    else:  # a class's rates are defined at its start only
-        ages = np.append(starts, np.arange(end, oldest + widths[-1], widths[-1]))
-        widths = np.append(widths, [widths[-1]] * (len(ages) - len(starts)))
-    unit = rates.time_unit
-    per = f"{widths:g} {unit.removesuffix('s') if widths == 1 else unit}" if equal else "the class"
-    return draw_curves(
-        {name: fit.bands(ages, level, width=widths) for name, fit in fits.items()},
-        _observed(rates),
-        data_end=end,
-        unit=unit,
-        per=per,
-        level=level,
-        title=rates.label,
-        caveats=[
-            fill(f"{name}: {labels(fit.caveats)}", _CAVEAT_WIDTH)
-            for name, fit in fits.items()
-            if fit.caveats
-        ],
-        axes=axes,
-    )
+    if np.allclose(widths, widths[0]) and not stepped:
+        return np.linspace(0, oldest, _POINTS)
+    return np.append(starts, np.arange(end, oldest + widths[-1], widths[-1]))
+
+
+def _titles(fit: Fit, widths: Array) -> dict[str, tuple[str, str]]:
+    """The curve of each panel, with its title and the label of its axis."""
+    unit, per = fit.data.time_unit, "the class"
+    if np.allclose(widths, widths[0]):
+        per = f"{widths[0]:g} {unit.removesuffix('s') if widths[0] == 1 else unit}"
+    mortality = ("Mortality", f"Probability of dying in {per}")
+    survival = ("Survival", "Share of newborns still alive")
+    if is_apparent(fit.data):
+        mortality = ("Apparent mortality", f"Probability of dying or leaving in {per}")
+        survival = ("Apparent survival", "Share of newborns still alive and present")
+    if fit.trees._breeds:
+        return {
+            "mortality": mortality,
+            "fertility": ("Fertility", f"Offspring per female in {per}"),
+            "extinction": ("Extinction", "Probability that the family dies out"),
+        }
+    titles = {"mortality": mortality, "survival": survival}
+    if fit.trees._detected:
+        titles["detection"] = ("Detection", "Probability that a living animal is seen")
+    return titles
+
+
+def _observed(rates: GlobalRates | None, name: str) -> pd.DataFrame:
+    if rates is None or name not in ("mortality", "fertility"):
+        return pd.DataFrame(columns=["age", "value", "at_risk"])
+    at_risk = rates.at_risk if name == "mortality" else rates.fertility_at_risk
+    table = pd.DataFrame({"age": rates.ages, "value": getattr(rates, name), "at_risk": at_risk})
+    return table[np.isfinite(rates.widths)].dropna(subset="value")
+
+
+def _horizon(fits: Mapping[str, Fit], ultimate: Mapping[str, pd.DataFrame]) -> float | None:
+    """A round time of a few generations, if every family dies out in the end."""
+    if not all((table.estimate > _CERTAIN).all() for table in ultimate.values()):
+        return None
+    if any(type(fit.trees)._dynamics is Trees._dynamics for fit in fits.values()):
+        return None  # this life cycle has no families through time
+    first = next(iter(fits.values()))
+    generation = np.median(first.trees[:_HORIZON_TREES].generation_time())
+    if not 0 < generation < np.inf:
+        return None
+    step = max(fit.trees.step or 0 for fit in fits.values())
+    length = _GENERATIONS * generation / (step or 1)
+    choices = 10 ** np.floor(np.log10(length)) * np.array([1, 2, 5, 10])
+    rounded = float(choices[np.argmin(abs(np.log(choices / length)))])
+    return step * max(rounded, 1) if step else rounded
+
+
+def _extinction_within(horizon: float, ages: Array, trees: Trees) -> Array:
+    some = trees[:: -(-len(trees) // _HORIZON_TREES)]
+    dynamics = some._dynamics(Scenario({0: 1}, horizon))
+    return 1 - dynamics.lasting(ages, np.array([horizon])).chance[:, 0]
+
+
+def _marks(
+    fits: Mapping[str, Fit], curve_name: str, ages: Array, one_fit: bool
+) -> tuple[list[str], list[str]]:
+    """The labels of the severe caveats that bear on a panel, and those of the others."""
+    severe, mild = [], []
+    for name, fit in fits.items():
+        whose = f"{name}: " if len(fits) > 1 and not one_fit else ""
+        found = on_table(fit.caveats, [curve_name] * len(ages), ages)
+        severe += [whose + caveat.label for caveat in found if caveat.severe]
+        if others := labels(caveat for caveat in found if not caveat.severe):
+            mild.append(whose + others)
+    return severe, list(dict.fromkeys(mild))
+
+
+def _shared_setting(fits: Mapping[str, Fit]) -> str:
+    """The values of the covariates to which all the curves refer."""
+    first, *rest = (fit.trees._setting for fit in fits.values())
+    shared = {k: v for k, v in first.items() if all(other.get(k, v) == v for other in rest)}
+    return f"for {describe_setting(shared)}" if shared else ""

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.figure import draw_fits
-from mbt_bayes.estimate.result import Estimate, class_starts, widths_at
+from mbt_bayes.estimate.outputs import class_starts, widths_at
+from mbt_bayes.estimate.result import Estimate
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.tree.arguments import non_negative
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from operator import methodcaller
+from html import escape
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,28 +14,27 @@ from numpy.typing import ArrayLike
 
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.estimate.caveats import Caveat, labels, on_decision, on_table
+from mbt_bayes.estimate.groups import groups_by
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
-from mbt_bayes.estimate.support import founder_caveats
+from mbt_bayes.estimate.life_table import table_totals
+from mbt_bayes.estimate.outputs import (
+    CURVES,
+    SUMMARIES,
+    Limits,
+    class_starts,
+    curve,
+    curves_of,
+    total,
+    widths_at,
+)
+from mbt_bayes.estimate.support import data_caveats, founder_caveats, unseen_caveats
 from mbt_bayes.estimate.tables import Data
+from mbt_bayes.estimate.wording import describe_setting, plain_names
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import checked_width, non_negative
 from mbt_bayes.tree.trees import Trees
 
 Output = Callable[[Any], Any]  # of a batch of trees, of whatever kind the fit has
-Limits = tuple[float, float]
-CURVES: dict[str, Limits] = {
-    "mortality": (0, 1),
-    "fertility": (0, np.inf),
-    "survival": (0, 1),
-    "extinction": (0, 1),
-}
-SUMMARIES: dict[str, Limits] = {
-    "net_reproduction": (0, np.inf),
-    "growth_rate": (-np.inf, np.inf),
-    "life_expectancy": (0, np.inf),
-    "generation_time": (0, np.inf),
-    "extinction": (0, 1),
-}
 
 
 class Band(NamedTuple):
@@ -68,25 +67,6 @@ def quantile_band(values: Array, level: float) -> Band:
     return Band(*np.quantile(values, [0.5, tail, 1 - tail], axis=0, method=method))
 
 
-def class_starts(data: Data) -> Array:
-    """The ages at which the data's classes start."""
-    return data.to_rates().ages
-
-
-def widths_at(data: Data, ages: Array) -> Array:
-    """The width of the data's class at each age; past the last closed class, the width of that."""
-    rates = data.to_rates()
-    closed = np.isfinite(rates.widths)
-    index = np.searchsorted(rates.ages[closed], ages * (1 + 1e-12), side="right") - 1
-    return rates.widths[closed][index]
-
-
-def curve(name: str, ages: Array, widths: Array, trees: Trees) -> Array:
-    """One of ``CURVES``."""
-    by_class = name in ("mortality", "fertility")
-    return getattr(trees, name)(ages, widths) if by_class else getattr(trees, name)(ages)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A set of trees fitted to data: one for a point estimate, many for a posterior or bootstrap.
@@ -105,6 +85,7 @@ class Estimate:
     trees: Trees
     life_cycle: LifeCycle = field(kw_only=True)
     _whole: Any = field(default=None, kw_only=True)  # the fit from which ``at`` made this one
+    _asked: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # what ``at`` was given
 
     _METHOD: ClassVar[str] = "estimate"
 
@@ -115,14 +96,19 @@ class Estimate:
 
     @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
-        """Why some answers should not be trusted, a sentence each; empty for a good fit."""
+        """Why some answers should not be trusted, the gravest first; empty for a good fit.
+
+        Each is a sentence that says what is wrong, which answers it touches, and what to do.
+        """
         if self._whole is not None:
             return self._whole.caveats
-        return (*self._own_caveats(), *self.life_cycle.caveats(self.trees, self._evidence))
+        found = (*self._own_caveats(), *self._shared_caveats)
+        return tuple(sorted(found, key=lambda caveat: not caveat.severe))
 
     def at(self, **covariates: Any) -> Self:
         """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
-        return replace(self, trees=self.trees.at(**covariates), _whole=self._whole or self)
+        trees, asked = self.trees.at(**covariates), {**self._asked, **covariates}
+        return replace(self, trees=trees, _whole=self._whole or self, _asked=asked)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """The life cycle's named parameters, by term: columns estimate, lower and upper."""
@@ -165,30 +151,141 @@ class Estimate:
         Returns
         -------
         DataFrame
-            Columns curve, age, estimate, lower and upper.
+            Columns curve, age, estimate, lower and upper. Sightings add the curve "detection",
+            and their mortality and survival are apparent. Curves that need births are NaN if the
+            data have no counts. ``attrs["caveats"]`` has those that bear on these rows, and
+            ``attrs["setting"]`` the values of any covariates.
         """
-        at = class_starts(self.data) if ages is None else non_negative("ages", ages).ravel()
+        at = self._ages(ages)
         widths = widths_at(self.data, at) if width is None else checked_width(width, at.shape)
         parts = []
-        for name, limits in CURVES.items():
+        for name, limits in curves_of(self.trees).items():
             band = self.band(partial(curve, name, at, widths), level, limits)
             parts.append(pd.DataFrame({"curve": name, "age": at, **band._asdict()}))
         table = pd.concat(parts, ignore_index=True)
-        table.attrs["caveats"] = on_table(self.caveats, table.curve, table.age)
-        return table
+        return self._annotated(table, table.curve, table.age)
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """R0, growth rate, life expectancy, generation time and a newborn's extinction."""
-        rows = [self.band(methodcaller(name), level, limits) for name, limits in SUMMARIES.items()]
+    def summary(self, level: float = 0.95, *, observed: bool = False) -> pd.DataFrame:
+        """R0, growth rate, life expectancy, generation time and a newborn's extinction.
+
+        Parameters
+        ----------
+        level
+            The probability that each interval claims.
+        observed
+            Add the column observed: R0, growth rate and generation time from the life table of
+            all the data, with no model. Its births are dated as the life cycle dates them.
+
+        Returns
+        -------
+        DataFrame
+            Columns estimate, lower and upper, with ``attrs`` as for :meth:`bands`.
+        """
+        rows = [self.band(partial(total, name), level, span) for name, span in SUMMARIES.items()]
         table = pd.DataFrame(rows, pd.Index(SUMMARIES, name="quantity"), Band._fields, dtype=float)
-        table.attrs["caveats"] = on_table(self.caveats, table.index)
-        return table
+        if observed:
+            table["observed"] = pd.Series(table_totals(self._evidence, self.trees.births))
+        return self._annotated(table, table.index)
 
-    def plot(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
-        """Mortality, fertility and extinction by age, with the data. Returns the three axes."""
+    def contrast(
+        self,
+        first: Mapping[str, Any],
+        second: Mapping[str, Any],
+        ages: ArrayLike | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """How two groups differ, as in ``fit.contrast({"site": "north"}, {"site": "south"})``.
+
+        The difference is taken within each draw, so what the groups share does not widen it.
+
+        Parameters
+        ----------
+        first, second
+            Values of covariates, as :meth:`at` takes them.
+        ages
+            By default, the starts of the data's classes.
+        level
+            The probability that each interval claims.
+
+        Returns
+        -------
+        DataFrame
+            The first less the second: columns quantity, age, estimate, lower and upper. The curves
+            of :meth:`bands` are followed by the totals of :meth:`summary`, whose age is NaN.
+        """
+        if not all(isinstance(group, Mapping) for group in (first, second)):
+            raise DataError('Give each group as values of covariates, such as {"site": "north"}.')
+        at = self._ages(ages)
+        widths, curves = widths_at(self.data, at), curves_of(self.trees)
+        totals = [name for name in SUMMARIES if name not in CURVES]
+
+        def outputs(trees: Trees) -> Array:
+            by_age = [curve(name, at, widths, trees) for name in curves]
+            return np.column_stack([*by_age, *(total(name, trees) for name in totals)])
+
+        def difference(trees: Trees) -> Array:
+            return outputs(trees.at(**first)) - outputs(trees.at(**second))
+
+        rows = [(name, age) for name in curves for age in at] + [(name, np.nan) for name in totals]
+        table = pd.DataFrame(rows, columns=["quantity", "age"])
+        table = table.assign(**self.band(difference, level)._asdict())
+        return self._annotated(table, table.quantity, table.age, apart_from=[*first, *second])
+
+    def plot(
+        self, level: float = 0.95, *, by: str | None = None, axes: Sequence[Any] | None = None
+    ) -> Any:
+        """Mortality, fertility and extinction by age, with the data. Returns the axes.
+
+        Ages with no data are shaded. If every family dies out in the end, the third panel shows
+        the risk within a few generations. With no counts of young, the panels are mortality,
+        survival and, for sightings, detection.
+
+        Parameters
+        ----------
+        level
+            The probability that each band claims.
+        by
+            A covariate: each of its groups gets its own bands and points. A number with many
+            values is shown at its 10th, 50th and 90th percentiles, with the females nearest each.
+        axes
+            Matplotlib axes to draw on, one a panel. By default a new figure is made.
+        """
         from mbt_bayes.estimate.figure import draw_fits
 
-        return draw_fits({self._METHOD: self}, level, axes)
+        if by is None:
+            return draw_fits({self._METHOD: self}, level, axes)
+        fits, observed = {}, {}
+        for value, rates in groups_by(self.data, by).items():
+            name = describe_setting({by: value})
+            fits[name], observed[name] = self.at(**{by: value}), rates
+        return draw_fits(fits, level, axes, observed)
+
+    def _ages(self, ages: ArrayLike | None) -> Array:
+        return class_starts(self.data) if ages is None else non_negative("ages", ages).ravel()
+
+    def _annotated(
+        self,
+        table: pd.DataFrame,
+        answers: Iterable[str],
+        ages: Iterable[float] | None = None,
+        apart_from: Sequence[str] = (),
+    ) -> pd.DataFrame:
+        """The table, with the caveats on its rows and the covariates that they share."""
+        caveats = self.caveats
+        if ages is not None:
+            curves = ["mortality", "fertility"] if self.trees._breeds else ["mortality"]
+            caveats += unseen_caveats(self.data, curves)
+        table.attrs["caveats"] = on_table(caveats, answers, ages)
+        table.attrs["setting"] = {
+            k: v for k, v in self.trees._setting.items() if k not in apart_from
+        }
+        return table
+
+    @cached_property
+    def _shared_caveats(self) -> tuple[Caveat, ...]:
+        """Those of the data and of the life cycle, which any method of fitting would have."""
+        evidence = self._evidence
+        return data_caveats(self.trees, evidence) + self.life_cycle.caveats(self.trees, evidence)
 
     @property
     def _evidence(self) -> Evidence:
@@ -216,14 +313,18 @@ class Estimate:
         return f"{len(self.trees):,} trees"
 
     def _headline(self) -> str:
-        caveat = f"; {labels(self.caveats)}" if self.caveats else ""
-        return f"{self._METHOD} with {self.life_cycle.describe()}; {self._details()}{caveat}"
+        parts = [f"{self._METHOD} with {self.life_cycle.describe()}", self._details()]
+        if self.trees._setting:
+            parts.append(f"for {describe_setting(self.trees._setting)}")
+        return "; ".join(filter(None, [*parts, labels(self.caveats)]))
 
     def __repr__(self) -> str:
         return f"<{self._headline()}>"
 
     def _repr_html_(self) -> str:
-        from html import escape
-
         lines = f"<b>{escape(self._headline())}</b><br>{escape(self.data._headline())}"
-        return f"<p>{lines}</p>{self.summary().to_html(float_format='{:.4g}'.format)}"
+        table = self.summary(observed=True).rename(columns={"observed": "life table"})
+        table.insert(0, "meaning", pd.Series(plain_names(self.data)))
+        figures = table.to_html(float_format="{:.4g}".format, na_rep="")
+        caveats = "".join(f"<p><b>Caveat.</b> {escape(caveat)}</p>" for caveat in self.caveats)
+        return f"<p>{lines}</p>{figures}{caveats}"

@@ -9,6 +9,8 @@ from mbt_bayes.plots.style import COLOURS, panels, plain
 
 _LABELS = {
     "mortality": ("Deaths", "Share who die in the class"),
+    "never_seen_again": ("Last sightings", "Share of those seen who are not seen again"),
+    "missed": ("Gaps in sightings", "Share of those known alive who are missed"),
     "fertility": ("Mean offspring", "Offspring per female in the class"),
     "variance": ("Variance of counts", "Variance of offspring in the class"),
     "lifetime_offspring": ("Lifetime offspring", "Share of females"),

@@ -1,77 +1,88 @@
-"""Mortality, fertility and extinction by age, with bands and the observed rates."""
+"""Curves by age, with their bands and the observed rates."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from textwrap import fill
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mbt_bayes.plots.style import GREY, line_style, mark_caveats, panels, plain
+from mbt_bayes.plots.style import GREY, line_style, mark_caveats, note_caveats, panels, plain
 
 _MOST_LABELS = 9
+_STAMP_WIDTH = 36  # characters that fit across a panel
+
+
+class Panel(NamedTuple):
+    """One curve of some fits."""
+
+    title: str
+    across: str  # the labels of the axes
+    up: str
+    bands: Mapping[str, pd.DataFrame]  # by fit: age, estimate, lower and upper
+    observed: Mapping[str, pd.DataFrame]  # by fit, or "" for all: age, value and at_risk
+    unseen: Sequence[tuple[float, float]]  # ages with no data, which are shaded
+    top: float | None  # of the axis, if it is fixed
+    notes: Sequence[str]  # caveats, which are written below
 
 
 def draw_curves(
-    bands: Mapping[str, pd.DataFrame],
-    observed: pd.DataFrame,
-    *,
-    data_end: float,
-    unit: str,
-    per: str,
+    curves: Sequence[Panel],
     level: float,
     title: str,
-    caveats: Sequence[str],
+    stamps: Sequence[str],
     axes: Sequence[Any] | None,
 ) -> Any:
-    """Draw three panels, and return their axes.
-
-    Each table in ``bands`` has curve, age, estimate, lower and upper; ``observed`` has curve,
-    age, value and at_risk. Ages after ``data_end`` are shaded as extrapolation.
-    """
-    own_figure, axes = axes is None, panels(axes, 3)
-    labels = {
-        "mortality": f"Probability of dying in {per}",
-        "fertility": f"Offspring per female in {per}",
-        "extinction": "Probability that the family dies out",
-    }
-    for ax, letter, (curve, label) in zip(axes, "abc", labels.items(), strict=True):
-        for index, (name, table) in enumerate(bands.items()):
-            rows, style = table[table.curve == curve], line_style(index)
-            banded = table.lower.notna().any()
-            legend = plain(name) + (f", {100 * level:g}% band" if banded else "")
-            ax.plot(rows.age, rows.estimate, linewidth=1.8, label=legend, **style)
-            ax.fill_between(rows.age, rows.lower, rows.upper, color=style["color"], alpha=0.2, lw=0)
-        oldest = rows.age.max()
-        ax.axvspan(data_end, oldest, color="0.92", zorder=0, lw=0, label="extrapolation")
-        _draw_observed(ax, observed[observed.curve == curve], oldest)
-        top = ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1.0
-        top = 1.0 if curve == "extinction" else top
-        ax.set(xlim=(-0.03 * oldest, oldest), ylim=(-0.03 * top, 1.04 * top), ylabel=label)
-        ax.set_xlabel(f"Age{' of the founder' * (curve == 'extinction')} ({plain(unit)})")
-        ax.set_title(f"({letter}) {curve.capitalize()}", loc="left", fontsize=11, pad=30)
-    mark_caveats(axes[2], caveats)
-    entries = axes[0].get_legend_handles_labels()
+    """Draw the panels, stamp the gravest caveats on the last, and return their axes."""
+    own_figure, axes = axes is None, panels(axes, len(curves))
+    for ax, letter, panel in zip(axes, "abc", curves, strict=False):
+        _draw_panel(ax, panel, level)
+        ax.set_title(fill(f"({letter}) {plain(panel.title)}", 44), loc="left", fontsize=11, pad=30)
+    mark_caveats(axes[-1], [fill(stamp, _STAMP_WIDTH) for stamp in stamps])
+    handles, names = axes[0].get_legend_handles_labels()
+    once = dict(zip(names, handles, strict=True))
+    entries = list(once.values()), list(once)
     if own_figure:
         figure = axes[0].figure
-        figure.legend(
-            *entries, loc="outside lower center", ncols=min(len(entries[0]), 5), frameon=False
-        )
+        figure.legend(*entries, loc="outside lower center", ncols=min(len(once), 5), frameon=False)
         figure.suptitle(plain(title), fontsize=11)
     else:
-        axes[2].legend(*entries, frameon=False, fontsize=8)
+        axes[-1].legend(*entries, frameon=False, fontsize=8)
     return axes
 
 
-def _draw_observed(ax: Any, rows: pd.DataFrame, oldest: float) -> None:
-    """Points whose area follows the number at risk, and some of those numbers along the top."""
-    if rows.empty:
-        return
-    counted = rows[rows.at_risk > 0]
-    size = 6 + 50 * np.sqrt(rows.at_risk.fillna(0) / counted.at_risk.max()) if len(counted) else 22
-    style = {"facecolor": "white", "edgecolor": "0.15", "linewidth": 0.9, "zorder": 3}
-    ax.scatter(rows.age, rows.value, size / max(1, len(rows) / 30), label="observed", **style)
-    if counted.empty:
-        return
+def _draw_panel(ax: Any, panel: Panel, level: float) -> None:
+    colours = {"": "0.15"}
+    for index, (name, rows) in enumerate(panel.bands.items()):
+        style = line_style(index)
+        colours[name] = style["color"]
+        legend = plain(name) + (f", {100 * level:g}% band" if rows.lower.notna().any() else "")
+        ax.plot(rows.age, rows.estimate, linewidth=1.8, label=legend, **style)
+        ax.fill_between(rows.age, rows.lower, rows.upper, color=style["color"], alpha=0.2, lw=0)
+    oldest = rows.age.max()
+    for start, end in panel.unseen:
+        ax.axvspan(start, min(end, oldest), color="0.92", zorder=0, lw=0, label="no data")
+    most = max(points.at_risk.max() for points in panel.observed.values())
+    for name, points in panel.observed.items():
+        if not points.empty:
+            _draw_observed(ax, points, most, colours[name], "" if name else "observed")
+    if "" in panel.observed and (panel.observed[""].at_risk > 0).any():
+        _draw_numbers(ax, panel.observed[""].query("at_risk > 0"), oldest)
+    top = panel.top or (ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1.0)
+    ax.set(xlim=(-0.03 * oldest, oldest), ylim=(-0.03 * top, 1.04 * top))
+    ax.set(xlabel=plain(panel.across), ylabel=plain(panel.up))
+    note_caveats(ax, panel.notes)
+
+
+def _draw_observed(ax: Any, rows: pd.DataFrame, most: float, colour: str, label: str) -> None:
+    """Points whose area follows the number at risk."""
+    size = 6 + 50 * np.sqrt(rows.at_risk.fillna(0) / most) if most > 0 else 22
+    style = {"facecolor": "white", "edgecolor": colour, "linewidth": 0.9, "zorder": 3}
+    ax.scatter(rows.age, rows.value, size / max(1, len(rows) / 30), label=label, **style)
+
+
+def _draw_numbers(ax: Any, counted: pd.DataFrame, oldest: float) -> None:
+    """Some of the numbers at risk, along the top."""
     shown = [counted.iloc[0]]
     for _, row in counted.iterrows():
         if row.age - shown[-1].age >= oldest / (_MOST_LABELS + 2):

@@ -1,6 +1,7 @@
 """The look that all figures share. No global Matplotlib setting is touched."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,6 +13,8 @@ from mbt_bayes.errors import DataError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LINES = ("-", "--", "-.", ":")
 GREY = "0.35"
+_RED = "#B00020"
+_NOTE_WIDTH = 56  # characters that fit under a panel
 
 
 def panels(axes: Sequence[Any] | None, count: int, rows: int = 1) -> Any:
@@ -41,7 +44,15 @@ def plain(text: str) -> str:
 def mark_caveats(ax: Any, caveats: Sequence[str]) -> None:
     """Stamp on a panel why its contents should not be trusted."""
     if caveats:
-        box = {"facecolor": "white", "edgecolor": "#B00020", "alpha": 0.9}
-        style = {"color": "#B00020", "fontsize": 9, "fontweight": "bold", "bbox": box, "zorder": 9}
+        box = {"facecolor": "white", "edgecolor": _RED, "alpha": 0.9}
+        style = {"color": _RED, "fontsize": 9, "fontweight": "bold", "bbox": box, "zorder": 9}
         text = plain("\n".join(caveats))
         ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", **style)
+
+
+def note_caveats(ax: Any, caveats: Sequence[str]) -> None:
+    """Write under a panel the lesser reasons for doubt, where they hide nothing."""
+    if caveats:
+        text = plain("\n".join(fill(f"Caveat: {line}", _NOTE_WIDTH) for line in caveats))
+        place = {"xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points"}
+        ax.annotate(text, (0, 0), (0, -5), va="top", color=_RED, fontsize=8, **place)

@@ -25,7 +25,11 @@ def test_simulated_lives_are_fitted_and_written(tmp_path):
     assert sorted(path.name for path in out.iterdir()) == FILES
     row = pd.read_csv(out / "summary.csv", index_col=0).loc["net_reproduction"]
     assert row.lower < 2 < row.upper
-    pd.testing.assert_frame_equal(pd.read_csv(out / "bands.csv"), mbt.load(out / "fit.nc").bands())
+    bands = pd.read_csv(out / "bands.csv")
+    pd.testing.assert_frame_equal(bands.iloc[:, :5], mbt.load(out / "fit.nc").bands())
+    assert (bands.level == 0.95).all()
+    assert bands.caveats.isna().all()
+    assert "R0, daughters per female" in result.stdout
 
 
 def test_an_unconverged_fit_is_written_with_its_misfits_and_exits_with_3(tmp_path):

@@ -1,0 +1,60 @@
+"""The groups of females that one covariate makes, each with its own observed rates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mbt_bayes.data.lives import DEAD, LifeVectors
+from mbt_bayes.data.rates import GlobalRates
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.tables import Data
+
+_MOST_VALUES = 6  # of a number that are each shown; of more, three quantiles are
+_QUANTILES = (0.1, 0.5, 0.9)
+
+
+def groups_by(data: Data, name: str) -> dict[Any, GlobalRates | None]:
+    """Values of a covariate, each with the rates of the females at or nearest to it, if any."""
+    conditions = data._conditions() if isinstance(data, LifeVectors) else pd.DataFrame()
+    if not isinstance(data, LifeVectors) or not isinstance(name, str) or name not in conditions:
+        raise DataError(
+            f"by must name a covariate of the data, which have {', '.join(conditions) or 'none'}; "
+            f"got {name!r}."
+        )
+    column = conditions[name].where(data._observed)
+    if column.dtype == "category":
+        column = column.cat.remove_unused_categories()
+        values, group = list(column.cat.categories), column.cat.codes.to_numpy()
+    else:
+        shown = np.unique(column.dropna())
+        if len(shown) > _MOST_VALUES:
+            shown = np.unique(np.nanquantile(column, _QUANTILES, method="nearest"))
+        nearest = np.searchsorted((shown[1:] + shown[:-1]) / 2, column.to_numpy())
+        values, group = shown.tolist(), np.where(column.isna(), -1, nearest)
+    return {value: _rates_in(data, group == i) for i, value in enumerate(values)}
+
+
+def _rates_in(lives: LifeVectors, cells: NDArray[np.bool_]) -> GlobalRates | None:
+    """The observed rates in some of the lives' classes."""
+    members = np.bincount(lives._owner[cells], minlength=len(lives)) > 0
+    if np.array_equal(cells, members[lives._owner] & lives._observed):
+        return lives[members].to_rates()
+    if lives.sightings is not None:  # a part of a history cannot be corrected for detection
+        return None
+
+    def tally(rows: NDArray[np.bool_], weights: NDArray | None = None) -> NDArray:
+        return np.bincount(lives._position[rows], weights, len(lives._widths))
+
+    followed, counted = cells.copy(), cells & (lives.codes >= 0)
+    followed[lives.offsets[1:] - 1] = False
+    at_risk, mothers = (np.where(n > 0, n, np.nan) for n in (tally(followed), tally(counted)))
+    return GlobalRates(
+        lives._edges[:-1],
+        width=lives._widths,
+        mortality=tally(followed & (np.roll(lives.codes, -1) == DEAD)) / at_risk,
+        fertility=tally(counted, lives.codes[counted]) / mothers,
+        at_risk=at_risk,
+        fertility_at_risk=mothers,
+    )
