@@ -70,7 +70,9 @@ class Caveat(str):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Caveat:
         """The caveat that ``to_record`` described."""
-        return cls(**record | {"ages": [math.inf if a is None else a for a in record["ages"]]})
+        fields = dict(record)
+        fields["ages"] = [math.inf if age is None else age for age in record["ages"]]
+        return cls(**fields)
 
     def covers(self, ages: Iterable[float]) -> bool:
         """Whether it bears on the rates of females of any of these ages."""

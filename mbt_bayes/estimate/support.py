@@ -147,8 +147,8 @@ def _extrapolated_totals(trees: Trees, evidence: Evidence) -> Iterator[Caveat]:
             text = (
                 f"About {middle:.0%} of {name} comes from ages with no data "
                 f"({_in_words(rates, unseen)}), where the fit only carries on the curves that it "
-                f"has seen{also}. It is too high if females do worse there. Get data at those ages, "
-                "or rely on the curves at the others."
+                f"has seen{also}. It is too high if females do worse there. Get data at those "
+                "ages, or rely on the curves at the others."
             )
             label = f"{name} {'mostly' if middle > _MOST else 'partly'} extrapolated"
             yield Caveat(text, label, touches, severe=middle > _MOST)
