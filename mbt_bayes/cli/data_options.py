@@ -71,6 +71,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def data_options(command: Command) -> Command:
     """Add DATA and the reading options to a command, which hands them to :func:`load_data`."""
+    command = click.option(
+        "--until",
+        type=int,
+        metavar="YEAR",
+        help="Use the lives as they stood at the start of YEAR.",
+    )(command)
     for name, settings in reversed(_OPTIONS.items()):
         command = click.option(_flag(name), **settings)(command)
     return click.argument("data", nargs=-1, required=True)(command)
@@ -78,6 +84,17 @@ def data_options(command: Command) -> Command:
 
 def load_data(options: dict[str, Any]) -> LifeVectors | GlobalRates:
     """Read what DATA names: files, ``-`` for standard input, or a built-in example."""
+    from mbt_bayes.data.lives import LifeVectors
+
+    data, year = _read(options), options.get("until")
+    if year is None:
+        return data
+    if not isinstance(data, LifeVectors):
+        raise DataError("--until applies to lives, and these data are a table of rates.")
+    return data.until(year)
+
+
+def _read(options: dict[str, Any]) -> LifeVectors | GlobalRates:
     sources = [options["data"]] if isinstance(options["data"], str) else list(options["data"])
     given = {
         name: value

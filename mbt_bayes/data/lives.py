@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -201,12 +202,22 @@ class LifeVectors(FlatLives, Displayed):
         options = self._options() | {"covariates": covariates, "sightings": sightings}
         return self._from_flat(codes, offsets, **options)
 
-    def _until(self, year: int) -> LifeVectors:
-        """The data as they stood at the start of ``year``.
+    def until(self, year: int) -> LifeVectors:
+        """The data as they stood at the start of a calendar year.
 
-        The classes of earlier years are kept, with who lived through them. Of the class that
-        starts in ``year`` no count is kept, and females who entered in it or later are left out.
+        Parameters
+        ----------
+        year
+            The first year that is left out. A class belongs to the year in which it starts.
+
+        Returns
+        -------
+        LifeVectors
+            The classes of earlier years, with who lived through them, but no count from ``year``
+            on. Females who entered in ``year`` or later are left out, and ``notes`` says so.
         """
+        if not isinstance(year, Real) or not float(year).is_integer():
+            raise DataError(f"until takes a calendar year, such as 2005; got {year!r}.")
         if self._years is None or np.isnan(self._years).any():
             raise DataError("The data can be cut at a year only if every life has calendar years.")
         earlier = np.bincount(self._owner[self._years < year], minlength=len(self))
@@ -215,7 +226,8 @@ class LifeVectors(FlatLives, Displayed):
             raise DataError(f"No female was followed before {year}. Choose a later year.")
         kept = self._subset(chosen, np.minimum(earlier + 1, np.diff(self.offsets))[chosen])
         too_late = (kept._position == earlier[chosen][kept._owner]) & (kept.codes != DEAD)
-        options = kept._options()
+        note = f"Only what was known at the start of {year} is used: {len(kept):,} of the lives."
+        options = kept._options() | {"notes": (*self.notes, note)}
         if self.yearly is not None:
             options["yearly"] = self.yearly[self.yearly.index <= year]
         return self._from_flat(np.where(too_late, UNKNOWN, kept.codes), kept.offsets, **options)

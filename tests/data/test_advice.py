@@ -108,3 +108,13 @@ def test_an_advised_option_settles_what_it_is_advised_for(file, fault):
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             result = CliRunner().invoke(check, [str(path), *typed, *flags], catch_exceptions=False)
             assert read_data([path], needed | options)._headline() in result.stdout
+
+
+def test_until_cuts_the_lives_that_a_command_reads(file):
+    path = file("id,year,age,young,fate\nA,2000,0,1,alive\nA,2001,1,5,died\nB,2001,0,2,died\n")
+    shown = CliRunner().invoke(check, [str(path), "--until", "2001"]).stdout
+    assert "1 lives to age 1 years; 0 died, 1 censored, 0 entered late; 1 offspring" in shown
+    assert "at the start of 2001" in shown
+    table = file("age,qx,bx\n0,0.5,0\n1,1,3\n")
+    with pytest.raises(DataError, match="--until applies to lives"):
+        CliRunner().invoke(check, [str(table), "--until", "2001"], catch_exceptions=False)

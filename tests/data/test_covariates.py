@@ -100,11 +100,11 @@ def test_a_redrawn_life_carries_a_changing_covariate_forward(lives):
 
 
 def test_data_cut_at_a_year_know_who_reached_it_and_nothing_later(lives):
-    assert list(lives._until(2002)) == [[0, 2, -1], [-2, 1, -2]]
-    assert list(lives._until(2001)) == [[0, -2]]
-    assert lives._until(2001).yearly.index.tolist() == [2000, 2001]
+    assert list(lives.until(2002)) == [[0, 2, -1], [-2, 1, -2]]
+    assert list(lives.until(2001)) == [[0, -2]]
+    assert lives.until(2001).yearly.index.tolist() == [2000, 2001]
     with pytest.raises(DataError, match="before 2000"):
-        lives._until(2000)
+        lives.until(2000)
 
 
 def test_the_long_table_gains_columns_only_for_what_the_lives_have():
