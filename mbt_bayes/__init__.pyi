@@ -8,7 +8,6 @@ from .birth_flow.model.distributions import LifeVectorLikelihood as LifeVectorLi
 from .birth_flow.model.ops import IntervalKernels as IntervalKernels
 from .birth_flow.search.priors import Priors as Priors
 from .birth_flow.search.times import EventTimes as EventTimes
-from .birth_flow.tree.examples import example_tree as example_tree
 from .birth_flow.tree.mbt import MBT as MBT
 from .birth_pulse.cycle import BirthPulse as BirthPulse
 from .classical.point import fit_least_squares as fit_least_squares
@@ -36,6 +35,7 @@ from .estimate.known import KnownSurvival as KnownSurvival
 from .estimate.overlay import compare_bands as compare_bands
 from .estimate.overlay import plot_bands as plot_bands
 from .estimate.pseudo import Weighting as Weighting
+from .example_trees import example_tree as example_tree
 from .graph.forward_pass import ForwardPass as ForwardPass
 from .selection.select import plot_criteria as plot_criteria
 from .selection.select import select_phases as select_phases

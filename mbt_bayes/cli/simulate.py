@@ -42,13 +42,13 @@ def simulate(
 ) -> None:
     """Simulate life histories from known rates, as a long table.
 
-    Give the rates, or the name of an EXAMPLE whose true tree is wanted: example1, example2,
-    example3 or robin-like.
+    Give the rates, or the name of an EXAMPLE whose true tree is wanted: seasonal,
+    seasonal-years (a typical year), robin-like, example1, example2 or example3.
     """
-    from mbt_bayes.birth_flow.tree.examples import example_tree
     from mbt_bayes.birth_flow.tree.mbt import MBT
     from mbt_bayes.data.lives import LifeVectors
     from mbt_bayes.estimate.files import staged_folder
+    from mbt_bayes.example_trees import example_tree
 
     if example is not None and not (gamma or lam or mu):
         tree = example_tree(example)

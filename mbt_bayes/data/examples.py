@@ -4,12 +4,14 @@ import json
 from importlib.resources import files
 from typing import Any
 
+import pandas as pd
+
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.marmot import marmot
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
 
-SIMULATED = ("example1", "example2", "example3", "robin-like")
+SIMULATED = ("example1", "example2", "example3", "robin-like", "seasonal", "seasonal-years")
 EXAMPLES = (*SIMULATED, "marmot")
 
 
@@ -26,6 +28,11 @@ def example(name: str) -> LifeVectors | GlobalRates:
     Parameters
     ----------
     name
+        "seasonal": a simulated population that breeds once a year and grows slowly, followed from
+        2001 to 2020, with late entry, censoring and missing counts. All its years are alike.
+        "seasonal-years": a simulated one with good and bad years, the covariate ``site`` (mortality
+        is higher in the "south" than in the "north") and the yearly census ``females``, whose
+        crowding kills young. Both count daughters.
         "example1", "example2" or "example3": lives simulated from the paper's three trees.
         "robin-like": 433 simulated females of a small songbird, with late entry, censoring and
         missing years. "marmot": a published life table of yellow-bellied marmots.
@@ -35,4 +42,11 @@ def example(name: str) -> LifeVectors | GlobalRates:
     if name == "marmot":
         return marmot()
     record = simulated_record(name)
-    return LifeVectors(record["vectors"], entry=record["entry"], label=record["label"])
+    return LifeVectors(
+        record["vectors"],
+        entry=record["entry"],
+        label=record["label"],
+        birth_years=record.get("birth_years"),
+        covariates=record.get("covariates"),
+        yearly=pd.DataFrame(record["yearly"]) if "yearly" in record else None,
+    )

@@ -1,0 +1,45 @@
+"""The trees behind the simulated examples."""
+
+from dataclasses import replace
+from typing import Any, Literal, overload
+
+import numpy as np
+
+from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.birth_pulse.rates import Crowding
+from mbt_bayes.birth_pulse.trees import PulseTrees
+from mbt_bayes.data.examples import simulated_record
+
+
+@overload
+def example_tree(name: Literal["example1", "example2", "example3", "robin-like"]) -> MBT: ...
+@overload
+def example_tree(name: Literal["seasonal", "seasonal-years"]) -> PulseTrees: ...
+@overload
+def example_tree(name: str) -> Any: ...
+def example_tree(name: str) -> MBT | PulseTrees:
+    """The true rates of a simulated :func:`example`.
+
+    Parameters
+    ----------
+    name
+        "example1", "example2", "example3" or "robin-like", which follow birth flow; "seasonal" or
+        "seasonal-years", which follow birth pulse. The last is the tree of the site "north". Its
+        curves and simulated lives are for a typical year and the usual number of females, and its
+        projections draw good and bad years and feel crowding.
+    """
+    record = simulated_record(name)
+    if "gamma" in record["rates"]:
+        return MBT(**record["rates"])
+    tree = PulseTrees.from_probabilities(**record["rates"])
+    if "surroundings" not in record:
+        return tree
+    truth, census = record["surroundings"], record["yearly"]["females"]
+    crowding = Crowding(
+        slopes=np.array([truth["crowding"]]),
+        usual=truth["usual"],
+        observed=(min(census), max(census)),
+        counted_from=0.0,
+    )
+    year_factor = np.array([truth["year_factor"]])
+    return replace(tree, rates=replace(tree.rates, year_factor=year_factor, crowding=crowding))
