@@ -158,6 +158,15 @@ class Posterior(Estimate):
         """Choices that the fit made by itself, such as the number of phases."""
         return self._provenance.notes
 
+    @property
+    def candidates(self) -> pd.DataFrame | None:
+        """What ``life_cycle="auto"`` compared, a row each; None if the life cycle was named.
+
+        Columns chosen, status, held_out, difference, se and remark.
+        """
+        group = self._groups.get("candidates")
+        return None if group is None else group.to_dataframe()
+
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         from mbt_bayes.bayes.diagnostics import diagnose

@@ -44,7 +44,6 @@ class LivesStudy:
             lives = lives[np.random.default_rng(0).choice(len(lives), most, replace=False)]
         self.lives, self.breeds = lives, breeds
         self.edges, matrix = lives._edges, as_matrix(lives)
-        self._entered = np.arange(len(lives._widths)) >= lives._entry_class[:, None]
         top = max(np.quantile(np.maximum(matrix, 0).sum(1), 0.99), 2)
         self._bins = np.unique(np.append(0, np.linspace(1, top, 20).round()))
         self._year_cells = _year_cells(lives)
@@ -64,13 +63,9 @@ class LivesStudy:
         ]
 
     def _statistics(self, lives: Histories) -> Statistics:
-        codes, following = lives.codes[:, :-1], lives.codes[:, 1:]
-        if lives.sightings is None:
-            cells = {"mortality": (following == DEAD, (following != OUTSIDE) & self._entered)}
-        else:
-            cells = _sighting_cells(lives.codes, lives.sightings)
-        if self.breeds:
-            cells["fertility"] = (np.maximum(codes, 0), codes >= 0)
+        cells = class_events(self.lives, lives)
+        if not self.breeds:
+            del cells["fertility"]
         found = {name: (events.sum(0), trials.sum(0)) for name, (events, trials) in cells.items()}
         if self.breeds:
             counts = cells["fertility"][0].astype(float)
@@ -88,6 +83,20 @@ class LivesStudy:
                     np.bincount(where, minlength=size)[1:],
                 )
         return found
+
+
+def class_events(lives: LifeVectors, histories: Histories) -> Statistics:
+    """Events and trials, (lives, classes), in the real ``histories`` of these lives or drawn ones.
+
+    They are "mortality", or for sightings "never_seen_again" and "missed"; and "fertility".
+    """
+    codes, following = histories.codes[:, :-1], histories.codes[:, 1:]
+    if histories.sightings is None:
+        entered = np.arange(codes.shape[1]) >= lives._entry_class[:, None]
+        cells: Statistics = {"mortality": (following == DEAD, (following != OUTSIDE) & entered)}
+    else:
+        cells = _sighting_cells(histories.codes, histories.sightings)
+    return cells | {"fertility": (np.maximum(codes, 0), codes >= 0)}
 
 
 def _year_cells(lives: LifeVectors) -> NDArray | None:

@@ -10,7 +10,7 @@ from mbt_bayes.errors import MAX_PHASES, DataError
 # The fields of BirthPulse, each with the flag of the same name.
 _PULSE_FIELDS = (
     "first_breeding", "births", "mortality", "fertility", "detection", "memory", "years",
-    "density", "census_from",
+    "density", "census_from", "prior_width",
 )  # fmt: skip
 
 _OPTIONS = (
@@ -67,6 +67,13 @@ _OPTIONS = (
         type=click.FloatRange(0),
         metavar="AGE",
         help="Birth pulse, with --density: the youngest age that the census counts.",
+    ),
+    click.option(
+        "--prior-width",
+        type=float,
+        metavar="FACTOR",
+        help="Birth pulse: multiplies the prior's standard deviations, to see how much an answer "
+        "owes to it.  [default: 1]",
     ),
     click.option(
         "--known-survival",
