@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from mbt_bayes.bayes.costs import say_how_long, within_memory
 from mbt_bayes.bayes.draws import statistics_dataset, with_outputs
 from mbt_bayes.bayes.posterior import Posterior
 from mbt_bayes.bayes.settings import Settings
@@ -17,7 +18,7 @@ from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.known import KnownSurvival, checked_known
 from mbt_bayes.estimate.life_cycle import SAMPLE, Evidence, LifeCycle
 from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
-from mbt_bayes.estimate.result import resolve_seed
+from mbt_bayes.estimate.result import CURVES, class_starts, resolve_seed
 from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import is_compiled
@@ -82,6 +83,7 @@ def fit(
         Report progress on standard error.
     """
     settings = Settings.checked(draws, tune, chains, max_draws, sampler, jobs, progress)
+    _require_informative(data)
     check_data(data, PRIOR_DECIDES)
     checked_weighting(data, weighting)
     if log_likelihood and not isinstance(data, LifeVectors):
@@ -91,6 +93,15 @@ def fit(
     if not is_compiled(warped_loss):
         settings.say("Compiling the kernels. This takes about a minute, and only the first time.")
     return _fit_cycle(cycle, evidence, settings, seed, log_likelihood)._warned()
+
+
+def _require_informative(data: Data) -> None:
+    """Refuse lives of which the posterior would be the prior."""
+    if isinstance(data, LifeVectors) and not data._informative:
+        raise DataError(
+            f"These {len(data):,} lives hold nothing to fit: no count of young, no death, and no "
+            "later look at any female. Check how they were read, with mbt-bayes check."
+        )
 
 
 def _fit_cycle(
@@ -106,10 +117,16 @@ def _fit_cycle(
     from mbt_bayes.graph.compat import pm
     from mbt_bayes.graph.target import Target
 
+    data = evidence.data
+    outputs = len(CURVES) * len(class_starts(data)) + (len(data) if log_likelihood else 0)
+    within_memory(settings, parameters=0, outputs=outputs)  # refuses before any long work
+    least = cycle.least_seconds(evidence, settings.steps)
+    say_how_long(settings, f"A fit with {cycle.describe()} will take at least", least)
     settings.say("Searching for the posterior's modes.")
     with pm.Model(model=None):  # or the new model would become part of one that the caller is in
         plan = cycle.sampling_plan(evidence, seed, settings.jobs)
-    target, data = Target.of(plan.model), evidence.data
+    target = Target.of(plan.model)
+    settings = within_memory(settings, target.size, outputs)
 
     def judge(x: Array, diverging: Array) -> Any:
         return diagnose(cycle.trees(target.coordinates.dataset(x), data), data, diverging)

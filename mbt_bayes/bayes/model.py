@@ -22,8 +22,9 @@ def build_model(
 ) -> Any:
     """The default model as a plain PyMC model, whose posterior :func:`fit` draws from.
 
-    Its one free variable, ``z``, is standard normal; ``gamma``, ``lam`` and ``mu`` follow from it
-    with the log-normal prior of :class:`Priors`. The observed variable is ``lives`` or ``rates``.
+    Under birth flow its one free variable, ``z``, is standard normal; ``gamma``, ``lam`` and ``mu``
+    follow from it with the log-normal prior of :class:`Priors`. The observed variable is ``lives``
+    or ``rates``.
 
     Parameters
     ----------
@@ -31,10 +32,14 @@ def build_model(
         Life vectors, or a table of rates.
     phases
         The number of hidden phases.
+    life_cycle
+        A :class:`LifeCycle`, or its name. By default it is the paper's, "birth-flow".
     priors
         Adjustments to the default prior.
     weighting
         For a table, how its rates are weighted.
+    known
+        Survival to some age that was measured elsewhere.
     """
     check_data(data, PRIOR_DECIDES)
     checked_weighting(data, weighting)

@@ -8,6 +8,7 @@
 4. If the diagnostics fail, refit the mixture and go on, within the budget of draws.
 """
 
+import timeit
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from mbt_bayes.bayes.costs import say_how_long
 from mbt_bayes.bayes.diagnostics import MOST_DIVERGENT
 from mbt_bayes.bayes.mixture import Cover, fit_cover
 from mbt_bayes.bayes.modes import Density, Mode, find_modes
@@ -131,6 +133,16 @@ def _mode_table(modes: list[Mode], origins: list[int], z: Array) -> pd.DataFrame
     )
 
 
+def _forecast(
+    density: Density, cover: Cover, scouts: list[Chain], steps: int, settings: Settings
+) -> None:
+    """Say how long the steps will take, if they are like the scouts' and the wait is long."""
+    points = scouts[0].z[:5]
+    seconds = min(timeit.repeat(lambda: density.evaluate(points), number=1, repeat=3)) / len(points)
+    leaps = float(np.mean([chain.statistics["n_steps"] for chain in scouts]))
+    say_how_long(settings, "Sampling will take about", steps * leaps * len(cover.means) * seconds)
+
+
 def explore(
     target: Target,
     plan: SamplingPlan,
@@ -164,6 +176,7 @@ def _sample(
         runs = [
             Run(cover, z, int(rng.integers(2**31)), draws, settings.tune, accept) for z in starts
         ]
+        _forecast(density, cover, scouts, len(runs) * (settings.tune + draws), settings)
         label = settings.label("Sampling further" if spent else "Sampling")
         chains = run_chains(density, runs, settings.sampler, settings.jobs, label)
         kept.append(chains)

@@ -50,6 +50,11 @@ class Settings:
             progress,
         )
 
+    @property
+    def steps(self) -> int:
+        """Those of all the chains together, if the first draws are enough."""
+        return self.chains * (self.tune + self.draws)
+
     def to_record(self) -> dict[str, Any]:
         """Those that decide the draws, as they are saved with a fit."""
         names = "draws", "tune", "chains", "max_draws", "sampler"

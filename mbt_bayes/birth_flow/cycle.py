@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Never
 
 import pandas as pd
 
+from mbt_bayes.birth_flow.search.density import gradient_seconds
 from mbt_bayes.birth_flow.search.optimiser import FlowOptimiser
 from mbt_bayes.birth_flow.search.phases import choose_phases
 from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
 from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.errors import MAX_PHASES, whole_number
+from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle, SamplingPlan
 from mbt_bayes.estimate.tables import Data
+from mbt_bayes.tree.exact_lives import require_exact
 from mbt_bayes.tree.trees import Trees
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_PULSE_OPTIONS = (
+    "first_breeding", "births", "mortality", "fertility", "detection", "memory", "years", "density"
+)  # fmt: skip
+_SEARCH_GRADIENTS, _GRADIENTS_A_STEP = 7000, 7  # the fewest seen with four phases or more
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, init=False)
 class BirthFlow(LifeCycle):
     """The paper's life cycle: a female ages through hidden phases, and may give birth at any time.
 
@@ -37,9 +45,16 @@ class BirthFlow(LifeCycle):
 
     name: ClassVar[str] = "birth-flow"
 
-    def __post_init__(self) -> None:
-        if self.phases is not None:
-            vars(self)["phases"] = whole_number("phases", self.phases, 1, MAX_PHASES)
+    def __init__(self, phases: int | None = None, **refused: Never) -> None:
+        for option in refused:
+            if option not in _PULSE_OPTIONS:
+                raise TypeError(f"BirthFlow takes only phases; got {option}.")
+            raise DataError(
+                f"Birth flow has no option {option}: use BirthPulse({option}=...). For groups or a "
+                "covariate under birth flow, write a PyMC model, as the recipes in models/ do."
+            )
+        checked = None if phases is None else whole_number("phases", phases, 1, MAX_PHASES)
+        vars(self)["phases"] = checked
 
     def checked_priors(self, priors: Any) -> Priors:
         return checked_priors(priors)
@@ -47,10 +62,23 @@ class BirthFlow(LifeCycle):
     def settled(
         self, evidence: Evidence, seed: int, jobs: int
     ) -> tuple[BirthFlow, tuple[str, ...]]:
+        data, notes = evidence.data, []
+        if isinstance(data, LifeVectors):
+            require_exact(data, "Birth flow")
+            if data._covariate_names:
+                notes.append(
+                    f"Birth flow ignores the covariates ({', '.join(data._covariate_names)}), and "
+                    "gives all females the same rates. The formulas of birth pulse can use them."
+                )
         if self.phases is not None:
-            return self, ()
-        phases, note = choose_phases(evidence.data, seed, jobs)
-        return BirthFlow(phases), (note,)
+            return self, tuple(notes)
+        phases, note = choose_phases(data, seed, jobs)
+        return BirthFlow(phases), (*notes, note)
+
+    def least_seconds(self, evidence: Evidence, steps: int) -> float:
+        assert self.phases is not None
+        gradients = _SEARCH_GRADIENTS + _GRADIENTS_A_STEP * steps
+        return gradients * gradient_seconds(evidence.data, self.phases)
 
     def model(self, evidence: Evidence) -> Any:
         from mbt_bayes.birth_flow.model.default import default_model

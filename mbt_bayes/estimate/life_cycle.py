@@ -81,6 +81,10 @@ class LifeCycle(ABC):
         """The model that ``fit`` samples. A life cycle with several modes adds its own starts."""
         return SamplingPlan(self.model(evidence))
 
+    def least_seconds(self, evidence: Evidence, steps: int) -> float:
+        """The least time that one core needs for the plan and so many steps of NUTS, if known."""
+        return 0.0
+
     def optimiser(self) -> Optimiser | None:
         """Its own way to point estimates. With None, they are found from ``model``."""
         return None

@@ -43,6 +43,12 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def data_groups(model: Any) -> dict[str, xr.Dataset]:
+    """The groups ``observed_data`` and ``constant_data``, as ``pm.sample`` would give them."""
+    groups = groups_of(pm.to_inference_data(model=model))
+    return {name: group for name, group in groups.items() if group.data_vars}
+
+
 def psis_loo(posterior: xr.Dataset, log_likelihood: np.ndarray) -> tuple:
     """Each term's leave-one-out log-density and Pareto k, from draws (chain, draw, term)."""
     terms = xr.Dataset({"terms": (("chain", "draw", "term"), log_likelihood)})

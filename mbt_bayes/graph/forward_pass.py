@@ -10,6 +10,7 @@ from mbt_bayes.errors import DataError
 from mbt_bayes.graph.op_base import CompiledOp, disconnected
 from mbt_bayes.numerics import entry_points
 from mbt_bayes.numerics.plan import LIVES, SLOTS
+from mbt_bayes.tree.exact_lives import require_exact
 from mbt_bayes.tree.lives import plan_of
 
 
@@ -47,6 +48,7 @@ class ForwardPass(CompiledOp):
         alpha
             The probabilities of a newborn's phase; by default she starts in the first.
         """
+        require_exact(lives, "ForwardPass.of")
         plan, widths = plan_of(lives)
         classes = [int(np.argmax(lives._widths == width)) for width in widths]
 

@@ -26,6 +26,7 @@ from mbt_bayes.graph.compat import pm
 from mbt_bayes.graph.inputs import data_input
 from mbt_bayes.numerics.jit import fingerprint
 from mbt_bayes.numerics.linking import array_type, linked
+from mbt_bayes.tree.exact_lives import require_exact
 from mbt_bayes.tree.lives import as_matrix, flatten, life_labels, plan_of, windows_of
 
 # Rewriting finds shapes without drawing from any variable, and interpreting needs no compiler.
@@ -157,6 +158,7 @@ def LifeVectorLikelihood(
     """
     if not isinstance(observed, LifeVectors):
         raise DataError(f"observed must be LifeVectors; got {type(observed).__name__}.")
+    require_exact(observed, "LifeVectorLikelihood")
     theta = _joined(gamma, lam, mu)
     if theta.ndim != 1 + (group is not None):
         raise DataError("Rates need a row for each group if group is given, and one axis if not.")

@@ -1,15 +1,16 @@
 """The posterior density in compiled form, for finding its modes. It needs no PyMC."""
 
+import timeit
 from functools import partial
 
 import numpy as np
 
 from mbt_bayes.birth_flow.numerics.class_rates import predict_table
-from mbt_bayes.birth_flow.numerics.objective import LivesProblem, RatesProblem
+from mbt_bayes.birth_flow.numerics.objective import LivesProblem, RatesProblem, log_likelihood
 from mbt_bayes.birth_flow.search.optimise import Objective, search
 from mbt_bayes.birth_flow.search.priors import Priors, log_normal
-from mbt_bayes.birth_flow.search.problems import lives_problem, rates_problem
-from mbt_bayes.birth_flow.search.starts import Crude
+from mbt_bayes.birth_flow.search.problems import least_squares_problem, lives_problem, rates_problem
+from mbt_bayes.birth_flow.search.starts import Crude, paper_seed
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.estimate.pseudo import Weighting, checked_weighting, pseudo_observations
@@ -49,3 +50,12 @@ def posterior_objective(
     prior = partial(log_normal, priors, Crude.of(rates))
     prior(phases)  # refuses medians for another number of phases
     return Objective(problem, rates, partial(prior, stretch=True))
+
+
+def gradient_seconds(data: Data, phases: int) -> float:
+    """The time of one gradient of the likelihood, at rates of ordinary size."""
+    rates = data.to_rates()
+    problem = lives_problem(data) if isinstance(data, LifeVectors) else least_squares_problem(rates)
+    gradient = partial(log_likelihood, problem, paper_seed(rates, phases))
+    gradient()  # compiles
+    return min(timeit.repeat(gradient, number=1, repeat=3))
