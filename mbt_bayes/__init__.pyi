@@ -2,6 +2,7 @@ from .bayes.fit import fit as fit
 from .bayes.model import build_model as build_model
 from .bayes.posterior import Posterior as Posterior
 from .bayes.posterior import load as load
+from .bayes.sample import sample as sample
 from .birth_flow.cycle import BirthFlow as BirthFlow
 from .birth_flow.model.distributions import GlobalRatesLikelihood as GlobalRatesLikelihood
 from .birth_flow.model.distributions import LifeVectorLikelihood as LifeVectorLikelihood

@@ -21,8 +21,7 @@ from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
 from mbt_bayes.estimate.result import CURVES, class_starts, resolve_seed
 from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import is_compiled
-from mbt_bayes.numerics.warp import warped_loss
+from mbt_bayes.numerics.notice import announcing_compilation
 from mbt_bayes.tree.lives import life_labels
 
 
@@ -90,9 +89,8 @@ def fit(
         raise DataError("log_likelihood=True needs life vectors; a table has no individuals.")
     cycle, seed = named_cycle(phases, life_cycle), resolve_seed(seed)
     evidence = Evidence(data, cycle.checked_priors(priors), weighting, checked_known(known))
-    if not is_compiled(warped_loss):
-        settings.say("Compiling the kernels. This takes about a minute, and only the first time.")
-    return _fit_cycle(cycle, evidence, settings, seed, log_likelihood)._warned()
+    with announcing_compilation(settings.say):
+        return _fit_cycle(cycle, evidence, settings, seed, log_likelihood)._warned()
 
 
 def _require_informative(data: Data) -> None:

@@ -19,6 +19,7 @@ from mbt_bayes.errors import ConvergenceWarning, DataError
 from mbt_bayes.estimate.life_cycle import SAMPLE, SamplingPlan
 from mbt_bayes.estimate.result import resolve_seed
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.notice import announcing_compilation
 
 if TYPE_CHECKING:
     from mbt_bayes.graph.target import Target
@@ -51,7 +52,7 @@ def sample(
     jobs: int = -1,
     progress: bool = True,
 ) -> Any:
-    """Sample any PyMC model with continuous variables, moving between its modes as :func:`fit` does.
+    """Sample any PyMC model with continuous variables, moving between modes as :func:`fit` does.
 
     The result is what ``pm.sample`` would return: the groups ``posterior``, ``sample_stats``,
     ``observed_data`` and ``constant_data``. If the chains do not converge it is still returned,
@@ -107,16 +108,16 @@ def sample(
         settings = replace(settings, max_draws=settings.draws)
     settings = within_memory(settings, size)
 
-    settings.say("Compiling the model, and searching for its modes.")
-    target = Target.of(model)
-
     def judge(x: Array, diverging: Array) -> _Verdict:
         return _judged(_thinned(x, settings.draws), diverging, target.coordinates.owners())
 
     # An ascent costs more, and is less likely to find a new mode, the more parameters there are.
     prior_starts = int(np.clip(2000 // size, 16, 400))
     plan = SamplingPlan(model, starts, target_accept, prior_starts)  # type: ignore[arg-type]
-    sampled = explore(target, plan, settings, seed, judge)
+    settings.say("Searching for the posterior's modes.")
+    with announcing_compilation(settings.say):
+        target = Target.of(model)
+        sampled = explore(target, plan, settings, seed, judge)
     if not sampled.verdict.converged:
         message = (
             f"The chains have not converged: {'; '.join(sampled.verdict.problems)}. Do not rely on "

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PULSE_OPTIONS = (
-    "first_breeding", "births", "mortality", "fertility", "detection", "memory", "years", "density"
+    "first_breeding", "births", "mortality", "fertility", "detection", "memory", "years", "density",
+    "census_from", "prior_width",
 )  # fmt: skip
 _SEARCH_GRADIENTS, _GRADIENTS_A_STEP = 7000, 7  # the fewest seen with four phases or more
 

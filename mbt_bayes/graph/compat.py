@@ -45,8 +45,10 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
 
 def data_groups(model: Any) -> dict[str, xr.Dataset]:
     """The groups ``observed_data`` and ``constant_data``, as ``pm.sample`` would give them."""
-    groups = groups_of(pm.to_inference_data(model=model))
-    return {name: group for name, group in groups.items() if group.data_vars}
+    # PyMC converts nothing unless it is given draws of some kind.
+    groups = groups_of(pm.to_inference_data(prior={}, model=model))
+    wanted = groups.keys() & {"observed_data", "constant_data"}
+    return {name: groups[name] for name in sorted(wanted) if groups[name].data_vars}
 
 
 def psis_loo(posterior: xr.Dataset, log_likelihood: np.ndarray) -> tuple:

@@ -8,7 +8,6 @@ from pytensor.graph.op import Op
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.sample import sample
 from mbt_bayes.graph.compat import az, groups_of, pm
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
@@ -32,7 +31,7 @@ def two_modes(centres, widths, masses, size=2):
 @pytest.mark.parametrize("mass", [0.2, 0.7])
 def test_two_far_apart_modes_get_their_shares_at_any_scale(unit, mass):
     model = two_modes(unit * np.array([-20, 30]), unit * np.array([0.5, 2]), [mass, 1 - mass])
-    x = sample(model, **QUIET).posterior["x"].values[..., 0] / unit
+    x = mbt.sample(model, **QUIET).posterior["x"].values[..., 0] / unit
     np.testing.assert_allclose((x < 0).mean(1), mass, atol=0.06)  # in every chain
     np.testing.assert_allclose([x[x < 0].std(), x[x > 0].std()], [0.5, 2], rtol=0.12)
 
@@ -40,7 +39,7 @@ def test_two_far_apart_modes_get_their_shares_at_any_scale(unit, mass):
 @SLOW
 def test_a_start_leads_to_a_mode_too_narrow_for_the_search():
     model = two_modes([0, 7], [1, 1e-4], [0.6, 0.4])
-    x = sample(model, starts=[{"x": [7, 7]}], **QUIET).posterior["x"].values
+    x = mbt.sample(model, starts=[{"x": [7, 7]}], **QUIET).posterior["x"].values
     assert (x[..., 0] > 6.9).mean() == pytest.approx(0.4, abs=0.04)
 
 
@@ -54,7 +53,7 @@ def conjugate():
         pm.Deterministic("wait", 1 / rate)
         pm.Deterministic("fixed", pt.ones(2))
         pm.Normal("grid", [[0, 1e6]], [[1e-4], [1e3]], shape=(2, 2))
-        return model, sample(log_likelihood=True, **QUIET)
+        return model, mbt.sample(log_likelihood=True, **QUIET)
 
 
 @SLOW
@@ -95,7 +94,7 @@ def test_a_centred_hierarchy_is_sampled_although_its_density_has_no_highest_poin
     with pm.Model(coords={"group": range(groups)}) as model:
         effects = pm.Normal("effects", 0, pm.HalfNormal("spread", 3), dims="group")
         pm.Normal("y", effects, 1, observed=pm.Data("values", y))
-    spread = sample(model, **QUIET).posterior["spread"].values
+    spread = mbt.sample(model, **QUIET).posterior["spread"].values
     grid = np.linspace(0.01, 6, 600)
     log_density = stats.norm.logpdf(y[:, None], 0, np.hypot(grid, 1)).sum(0) - grid**2 / 18
     weights = np.exp(log_density - log_density.max())
@@ -134,7 +133,7 @@ def through_python(limit):
 @SLOW
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_an_op_written_in_python_is_sampled_and_may_fail_far_out():
-    x = sample(through_python(limit=2.5), **QUIET).posterior["x"].values
+    x = mbt.sample(through_python(limit=2.5), **QUIET).posterior["x"].values
     assert stats.kstest(x.ravel(), stats.norm(0.5, 0.5**0.5).cdf).statistic < 0.05
 
 
@@ -142,13 +141,13 @@ def test_an_op_written_in_python_is_sampled_and_may_fail_far_out():
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_an_op_that_always_fails_is_reported_with_its_own_message():
     with pytest.raises(mbt.FitError, match="beyond the limit"):
-        sample(through_python(limit=-np.inf), **QUIET)
+        mbt.sample(through_python(limit=-np.inf), **QUIET)
 
 
 def test_too_few_draws_are_returned_with_a_warning_that_names_a_variable():
     model = mbt.build_model(mbt.example("example1")[:20], 1)
     with pytest.warns(mbt.ConvergenceWarning, match=r"effective sample size is \d+ for z"):
-        idata = sample(model, draws=20, **QUIET)
+        idata = mbt.sample(model, draws=20, **QUIET)
     assert idata.posterior["lam"].shape == (4, 20, 1)
     assert idata.observed_data["lives"].dims == ("lives_id", "lives_class")
 
@@ -157,7 +156,7 @@ def test_discrete_variables_are_refused_by_name():
     with pm.Model():
         pm.Normal("x", pm.Poisson("clutch", 3))
         with pytest.raises(mbt.DataError, match="clutch is discrete"):
-            sample()
+            mbt.sample()
 
 
 @pytest.mark.parametrize(
@@ -173,4 +172,4 @@ def test_discrete_variables_are_refused_by_name():
 def test_bad_arguments_are_refused_by_name(options, cause):
     model = mbt.build_model(mbt.example("example1")[:20], 1)
     with pytest.raises(mbt.DataError, match=cause):
-        sample(**{"model": model} | QUIET | options)
+        mbt.sample(**{"model": model} | QUIET | options)
