@@ -1,0 +1,173 @@
+"""One tree and a scenario, laid out for ``population.run``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.birth_pulse.dynamics import counts, population, years
+from mbt_bayes.birth_pulse.dynamics.counts import LitterLaw
+from mbt_bayes.birth_pulse.dynamics.population import BRED, Life, Plan
+from mbt_bayes.birth_pulse.litters import ListedSizes, PoissonSizes, Sizes, WideSizes
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.scenario import Scenario, Years
+
+if TYPE_CHECKING:
+    from mbt_bayes.birth_pulse.dynamics.pulse import PulseDynamics
+
+_GREATEST_LOG = 100.0  # of a hazard, or of odds
+_GROWTH_STEPS = 400  # over which a stochastic growth rate is measured
+_FEWEST_GROWTH_YEARS = 40
+
+
+class Histories(NamedTuple):
+    """What ``population.run`` gives: three arrays (runs, steps), and one (runs, 2)."""
+
+    log_sizes: Array
+    lost: NDArray[np.bool_]
+    censuses: Array
+    census_range: Array
+
+
+def _litter_law(sizes: Sizes) -> LitterLaw:
+    """From the sizes of one tree."""
+    mean, pairs = sizes.mean()[:, 0], sizes.pairs()[:, 0]
+    kind, parameter, at_most = counts.LISTED, np.zeros((len(mean), 1)), np.ones((1, 1))
+    if isinstance(sizes, WideSizes):
+        kind, parameter = counts.WIDE, sizes.regularity
+    elif isinstance(sizes, PoissonSizes):
+        kind, parameter = counts.POISSON, sizes.rate
+    else:
+        assert isinstance(sizes, ListedSizes)
+        at_most = sizes.chances(np.arange(1, sizes.largest + 1))[..., 0].cumsum(1)
+    arrays = (mean, pairs + mean - mean**2, parameter[:, 0], at_most)
+    return LitterLaw(kind, *(np.array(part, float, order="C") for part in arrays))
+
+
+def _plan(scenario: Scenario, step: float, classes_a_year: float, counted_from: int) -> Plan:
+    """Ages are still unbounded here."""
+    time, age, females, survival = np.array(scenario._arrivals, float).reshape(-1, 4).T.copy()
+    return Plan(
+        when=np.rint(time / step).astype(np.int64),
+        age=np.rint(np.minimum(age / step, 1e15)).astype(np.int64),
+        females=females,
+        survival=survival,
+        threshold=float(scenario.threshold),
+        ceiling=float(scenario.ceiling or np.inf),
+        strikes=np.array([kind.rate * step for kind in scenario.catastrophes], float),
+        spared=np.array([1 - kind.deaths for kind in scenario.catastrophes], float),
+        classes_a_year=classes_a_year,
+        counted_from=counted_from,
+        earlier_census=math.nan,
+        folds=0,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """``year_factor`` (3, 3) is None if all years are alike."""
+
+    life: Life
+    litters: LitterLaw
+    plan: Plan
+    year_factor: Array | None
+
+    @classmethod
+    def of(cls, dynamics: PulseDynamics, tree: int, counted_from: float) -> Simulation:
+        """One tree of a batch, whose census is of the females aged ``counted_from`` or more."""
+        trees, scenario, factors = dynamics.trees, dynamics.scenario, dynamics.factors
+        rates, step = trees.rates, trees.step
+        a_year = max(float(rates.classes_a_year), 1.0)
+        plan = _plan(scenario, step, a_year, math.ceil(counted_from / step - 1e-9))
+        ages = np.arange(max(len(factors.hazard), math.ceil(a_year) + 1, plan.counted_from + 1))
+
+        def by_age(values: Array) -> Array:
+            return values[np.minimum(ages, len(values) - 1)]
+
+        log_hazard = by_age(rates.log_hazard[tree])
+        log_odds = by_age(rates.breeding[tree])[:, None] + [0.0, rates.memory[tree]]
+        year_factor = None if rates.year_factor is None else rates.year_factor[tree]
+        if isinstance(scenario.years, Years):
+            old = np.zeros(3) if year_factor is None else np.linalg.norm(year_factor, axis=1)
+            year_factor = years.factor_of(scenario.years)
+            new = np.linalg.norm(year_factor, axis=1)
+            which = np.where(ages < a_year, population.FIRST_YEAR, population.LATER)
+            log_hazard = years.recentred(years.SURVIVAL, log_hazard, old[which], new[which])
+            breeding = population.BREEDING
+            log_odds = years.recentred(years.BREEDING, log_odds, old[breeding], new[breeding])
+
+        crowding = rates.crowding
+        life = Life(
+            hazard=np.exp(np.minimum(log_hazard, _GREATEST_LOG)) * by_age(factors.hazard),
+            odds=np.exp(np.minimum(log_odds, _GREATEST_LOG)),
+            daughters=trees.daughter_share * by_age(factors.fertility),
+            same_step=by_age(dynamics.same_step[tree]),
+            early=float(rates.early[tree]),
+            rest=float(rates.rest[tree]),
+            slopes=np.zeros(3) if crowding is None else np.array(crowding.slopes[tree], float),
+            usual=0.0 if crowding is None else float(crowding.usual),
+            arriving_bred=trees._whole_schedule.of_trees([tree])
+            .life.at(plan.age.astype(float))
+            .phases[:, BRED, 0]
+            .copy(),
+        )
+        sizes = rates.litters.sizes(np.array([tree]), by_age(np.arange(trees._classes)))
+        plan = plan._replace(age=np.minimum(plan.age, ages[-1]))
+        return cls(life, _litter_law(sizes), plan, year_factor)
+
+    def _histories(
+        self, rng: np.random.Generator, shifts: Sequence[Array], steps: NDArray[np.int64]
+    ) -> Histories:
+        """A run through each of these sequences of years."""
+        shape = (len(shifts), len(steps))
+        log_sizes, lost, censuses = np.empty(shape), np.empty(shape, bool), np.empty(shape)
+        setting = (rng, self.life, self.litters, self.plan)
+        ranges = [
+            population.run(*setting, lived, steps, log_sizes[k], lost[k], censuses[k])
+            for k, lived in enumerate(shifts)
+        ]
+        return Histories(log_sizes, lost, censuses, np.array(ranges))
+
+    def run(self, steps: NDArray[np.int64], runs: int, seed: Sequence[int]) -> Histories:
+        """Histories up to the last of ``steps``. Each pair of them shares its years.
+
+        Years have a generator of their own, so that with one seed all scenarios meet the same.
+        """
+        luck, weather = np.random.default_rng(seed).spawn(2)
+        if self.year_factor is None:
+            return self._histories(luck, [np.zeros((1, 3))] * runs, steps)
+        count, pairs = int(steps[-1] / self.plan.classes_a_year) + 2, []
+        for first in range(0, runs, 2):
+            shifts = weather.standard_normal((count, 3)) @ self.year_factor.T
+            pairs.append(self._histories(luck, [shifts] * min(2, runs - first), steps))
+        return Histories(*map(np.concatenate, zip(*pairs, strict=True)))
+
+    def stochastic_growth(self, seed: int) -> float:
+        """The growth per step of the log of a population too large for luck, and yet uncrowded.
+
+        It goes round a cycle of years, and is measured over one turn once its ages have settled.
+        """
+        assert self.year_factor is not None
+        rng, classes = np.random.default_rng(seed), len(self.life.hazard)
+        a_year = self.plan.classes_a_year
+        cycle = 2 * math.ceil(max(_GROWTH_STEPS / a_year, _FEWEST_GROWTH_YEARS) / 2)
+        shifts = years.balanced_normals(rng, cycle) @ self.year_factor.T
+        uncrowded = shifts - self.life.slopes * self.life.usual
+        vast = _plan(Scenario(), 1.0, a_year, 0)._replace(
+            when=np.zeros(classes, np.int64),
+            age=np.arange(classes),
+            females=np.full(classes, population.FOLD**2),
+            survival=np.ones(classes),
+            folds=10**5,
+        )
+        life = self.life._replace(slopes=np.zeros(3), arriving_bred=np.zeros(classes))
+        settled, span = 2 * classes + _GROWTH_STEPS // 4, round(cycle * a_year)
+        steps = np.array([settled, settled + span])
+        runs = replace(self, life=life, plan=vast)._histories(rng, [uncrowded], steps)
+        before, after = runs.log_sizes[0]
+        return (after - before) / span if after > -np.inf else -np.inf
