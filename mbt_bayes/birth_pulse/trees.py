@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
+from mbt_bayes.birth_pulse.dynamics.pulse import PulseDynamics
 from mbt_bayes.birth_pulse.litters import Litters, Sizes
 from mbt_bayes.birth_pulse.rates import PulseRates
 from mbt_bayes.data.limits import MAX_COUNT
@@ -17,6 +18,7 @@ from mbt_bayes.data.rates import checked_share
 from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import within
+from mbt_bayes.tree.scenario import Scenario
 from mbt_bayes.tree.stepped.base import Births
 from mbt_bayes.tree.stepped.laws import CERTAIN_DEATH, DIED, ClassLaws, Index
 from mbt_bayes.tree.stepped.trees import SteppedTrees
@@ -241,6 +243,9 @@ class PulseTrees(SteppedTrees):
 
     def _laws(self, rows: Index, classes: Index, hazard: Array) -> PulseLaws:
         return PulseLaws.from_rates(self.rates, rows, classes, hazard)
+
+    def _dynamics(self, scenario: Scenario) -> PulseDynamics:
+        return PulseDynamics(self, scenario)
 
     def __getitem__(self, which: Any) -> Self:
         """Some trees of a batch."""

@@ -32,7 +32,9 @@ class Candidates:
 
     def __init__(self, case: Case, ages: ArrayLike, effort: Effort) -> None:
         given, step = non_negative("ages", ages).ravel(), case.trees.step
-        self.ages = sorted({class_start("the age", float(a), step, case.source.unit) for a in given})
+        self.ages = sorted(
+            {class_start("the age", float(a), step, case.source.unit) for a in given}
+        )
         self.case, self.effort = case, effort
         self.tried: dict[tuple[float, int], Risks] = {}
         founders, tries = _TYPICAL_SEARCH

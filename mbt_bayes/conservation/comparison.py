@@ -176,7 +176,10 @@ def compare_scenarios(
         except DataError as error:
             raise DataError(f"Scenario {name!r}: {error}") from None
     comparison = Comparison(
-        {name: carry_out(case, reporting_times(case, None), effort) for name, case in cases.items()},
+        {
+            name: carry_out(case, reporting_times(case, None), effort)
+            for name, case in cases.items()
+        },
         _generation_time=source.generation_time,
     )
     warn_of(comparison.caveats)

@@ -91,7 +91,8 @@ def keep_at_random(rng: np.random.Generator, counts: Array, wanted: float) -> No
     Females move at random between those kept and those turned away, until the number is right.
     """
     turned_away = np.zeros(len(counts))
-    while (excess := counts.sum() - wanted) != 0.0:
+    while counts.sum() != wanted:
+        excess = counts.sum() - wanted
         source, sink = (counts, turned_away) if excess > 0.0 else (turned_away, counts)
         available = source.sum()
         if abs(excess) > _FEW:

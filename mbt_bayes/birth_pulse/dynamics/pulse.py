@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,13 @@ _LADDER = np.array([0, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 16, 64, 1024])
 _HALVINGS = 14
 
 
+class Censuses(NamedTuple):
+    """By tree, run and year: the females just after the births, and the litters that were born."""
+
+    females: Array
+    mothers: Array
+
+
 @dataclass(frozen=True, eq=False)
 class PulseDynamics(SteppedDynamics):
     """Adds simulation, good and bad years, and crowding."""
@@ -39,31 +46,46 @@ class PulseDynamics(SteppedDynamics):
         crowding = self.trees.rates.crowding
         return None if crowding is None else crowding.observed
 
-    def _simulation(self, tree: int) -> Simulation:
-        crowding = self.trees.rates.crowding
-        return Simulation.of(self, tree, 0.0 if crowding is None else crowding.counted_from)
-
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
         steps = np.rint(times / self.trees.step).astype(np.int64)
-        found = self._simulation(tree).run(steps, runs, seed)
+        found = Simulation.of(self, tree).run(steps, runs, seed)
         return Runs(found.log_sizes.astype(np.float32), found.lost, found.census_range)
 
     def censuses(
-        self, years: int, runs: int, seed: int, counted_from: float, earlier: float = np.nan
-    ) -> Array:
-        """Each run's census in the year that starts at time 0 and those after: (trees, runs, years).
+        self,
+        years: int,
+        runs: int,
+        seed: int,
+        *,
+        counted_from: float = 0.0,
+        after_births: bool = False,
+        earlier: float = np.nan,
+    ) -> Censuses:
+        """What a field team would count in the year that starts at time 0, and in those after.
 
-        It counts, just after the births, the females aged ``counted_from`` or more; with crowding,
-        that must be the age from which the fit's census counted. ``earlier`` is the census of the
-        year before, on which the first year's breeding may depend.
+        Parameters
+        ----------
+        years, runs, seed
+            How many years, and how many runs in each tree.
+        counted_from
+            The least age of the females in a census. With crowding it is the fit's instead.
+        after_births
+            Whether the scenario's females are those just after the first year's births, with the
+            young among them at age 0. That year then has no mothers.
+        earlier
+            The census of the year before, on which the first year's breeding may depend.
         """
-        found = []
+        females, mothers = [], []
         for tree in range(len(self.pace())):
             simulation = Simulation.of(self, tree, counted_from)
-            plan = simulation.plan._replace(earlier_census=float(earlier))
-            steps = np.ceil(np.arange(years) * plan.classes_a_year - 1e-9).astype(np.int64)
-            found.append(replace(simulation, plan=plan).run(steps, runs, (seed, tree)).censuses)
-        return np.array(found)
+            plan = simulation.plan._replace(
+                earlier_census=float(earlier), after_births=bool(after_births)
+            )
+            steps = np.ceil(np.arange(years + 1) * plan.classes_a_year - 1e-9).astype(np.int64)
+            found = replace(simulation, plan=plan).run(steps, runs, (seed, tree))
+            females.append(found.censuses[:, :-1])
+            mothers.append(np.diff(found.litters_so_far))
+        return Censuses(np.array(females), np.array(mothers))
 
     def _among(self, females: Array) -> PulseTrees:
         """The trees with the rates that hold among so many females, (trees,), and stay so."""
@@ -93,7 +115,7 @@ class PulseDynamics(SteppedDynamics):
     def stochastic_growth_rate(self) -> Array:
         if not self.has_years:
             return self.growth_rate()
-        growth = [self._simulation(k).stochastic_growth(k) for k in range(len(self.pace()))]
+        growth = [Simulation.of(self, k).stochastic_growth(k) for k in range(len(self.pace()))]
         return np.array(growth) / self.trees.step
 
     def _grows_among(self, females: Array) -> Array:

@@ -26,11 +26,12 @@ _FEWEST_GROWTH_YEARS = 40
 
 
 class Histories(NamedTuple):
-    """What ``population.run`` gives: three arrays (runs, steps), and one (runs, 2)."""
+    """What ``population.run`` gives: four arrays (runs, steps), and one (runs, 2)."""
 
     log_sizes: Array
     lost: NDArray[np.bool_]
     censuses: Array
+    litters_so_far: Array
     census_range: Array
 
 
@@ -64,6 +65,7 @@ def _plan(scenario: Scenario, step: float, classes_a_year: float, counted_from: 
         classes_a_year=classes_a_year,
         counted_from=counted_from,
         earlier_census=math.nan,
+        after_births=False,
         folds=0,
     )
 
@@ -78,10 +80,12 @@ class Simulation:
     year_factor: Array | None
 
     @classmethod
-    def of(cls, dynamics: PulseDynamics, tree: int, counted_from: float) -> Simulation:
-        """One tree of a batch, whose census is of the females aged ``counted_from`` or more."""
+    def of(cls, dynamics: PulseDynamics, tree: int, counted_from: float = 0.0) -> Simulation:
+        """One tree of a batch, with a census from the age ``counted_from``, or from its own."""
         trees, scenario, factors = dynamics.trees, dynamics.scenario, dynamics.factors
-        rates, step = trees.rates, trees.step
+        rates, step, crowding = trees.rates, trees.step, trees.rates.crowding
+        if crowding is not None:
+            counted_from = crowding.counted_from
         a_year = max(float(rates.classes_a_year), 1.0)
         plan = _plan(scenario, step, a_year, math.ceil(counted_from / step - 1e-9))
         ages = np.arange(max(len(factors.hazard), math.ceil(a_year) + 1, plan.counted_from + 1))
@@ -101,7 +105,6 @@ class Simulation:
             breeding = population.BREEDING
             log_odds = years.recentred(years.BREEDING, log_odds, old[breeding], new[breeding])
 
-        crowding = rates.crowding
         life = Life(
             hazard=np.exp(np.minimum(log_hazard, _GREATEST_LOG)) * by_age(factors.hazard),
             odds=np.exp(np.minimum(log_odds, _GREATEST_LOG)),
@@ -125,13 +128,13 @@ class Simulation:
     ) -> Histories:
         """A run through each of these sequences of years."""
         shape = (len(shifts), len(steps))
-        log_sizes, lost, censuses = np.empty(shape), np.empty(shape, bool), np.empty(shape)
+        filled = (np.empty(shape), np.empty(shape, bool), np.empty(shape), np.empty(shape))
         setting = (rng, self.life, self.litters, self.plan)
         ranges = [
-            population.run(*setting, lived, steps, log_sizes[k], lost[k], censuses[k])
+            population.run(*setting, lived, steps, *(array[k] for array in filled))
             for k, lived in enumerate(shifts)
         ]
-        return Histories(log_sizes, lost, censuses, np.array(ranges))
+        return Histories(*filled, np.array(ranges))
 
     def run(self, steps: NDArray[np.int64], runs: int, seed: Sequence[int]) -> Histories:
         """Histories up to the last of ``steps``. Each pair of them shares its years.
