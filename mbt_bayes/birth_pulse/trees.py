@@ -247,6 +247,14 @@ class PulseTrees(SteppedTrees):
     def _dynamics(self, scenario: Scenario) -> PulseDynamics:
         return PulseDynamics(self, scenario)
 
+    def equilibrium(self) -> Array:
+        """The census at which crowding stops growth, in a typical year.
+
+        It is 0 for a population that declines however few it is, and infinite if crowding does not
+        stop it. Without ``density`` it is NaN.
+        """
+        return self._shaped(self._dynamics(Scenario()).equilibrium())
+
     def __getitem__(self, which: Any) -> Self:
         """Some trees of a batch."""
         chosen = self._chosen(which)
