@@ -86,7 +86,7 @@ class Candidates:
         )
 
     def fewest(self, age: float, target: float, most: int) -> int | None:
-        """The fewest founders, up to ``most``, with a risk two Monte Carlo errors under a target."""
+        """The fewest founders, up to ``most``, with a risk two standard errors under a target."""
         if self.case.simulated and target <= 2 / self.effort.replicates:
             raise DataError(f"A risk of {target:g} needs more than {2 / target:,.0f} replicates.")
 

@@ -63,7 +63,6 @@ class Plan(NamedTuple):
     classes_a_year: float  # at least 1
     counted_from: int
     earlier_census: float  # of the year before the start; NaN to take the females at the start
-    after_births: bool  # whether the first step's births are over, and the young among the arrivals
     folds: int  # how often the arrivals have been folded
 
 
@@ -84,8 +83,8 @@ def _season(
     females: Array,
     hazard_factor: float,
     odds_factor: float,
-) -> tuple[float, float]:
-    """Take the ``females`` (2,) of one class through stage 2. Returns mothers and daughters."""
+) -> float:
+    """Take the ``females`` (2,) of one class through stage 2, and return their daughters."""
     reaches = math.exp(-life.early * life.hazard[age] * hazard_factor)
     mothers = 0.0
     for phase in (RESTING, BRED):
@@ -97,7 +96,7 @@ def _season(
     females[RESTING] += lapsed
     females[BRED] += mothers - lapsed
     born, each = young(rng, litters, age, mothers), life.daughters[age]
-    return mothers, born * np.floor(each) + binomial(rng, born, each - np.floor(each))
+    return born * np.floor(each) + binomial(rng, born, each - np.floor(each))
 
 
 @jit
@@ -115,14 +114,13 @@ def _births(
     first_year: float,
     counts: Array,
     factors: Array,
-) -> tuple[float, float, float]:
-    """Stages 2 and 3. Returns the mothers, the daughters who entered class 0, and those waiting."""
-    mothers = entering = waiting = 0.0
+) -> tuple[float, float]:
+    """Stages 2 and 3. Returns how many daughters entered class 0, and how many are waiting."""
+    entering = waiting = 0.0
     for age in range(len(counts) - 1, 0, -1):
         if counts[age, RESTING] + counts[age, BRED] > 0.0:
             harder = factors[FIRST_YEAR if age < first_year else LATER]
-            bred, born = _season(rng, life, litters, age, counts[age], harder, factors[BREEDING])
-            mothers += bred
+            born = _season(rng, life, litters, age, counts[age], harder, factors[BREEDING])
             at_once = binomial(rng, born, life.same_step[age])
             entering, waiting = entering + at_once, waiting + born - at_once
     # Those in class 0 may have daughters who enter it too, round after round. Each round is smaller
@@ -136,13 +134,12 @@ def _births(
     counts[0, RESTING] = 0.0
     while entering > 0.0:
         females[RESTING], females[BRED] = entering, 0.0
-        bred, born = _season(rng, life, litters, 0, females, harder, keener)
-        mothers += bred
+        born = _season(rng, life, litters, 0, females, harder, keener)
         counts[0, RESTING] += females[RESTING]
         counts[0, BRED] += females[BRED]
         entering = binomial(rng, born, same_step) if born > _NEGLIGIBLE * entered else 0.0
         entered, waiting = entered + entering, waiting + born - entering
-    return mothers, entered, waiting
+    return entered, waiting
 
 
 @jit
@@ -179,16 +176,14 @@ def run(
     log_sizes: Array,
     lost: NDArray[np.bool_],
     censuses: Array,
-    litters_so_far: Array,
 ) -> tuple[float, float]:
-    """Fill in the last four arrays at each of ``steps``; return the least and greatest census.
+    """Fill in the last three arrays at each of ``steps``; return the least and greatest census.
 
     ``years`` (any number, 3) holds each year's shifts, and is gone through again if need be.
     """
     cells = np.zeros(2 * len(life.hazard))
     counts, season_factors, factors = cells.reshape((-1, 2)), np.ones(3), np.ones(3)
     census, least, greatest = plan.earlier_census, np.inf, 0.0
-    a_year, all_mothers = plan.classes_a_year, 0.0
     folds, group, report, year, fallen = plan.folds, 0, 0, -1, False
     for step in range(steps[-1] + 1):
         while group < len(plan.when) and plan.when[group] == step:
@@ -211,16 +206,14 @@ def run(
         few = folds == 0 and alive <= plan.threshold
         fallen = fallen or (few and group == len(plan.when))
 
-        new_year = int(step / a_year + 1e-9) > year
+        new_year = int(step / plan.classes_a_year + 1e-9) > year
         counted, weight = cells[2 * plan.counted_from :].sum(), FOLD ** float(min(folds, 2))
         if new_year:
             year += 1
             if plan.counted_from > 0 or math.isnan(census):
                 census = counted * weight
             _factors(life, years[year % len(years)], census, season_factors)
-        mothers = entered = waiting = 0.0
-        if step > 0 or not plan.after_births:
-            mothers, entered, waiting = _births(rng, life, litters, a_year, counts, season_factors)
+        entered, waiting = _births(rng, life, litters, plan.classes_a_year, counts, season_factors)
         if new_year:
             if plan.counted_from == 0:
                 census = (counted + entered) * weight
@@ -230,7 +223,7 @@ def run(
         spared = 1.0
         for kind in range(len(plan.strikes)):
             spared *= plan.spared[kind] ** poisson(rng, plan.strikes[kind])
-        _grow_older(rng, life, a_year, counts, season_factors, factors, spared)
+        _grow_older(rng, life, plan.classes_a_year, counts, season_factors, factors, spared)
         counts[0, RESTING] = binomial(rng, waiting, spared)
         season_factors[FIRST_YEAR], season_factors[LATER] = factors[FIRST_YEAR], factors[LATER]
 
@@ -238,9 +231,7 @@ def run(
         while report < len(steps) and (steps[report] == step or ended):
             log_sizes[report] = math.log(alive) + folds * math.log(FOLD) if alive else -np.inf
             lost[report], censuses[report] = fallen or few, 0.0 if ended else census
-            litters_so_far[report] = all_mothers
             report += 1
-        all_mothers += mothers * weight
         if ended:
             break
     return min(least, greatest), greatest

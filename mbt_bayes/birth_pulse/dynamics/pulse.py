@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,13 +22,6 @@ if TYPE_CHECKING:
 # Where an equilibrium is looked for, as multiples of the greatest number that was observed.
 _LADDER = np.array([0, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 16, 64, 1024])
 _HALVINGS = 14
-
-
-class Censuses(NamedTuple):
-    """By tree, run and year: the females just after the births, and the litters that were born."""
-
-    females: Array
-    mothers: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,40 +45,21 @@ class PulseDynamics(SteppedDynamics):
         return Runs(found.log_sizes.astype(np.float32), found.lost, found.census_range)
 
     def censuses(
-        self,
-        years: int,
-        runs: int,
-        seed: int,
-        *,
-        counted_from: float = 0.0,
-        after_births: bool = False,
-        earlier: float = np.nan,
-    ) -> Censuses:
-        """What a field team would count in the year that starts at time 0, and in those after.
+        self, years: int, runs: int, seed: int, counted_from: float = 0.0, earlier: float = np.nan
+    ) -> Array:
+        """The census in the year that starts at time 0, and in those after: (trees, runs, years).
 
-        Parameters
-        ----------
-        years, runs, seed
-            How many years, and how many runs in each tree.
-        counted_from
-            The least age of the females in a census. With crowding it is the fit's instead.
-        after_births
-            Whether the scenario's females are those just after the first year's births, with the
-            young among them at age 0. That year then has no mothers.
-        earlier
-            The census of the year before, on which the first year's breeding may depend.
+        It counts, just after the births, the females aged ``counted_from`` or more; with crowding,
+        those whom the fit's census counted. ``earlier`` is the census of the year before, on which
+        the first year's breeding may depend.
         """
-        females, mothers = [], []
+        found = []
         for tree in range(len(self.pace())):
             simulation = Simulation.of(self, tree, counted_from)
-            plan = simulation.plan._replace(
-                earlier_census=float(earlier), after_births=bool(after_births)
-            )
-            steps = np.ceil(np.arange(years + 1) * plan.classes_a_year - 1e-9).astype(np.int64)
-            found = replace(simulation, plan=plan).run(steps, runs, (seed, tree))
-            females.append(found.censuses[:, :-1])
-            mothers.append(np.diff(found.litters_so_far))
-        return Censuses(np.array(females), np.array(mothers))
+            plan = simulation.plan._replace(earlier_census=float(earlier))
+            steps = np.ceil(np.arange(years) * plan.classes_a_year - 1e-9).astype(np.int64)
+            found.append(replace(simulation, plan=plan).run(steps, runs, (seed, tree)).censuses)
+        return np.array(found)
 
     def _among(self, females: Array) -> PulseTrees:
         """The trees with the rates that hold among so many females, (trees,), and stay so."""

@@ -26,12 +26,11 @@ _FEWEST_GROWTH_YEARS = 40
 
 
 class Histories(NamedTuple):
-    """What ``population.run`` gives: four arrays (runs, steps), and one (runs, 2)."""
+    """What ``population.run`` gives: three arrays (runs, steps), and one (runs, 2)."""
 
     log_sizes: Array
     lost: NDArray[np.bool_]
     censuses: Array
-    litters_so_far: Array
     census_range: Array
 
 
@@ -65,7 +64,6 @@ def _plan(scenario: Scenario, step: float, classes_a_year: float, counted_from: 
         classes_a_year=classes_a_year,
         counted_from=counted_from,
         earlier_census=math.nan,
-        after_births=False,
         folds=0,
     )
 
@@ -128,7 +126,7 @@ class Simulation:
     ) -> Histories:
         """A run through each of these sequences of years."""
         shape = (len(shifts), len(steps))
-        filled = (np.empty(shape), np.empty(shape, bool), np.empty(shape), np.empty(shape))
+        filled = (np.empty(shape), np.empty(shape, bool), np.empty(shape))
         setting = (rng, self.life, self.litters, self.plan)
         ranges = [
             population.run(*setting, lived, steps, *(array[k] for array in filled))

@@ -38,7 +38,7 @@ def factor_of(years: Years) -> Array:
 
 
 def recentred(link: Link, values: Array, old_sd: Array, new_sd: Array) -> Array:
-    """Values whose probability, averaged over years with ``new_sd``, is what it was with ``old_sd``.
+    """Values whose mean probability over years with ``new_sd`` is what it was with ``old_sd``.
 
     The link is curved, so shifts that average 0 would otherwise change the mean rate as well as its
     variance. All three arrays broadcast together.
