@@ -10,7 +10,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 # Packages are installed without bytecode, so let Python keep that of the modules it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test examples lint verify bench
+.PHONY: demo test examples lint docs verify bench
 
 demo: $(VENV)/.base
 	$(BIN)/mbt-bayes fit robin-like --phases 5 --seed 1 --out out/demo
@@ -26,6 +26,10 @@ lint: $(VENV)/.extra-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.extra-docs
+	$(BIN)/mkdocs build
+	@echo "The manual starts at build/manual/index.html"
 
 verify: $(VENV)/.extra-verify
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m verification $(PARTS)

@@ -1,5 +1,4 @@
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -12,7 +11,8 @@ from mbt_bayes.cli.main import main
 
 ROOT = Path(__file__).parents[2]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PAGES = [*MANUAL, *sorted(ROOT.glob("case_studies/**/*.md")), *sorted(ROOT.glob("models/*.md"))]
+BESIDE = ("CONTRIBUTING.md", "case_studies/**/*.md", "models/*.md")
+PAGES = [*MANUAL, *(page for pattern in BESIDE for page in sorted(ROOT.glob(pattern)))]
 
 
 def blocks(page, language):
@@ -65,7 +65,6 @@ def test_every_link_between_pages_leads_somewhere():
     assert not broken
 
 
-def test_the_api_reference_is_current_and_has_every_public_name():
-    tool = runpy.run_path(str(ROOT / "tools" / "api_reference.py"))
-    assert tool["PAGE"].read_text("utf-8") == tool["page"](), "run python tools/api_reference.py"
-    assert {name.lower() for name in mbt.__all__} <= anchors(tool["PAGE"])
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^::: mbt_bayes\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(mbt.__all__)
