@@ -12,17 +12,18 @@ from typing import Any, cast
 from mbt_bayes.data.conventions import FERTILITY, MORTALITY
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.data.reading import cells, names, united_nations
-from mbt_bayes.data.reading.aggregates import rates_from
+from mbt_bayes.data.reading.files.sources import Source
 from mbt_bayes.data.reading.individuals import lives_from
+from mbt_bayes.data.reading.lives.yearly import open_yearly
 from mbt_bayes.data.reading.options import checked_options
-from mbt_bayes.data.reading.overrides import apply_codes
+from mbt_bayes.data.reading.rates import united_nations
+from mbt_bayes.data.reading.rates.read import rates_from
 from mbt_bayes.data.reading.report import Options, Report, naming, option, some
-from mbt_bayes.data.reading.roles import assign_roles
 from mbt_bayes.data.reading.sightings.columns import codes_of_marks
-from mbt_bayes.data.reading.sources import Source
-from mbt_bayes.data.reading.table import Table
-from mbt_bayes.data.reading.yearly import open_yearly
+from mbt_bayes.data.reading.tables import cells, names
+from mbt_bayes.data.reading.tables.overrides import apply_codes
+from mbt_bayes.data.reading.tables.roles import assign_roles
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError, DataWarning
 
 _ONLY_FOR = {

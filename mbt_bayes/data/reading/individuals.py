@@ -5,18 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.data.reading import classes, dates, names, records
-from mbt_bayes.data.reading.covariates import read_covariates
-from mbt_bayes.data.reading.long import read_long
-from mbt_bayes.data.reading.pedigree import read_pedigree
+from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives.covariates import read_covariates
+from mbt_bayes.data.reading.lives.long import read_long
+from mbt_bayes.data.reading.lives.vectors import read_vectors
+from mbt_bayes.data.reading.lives.wide import read_wide
+from mbt_bayes.data.reading.lives.yearly import query_gaps, read_yearly
+from mbt_bayes.data.reading.pedigrees.read import read_pedigree
 from mbt_bayes.data.reading.report import naming, option, quoted
-from mbt_bayes.data.reading.shares import stated_share
 from mbt_bayes.data.reading.sightings.columns import is_sightings
 from mbt_bayes.data.reading.sightings.read import read_sightings
-from mbt_bayes.data.reading.table import Table
-from mbt_bayes.data.reading.vectors import read_vectors
-from mbt_bayes.data.reading.wide import read_wide
-from mbt_bayes.data.reading.yearly import query_gaps, read_yearly
+from mbt_bayes.data.reading.tables import classes, dates, names
+from mbt_bayes.data.reading.tables.shares import stated_share
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 LAYOUTS = {

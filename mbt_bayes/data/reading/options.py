@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from mbt_bayes.data.rates import share_of_daughters
-from mbt_bayes.data.reading import names
-from mbt_bayes.data.reading.grid import cell_text
+from mbt_bayes.data.reading.files.grid import cell_text
 from mbt_bayes.data.reading.individuals import LAYOUTS
 from mbt_bayes.data.reading.report import Options, coding, naming, option
+from mbt_bayes.data.reading.tables import names
 from mbt_bayes.errors import DataError
 
 _CHOICES = {

@@ -9,13 +9,13 @@ import numpy as np
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import SEEN
 from mbt_bayes.data.limits import MAX_YEARS
-from mbt_bayes.data.reading import cells, classes
-from mbt_bayes.data.reading.entry_ages import at_first_record, entry_ages
-from mbt_bayes.data.reading.records import Integers
+from mbt_bayes.data.reading.lives.entry_ages import at_first_record, entry_ages
+from mbt_bayes.data.reading.lives.records import Integers
 from mbt_bayes.data.reading.report import coding, naming, option
 from mbt_bayes.data.reading.sightings.encounters import Encounters
 from mbt_bayes.data.reading.sightings.fates import event_years
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells, classes
+from mbt_bayes.data.reading.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,15 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import UNSURVEYED, years_in
-from mbt_bayes.data.reading import cells, classes, records
-from mbt_bayes.data.reading.entry_ages import entry_ages
-from mbt_bayes.data.reading.records import Histories, Integers
+from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives.entry_ages import entry_ages
+from mbt_bayes.data.reading.lives.records import Histories, Integers
 from mbt_bayes.data.reading.report import option
 from mbt_bayes.data.reading.sightings.captures import read_captures
 from mbt_bayes.data.reading.sightings.fates import Ends, contradicted
 from mbt_bayes.data.reading.sightings.vectors import Timing, lay_out
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells, classes
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 _WRITTEN_FIRST = ["id", "age", "offspring", "fate"]

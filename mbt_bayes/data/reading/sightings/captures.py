@@ -9,14 +9,15 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
-from mbt_bayes.data.reading import cells, dates, records
-from mbt_bayes.data.reading.records import Integers
+from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives.records import Integers
 from mbt_bayes.data.reading.report import option, quoted, some
 from mbt_bayes.data.reading.sightings import occasions
 from mbt_bayes.data.reading.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.data.reading.sightings.fates import removal_rows
 from mbt_bayes.data.reading.sightings.marks import BLANK, FOUND_DEAD, REMOVED, WORDS, Legend, Mark
-from mbt_bayes.data.reading.table import Mask, Table
+from mbt_bayes.data.reading.tables import cells, dates
+from mbt_bayes.data.reading.tables.table import Mask, Table
 from mbt_bayes.errors import DataError
 
 _LONGEST_PAUSE = 30  # occasions; a longer gap with few captures beyond it is a slip of the hand

@@ -10,9 +10,9 @@ import re
 
 import numpy as np
 
-from mbt_bayes.data.reading import cells, names
 from mbt_bayes.data.reading.sightings import by_age, occasions
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells, names
+from mbt_bayes.data.reading.tables.table import Table
 
 _NAMES = {
     "seen": "seen sighted resighted detected detection observed captured caught",

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES
-from mbt_bayes.data.reading.records import Integers
+from mbt_bayes.data.reading.lives.records import Integers
 from mbt_bayes.data.reading.report import some
 from mbt_bayes.data.reading.sightings.marks import BLANK, FOUND_DEAD, REMOVED
-from mbt_bayes.data.reading.table import Mask, Table
+from mbt_bayes.data.reading.tables.table import Mask, Table
 from mbt_bayes.errors import DataError
 
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, UNSURVEYED
-from mbt_bayes.data.reading import cells, dates, records
+from mbt_bayes.data.reading.lives import records
 from mbt_bayes.data.reading.report import naming, option
 from mbt_bayes.data.reading.sightings.encounters import Encounters
 from mbt_bayes.data.reading.sightings.occasions import year_option
-from mbt_bayes.data.reading.table import Mask, Table
+from mbt_bayes.data.reading.tables import cells, dates
+from mbt_bayes.data.reading.tables.table import Mask, Table
 from mbt_bayes.errors import DataError
 
 

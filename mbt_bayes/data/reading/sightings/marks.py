@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
-from mbt_bayes.data.reading import cells
 from mbt_bayes.data.reading.report import coding, quoted, some
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 FOUND_DEAD, REMOVED, BLANK = 2, 3, 4  # beside SEEN, MISSED and UNSURVEYED

@@ -10,14 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
-from mbt_bayes.data.reading import cells, names, records
-from mbt_bayes.data.reading.records import Integers
+from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives.records import Integers
 from mbt_bayes.data.reading.report import coding, naming, option, quoted
 from mbt_bayes.data.reading.sightings import occasions, strings
 from mbt_bayes.data.reading.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.data.reading.sightings.marks import BLANK, WORDS, Legend, Mark
 from mbt_bayes.data.reading.sightings.occasions import Series
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells, names
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbt_bayes.data.reading import cells, names
-from mbt_bayes.data.reading.records import Integers
+from mbt_bayes.data.reading.lives.records import Integers
 from mbt_bayes.data.reading.report import option, quoted, some
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells, names
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 # Such as 1981, Y.51, seen_2004, 2004 young, or the season 2004/05, which counts as its first year.

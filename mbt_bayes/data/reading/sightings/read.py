@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from mbt_bayes.data.histories import years_in
-from mbt_bayes.data.reading import cells, classes, records
-from mbt_bayes.data.reading.records import Histories, Integers
+from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives.records import Histories, Integers
 from mbt_bayes.data.reading.report import option
 from mbt_bayes.data.reading.sightings import by_age, captures, columns, fates, occasions
 from mbt_bayes.data.reading.sightings.births import births_of
 from mbt_bayes.data.reading.sightings.encounters import Encounters, check_grid, mark_idle_occasions
 from mbt_bayes.data.reading.sightings.matrix import read_matrix
 from mbt_bayes.data.reading.sightings.vectors import Timing, lay_out
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables import cells, classes
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 

@@ -13,7 +13,7 @@ from mbt_bayes.data.reading.report import option, quoted
 from mbt_bayes.data.reading.sightings import occasions
 from mbt_bayes.data.reading.sightings.encounters import Cells, check_grid
 from mbt_bayes.data.reading.sightings.marks import FOUND_DEAD, Legend
-from mbt_bayes.data.reading.table import Table
+from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 _WRAPPING = re.compile(r"[\s'\"=]")  # what people add to keep a spreadsheet from making a number

@@ -8,13 +8,14 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import DEAD, SEEN, UNKNOWN, UNSURVEYED
-from mbt_bayes.data.reading import cells, records
-from mbt_bayes.data.reading.classes import Width, edges_of
-from mbt_bayes.data.reading.records import Histories, Integers, Rows
+from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives.records import Histories, Integers, Rows
 from mbt_bayes.data.reading.report import naming, option
 from mbt_bayes.data.reading.sightings.encounters import Encounters
 from mbt_bayes.data.reading.sightings.fates import Ends
-from mbt_bayes.data.reading.table import Mask, Table
+from mbt_bayes.data.reading.tables import cells
+from mbt_bayes.data.reading.tables.classes import Width, edges_of
+from mbt_bayes.data.reading.tables.table import Mask, Table
 from mbt_bayes.errors import DataError
 
 

@@ -1,0 +1,1 @@
+"""The long, wide and vector layouts, and what all records of individuals share."""

@@ -1,0 +1,73 @@
+"""Why the same animal may stand twice at one age, where that is no slip of the hand."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from mbt_bayes.data.reading.lives.records import Integers
+from mbt_bayes.data.reading.report import coding, naming, option, quoted
+from mbt_bayes.data.reading.tables.table import Table
+
+_COLUMNS_TRIED = 12
+
+
+def explain(table: Table, row: Integers, animal: Integers, position: Integers) -> None:
+    """Advise on records that repeat an animal and a class, if one cause explains them all."""
+    records = pd.DataFrame({"animal": animal, "position": position})
+    again = records.duplicated().to_numpy()
+    if not again.any() or "id" not in table:
+        return
+    if not _explain_by_open_class(table, row, records, again):
+        _explain_by_groups(table, row, records, again)
+
+
+def _explain_by_open_class(
+    table: Table, row: Integers, records: pd.DataFrame, again: np.ndarray
+) -> bool:
+    """Only the oldest age repeats, and in different years."""
+    if "year" not in table or "age" not in table:
+        return False
+    years = table.codes[row, table.roles["year"][0]]
+    oldest = records["position"].max()
+    if records["position"][again].min() < oldest or records.assign(y=years).duplicated().any():
+        return False
+    name, age = table.heading("age"), table.text("age")[row[again.argmax()]]
+    remedy = option("entry_age", table.address(table.column("age")))
+    if not age.endswith("+"):
+        remedy += " and " + coding("entry_age", {age: f"{age}+"})
+    table.report.advise(
+        f"Only the oldest {name}, {quoted(age)}, repeats, and in different years: it seems to be "
+        "an open last age class, for that age and all above. To count each animal's years from "
+        f"her age at first sight, use {remedy}.",
+        skipping_helps=False,
+    )
+    return True
+
+
+def _explain_by_groups(
+    table: Table, row: Integers, records: pd.DataFrame, again: np.ndarray
+) -> None:
+    """Many ids repeat, and other columns tell their bearers apart."""
+    if records["animal"][again].nunique() < records["animal"].nunique() / 4:
+        return
+    with_role = {c for role, found in table.roles.items() if role != "year" for c in found}
+    groups = {
+        column: codes
+        for column, codes in enumerate(table.codes[row, : len(table.header)].T)
+        if column not in table.used and column not in with_role and table.header[column]
+        if codes.all() and len(np.unique(codes)) < len(codes)
+    }
+    fewest_first = sorted(groups, key=lambda c: len(np.unique(groups[c])))[:_COLUMNS_TRIED]
+    for size in (1, 2):
+        for columns in itertools.combinations(fewest_first, size):
+            if not records.assign(**{str(c): groups[c] for c in columns}).duplicated().any():
+                parts = [table.address(c) for c in (*sorted(columns), table.column("id"))]
+                table.report.advise(
+                    f"If the ids start afresh in each {' and '.join(map(quoted, parts[:-1]))}, "
+                    f"these are different animals: use {naming('id', parts)}.",
+                    skipping_helps=False,
+                )
+                return

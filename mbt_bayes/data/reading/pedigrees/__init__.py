@@ -1,0 +1,1 @@
+"""Studbooks and pedigrees, with a row for each animal."""

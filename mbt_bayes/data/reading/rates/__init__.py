@@ -1,0 +1,1 @@
+"""Tables of mortality and fertility by age."""
