@@ -35,6 +35,7 @@ Closest = Callable[[Array, Array], Array]
 _LEAST_ERROR = 0.01  # relative; no table without sample sizes is trusted further
 _SHORT_TABLE_ERROR = 0.2  # relative; for a table too short to show its roughness
 _LOOSEST_TOTAL = 3.0  # standard errors
+_MORTALITY, _FERTILITY = range(2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +68,7 @@ class Weighting:
             object.__setattr__(self, "scale", tuple(np.full(2, scale).tolist()))
 
 
-def _roughness(values: Array) -> float:
+def relative_roughness(values: Array) -> float:
     """The relative noise in a curve, from fourth differences of its logarithm.
 
     Differences of that order all but remove a smooth trend, and their median ignores a few kinks.
@@ -100,9 +101,9 @@ def table_noise(rates: GlobalRates) -> Array:
     counted[~closed] = rates.open_rate / np.sqrt(np.maximum(rates.at_risk[~closed], 1))
     exposure = hazard * np.where(closed, rates.widths, 1.0)
     slope = exposure * np.exp(-exposure * closed)  # of mortality against the log of the hazard
-    mortality = first_known(rates.mortality_se, counted, _roughness(hazard) * slope)
+    mortality = first_known(rates.mortality_se, counted, relative_roughness(hazard) * slope)
     counted = sampling_error(rates.fertility, rates.fertility_at_risk, binomial=False)
-    rough = _roughness(rates.fertility / rates.widths) * rates.fertility
+    rough = relative_roughness(rates.fertility / rates.widths) * rates.fertility
     return np.nan_to_num([*mortality, *first_known(rates.fertility_se, counted, rough)])
 
 
@@ -120,50 +121,82 @@ def _totals(rates: GlobalRates, table: Array) -> Array:
     return np.stack(sums, axis=-1)
 
 
-def _misfit_scale(residuals: Array, noise: Array, weights: Array, least: float) -> float:
-    """The least scale that brings the mean squared standardised residual down to 1."""
+def _misfit_scale(residuals: Array, noise: Array, weights: Array) -> float:
+    """The least scale at which these residuals are no larger than their variances allow.
+
+    Each has the variance noise^2 + scale^2 / weight. The scale is raised until the squared
+    residuals, each over its variance, have a mean of 1.
+    """
 
     def excess(scale: float) -> float:
         return np.sum(residuals**2 / (noise**2 + scale**2 / weights)) - len(residuals)
 
+    # A rate with no noise of its own, such as a fertility of 0, must not be held exactly.
+    least = _LEAST_ERROR if np.any(noise == 0) else 1e-9
     if excess(least) <= 0:
         return least
-    return brentq(excess, least, 2 * np.max(abs(residuals) * np.sqrt(weights)), rtol=1e-9)
+    ample = 2 * np.max(abs(residuals) * np.sqrt(weights))
+    return brentq(excess, least, ample, rtol=1e-9)
+
+
+def _fitted_scales(rates: GlobalRates, closest: Closest, weights: Array, noise: Array) -> Array:
+    """The scales of mortality and of fertility: the misfit that least squares leaves in each."""
+    # From here on, the first row is mortality and the second fertility.
+    observed, weights, noise = (x.reshape(2, -1) for x in (observed_table(rates), weights, noise))
+    used = np.isfinite(rates.widths) & np.isfinite(observed * weights)
+    # Each curve is measured against its own peak, so that large broods do not drown mortality.
+    peaks = np.where(used, observed * np.sqrt(weights), 0).max(axis=1)
+    peaks = np.where(peaks > 0, peaks, np.sqrt(np.nanmax(weights)))
+    relative_weights = np.where(used, weights / peaks[:, None] ** 2, 0)
+    residuals = observed - closest(observed.ravel(), relative_weights.ravel()).reshape(2, -1)
+
+    def share_of_peak(curves: list[int]) -> float:
+        return _misfit_scale(
+            *(x[curves][used[curves]] for x in (residuals, noise, relative_weights))
+        )
+
+    has_sampling_errors = np.any(rates.at_risk > 0) or np.any(rates.fertility_se > 0)
+    if has_sampling_errors:
+        return peaks * [share_of_peak([_MORTALITY]), share_of_peak([_FERTILITY])]
+    # Otherwise the two curves share one relative misfit. How least squares splits it between them
+    # is nearly arbitrary, and scales that followed the split would sacrifice one curve.
+    return peaks * share_of_peak([_MORTALITY, _FERTILITY])
 
 
 def _standard_deviations(
     rates: GlobalRates, closest: Closest, weighting: Weighting, noise: Array
 ) -> Array:
-    observed, closed = observed_table(rates), np.isfinite(rates.widths)
+    """One for each entry of ``observed_table``; NaN where it is not to be used."""
+    classes, closed = len(rates), np.isfinite(rates.widths)
     weights = class_weights(rates, weighting.weights)
     weights = np.where(weights > 0, weights, np.nan)
     if weighting.scale is not None:
-        return np.outer(weighting.scale, np.where(closed, 1, np.nan)).ravel() / np.sqrt(weights)
-
-    observed, weights, errors = (values.reshape(2, -1) for values in (observed, weights, noise))
-    used = closed & np.isfinite(observed * weights)
-    # Each curve is measured against its own peak, so that large broods do not drown mortality.
-    peaks = np.where(used, observed * np.sqrt(weights), 0).max(1, keepdims=True)
-    peaks = np.where(peaks > 0, peaks, np.sqrt(np.nanmax(weights)))
-    relative = np.where(used, weights / peaks**2, 0)
-    residuals = observed - closest(observed.ravel(), relative.ravel()).reshape(2, -1)
-
-    def misfit(cells: np.ndarray) -> float:
-        # A rate with no noise of its own, such as a fertility of 0, must not be held exactly.
-        least = _LEAST_ERROR if np.any(errors[cells] == 0) else 1e-9
-        return _misfit_scale(residuals[cells], errors[cells], relative[cells], least)
-
-    # Without sampling errors the two curves share one relative misfit. How least squares splits
-    # it between them is nearly arbitrary, and scales that follow the split sacrifice one curve.
-    sampled = np.any(rates.at_risk > 0) or np.any(rates.fertility_se > 0)
-    scales = [
-        [misfit(used & row)]
-        for row in (np.eye(2) > 0 if sampled else np.ones((2, 2), bool))[..., None]
-    ]
-    deviations = (scales * peaks / np.sqrt(weights)).ravel()
+        given = np.repeat(weighting.scale, classes) / np.sqrt(weights)
+        return np.where(np.tile(closed, 2), given, np.nan)
+    misfit = np.repeat(_fitted_scales(rates, closest, weights, noise), classes) / np.sqrt(weights)
     if not closed[-1]:  # its mortality is a rate, not a probability
-        deviations[len(rates) - 1] /= rates.widths[-2]
-    return np.hypot(noise, deviations)
+        misfit[classes - 1] /= rates.widths[-2]
+    return np.hypot(noise, misfit)
+
+
+def _deviations_of_totals(rates: GlobalRates, noise: Array, deviations: Array) -> Array:
+    """The standard deviations of the terms for R0 and life expectancy; NaN where there is none.
+
+    The table's noise fixes each total to some precision. The terms for the classes hold it less
+    tightly, as their deviations include misfit. The term for the total makes up the difference,
+    so that no information is counted twice.
+    """
+    observed = observed_table(rates)
+    totals = _totals(rates, observed)
+    steps = 1e-6 * np.maximum(np.nan_to_num(observed), 1e-9)
+    slopes = (_totals(rates, observed + np.diag(steps)) - totals) / steps[:, None]
+    table_variance = np.nan_to_num(noise) ** 2 @ slopes**2
+    classes_variance = np.nan_to_num(deviations) ** 2 @ slopes**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        table_variance = np.where((totals > 0) & (table_variance > 0), table_variance, np.nan)
+        table_precision = 1 / np.maximum(table_variance, (_LEAST_ERROR * totals) ** 2)
+        missing_precision = table_precision - 1 / classes_variance
+        return np.fmax(missing_precision, table_precision / _LOOSEST_TOTAL**2) ** -0.5
 
 
 def pseudo_observations(
@@ -171,19 +204,11 @@ def pseudo_observations(
 ) -> tuple[Array, Array]:
     """The observed counterpart of ``predict_table``, and its standard deviations; NaN if unused."""
     observed, noise = observed_table(rates), table_noise(rates)
-    deviations = _standard_deviations(rates, closest, weighting, noise)
-    totals, tolerance = _totals(rates, observed), np.full(2, np.nan)
+    of_classes = _standard_deviations(rates, closest, weighting, noise)
+    totals, of_totals = _totals(rates, observed), np.full(2, np.nan)
     if weighting.totals and np.all(np.isfinite(totals)):
-        steps = 1e-6 * np.maximum(np.nan_to_num(observed), 1e-9)
-        slopes = (_totals(rates, observed + np.diag(steps)) - totals) / steps[:, None]
-        known, implied = (np.nan_to_num(sd) ** 2 @ slopes**2 for sd in (noise, deviations))
-        # The classes already say something about each total. The extra term supplies only the
-        # rest of what the table knows, so that its information is not counted twice.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            known = np.where((totals > 0) & (known > 0), known, np.nan)
-            known = np.maximum(known, (_LEAST_ERROR * totals) ** 2)
-            tolerance = np.fmax(1 / known - 1 / implied, 1 / known / _LOOSEST_TOTAL**2) ** -0.5
-    values, deviations = np.append(observed, totals), np.append(deviations, tolerance)
+        of_totals = _deviations_of_totals(rates, noise, of_classes)
+    values, deviations = np.append(observed, totals), np.append(of_classes, of_totals)
     used = np.isfinite(values) & (deviations > 0)
     return np.where(used, values, np.nan), np.where(used, deviations, np.nan)
 

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.pseudo import Weighting
-from mbt_bayes.estimate.pseudo import _roughness as roughness
+from mbt_bayes.estimate.pseudo import Weighting, relative_roughness
 from mbt_bayes.estimate.tables import class_weights, hazards
 from mbt_bayes.numerics.arrays import Array
 
@@ -48,8 +47,8 @@ def observed_curves(rates: GlobalRates, weighting: Weighting | None) -> tuple[Ob
     # With nothing else to go on, a rate is as uncertain as its curve is rough. Where most die, it
     # is survival, not the hazard, that has that relative error.
     hazard = hazards(rates) * step
-    q_rough = min(roughness(hazard), _ROUGHEST) * np.minimum(hazard, 1) * (1 - q)
-    b_rough = min(roughness(b), _ROUGHEST) * b
+    q_rough = min(relative_roughness(hazard), _ROUGHEST) * np.minimum(hazard, 1) * (1 - q)
+    b_rough = min(relative_roughness(b), _ROUGHEST) * b
     dying = _females(q, q * (1 - q), q_se, rates.at_risk, q_rough)
     guessed = (q == 1) & ~(rates.at_risk > 0)
     dying[guessed] = np.minimum(dying[guessed], _WHEN_ALL_DIE)
