@@ -34,6 +34,15 @@ from numba.core.serialize import dumps
 
 KEPT_UNUSED_SECONDS = 90 * 24 * 3600
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Left unset, these two are taken from whichever compiled function calls first. The rounding
+    # of a kernel, and so the result of a seed, would then depend on who had filled the cache.
+    "fastmath": False,
+    "_nrt": True,
+}
 
 
 def _digest(*parts: object) -> str:
@@ -146,9 +155,7 @@ class _KernelCache(NullCache):
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first call, without the GIL, with IEEE results in place of exceptions."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    compiled = numba.njit(**(_OPTIONS | options))(function)
     # Closures of one source differ in what they enclose, which no file name here would tell.
     if (root := cache_root()) is not None and function.__closure__ is None:
         compiled._cache = _KernelCache(function, root / "kernels")
@@ -158,6 +165,11 @@ def jit(function: Callable[..., Any], **options: Any) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """``jit``, for a function that is to be copied into its callers and see their constants."""
     return jit(function, forceinline=True)
+
+
+def lean(function: Callable[..., Any]) -> Any:
+    """``jit``, for a function that makes no array, and so need not count references to any."""
+    return jit(function, _nrt=False)
 
 
 def is_compiled(function: Any) -> bool:

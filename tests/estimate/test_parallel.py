@@ -14,10 +14,10 @@ def everything(jobs):
     return boot.fit.tree.D0, boot.trees.D0, mbt.select_phases(lives, [1, 2], folds=2, **options)
 
 
-def assert_same(one, other, tolerance=0.0):
-    np.testing.assert_allclose(one[0], other[0], rtol=0, atol=tolerance)
-    np.testing.assert_allclose(one[1], other[1], rtol=0, atol=tolerance)
-    pd.testing.assert_frame_equal(one[2], other[2], rtol=tolerance, atol=0)
+def assert_same(one, other):
+    np.testing.assert_array_equal(one[0], other[0])
+    np.testing.assert_array_equal(one[1], other[1])
+    pd.testing.assert_frame_equal(one[2], other[2], check_exact=True)
 
 
 def test_results_keep_the_order_of_the_items():
@@ -44,5 +44,4 @@ def test_a_dask_cluster_gives_the_same_numbers():
     ):
         remote = everything(-1)
     assert stream.data
-    # Freshly compiled kernels can round differently from those that a worker loads from the cache.
-    assert_same(everything(1), remote, tolerance=1e-3)
+    assert_same(everything(1), remote)
