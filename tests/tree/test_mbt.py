@@ -114,3 +114,13 @@ def test_simulation_is_repeatable_and_labelled():
 def test_bad_input_is_refused_by_name(make, cause):
     with pytest.raises(mbt.DataError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"sightings": [[1, 1, 1]]}, "are sightings"), ({"entry_max": [2]}, "unknown entry age")],
+)
+def test_lives_that_only_birth_pulse_can_score_are_refused(options, cause):
+    lives = mbt.LifeVectors([[0, 1, 0]], **options)
+    with pytest.raises(mbt.DataError, match=f"{cause}.*birth-pulse"):
+        mbt.MBT([], [1.0], [0.5]).log_likelihood(lives)

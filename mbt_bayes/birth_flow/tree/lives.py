@@ -45,8 +45,24 @@ def kernel_stack(
     return steps.reshape(size, -1, n, n), ends.reshape(size, -1, n)
 
 
+def require_plain_lives(lives: LifeVectors) -> None:
+    """Refuse what birth flow has no likelihood for."""
+    remedy = 'Fit them with birth pulse: life_cycle="birth-pulse", or --life-cycle birth-pulse.'
+    if lives.sightings is not None:
+        raise DataError(
+            "These lives are sightings, in which a female may be alive but missed, and birth flow "
+            f"(an MBT) has no chance of detection. {remedy}"
+        )
+    if not lives._ages_known:
+        raise DataError(
+            f"{np.sum(lives.entry_max > lives.entry):,} of these lives have an unknown entry age, "
+            f"and birth flow (an MBT) needs the age of every female. {remedy}"
+        )
+
+
 def log_likelihood(trees: Matrices, theta: Array | None, lives: LifeVectors) -> Array:
     """(trees, lives)."""
+    require_plain_lives(lives)
     plan, widths = plan_of(lives)
     size, n = trees.alpha.shape
     symbols, w = len(widths) * plan[SLOTS], padded(n)
