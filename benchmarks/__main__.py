@@ -6,7 +6,17 @@ import platform
 from importlib import import_module
 from importlib.metadata import version
 
-PARTS = ("scale", "gradient", "sampling", "mle", "waiting", "routines", "population", "reading")
+PARTS = (
+    "scale",
+    "gradient",
+    "copies",
+    "sampling",
+    "mle",
+    "waiting",
+    "routines",
+    "population",
+    "reading",
+)
 
 
 def main() -> None:

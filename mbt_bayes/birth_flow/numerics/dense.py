@@ -2,6 +2,10 @@
 
 The matrices here have no negative entry off the diagonal, so exponentials and inverses can be
 formed from non-negative terms alone, and small results keep their relative accuracy.
+
+Why not SciPy's ``expm``: it is nearly as fast, but accurate only relative to the largest entry, and
+the phases of an old female rest on the smallest (``benchmarks/copies.py``). Nor can compiled
+loops call it.
 """
 
 import math

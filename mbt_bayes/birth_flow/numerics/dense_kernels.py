@@ -1,4 +1,9 @@
-"""The kernels of a general TMAP: the series and squaring of ``series``, with full matrices."""
+"""The kernels of a general TMAP: the series and squaring of ``series``, with full matrices.
+
+Why not ``dense.exponential`` of one matrix with a block for each count: that is faster for a few
+counts, where both take under a millisecond, but about 10 times as slow for a hundred, and its
+memory grows with their square (``benchmarks/copies.py``).
+"""
 
 import numpy as np
 

@@ -12,6 +12,7 @@ from mbt_bayes.birth_flow.numerics.dense import phases_by_age
 from mbt_bayes.birth_flow.numerics.kernels import kernels, kernels_adjoint, usable
 from mbt_bayes.birth_flow.numerics.likelihood import life_terms
 from mbt_bayes.birth_flow.numerics.simulate import simulate_lives
+from mbt_bayes.birth_flow.numerics.theta import phases_in, rates_of
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import jit
 from mbt_bayes.numerics.plan import KERNELS, LIVES, Plan, per_life, per_term
@@ -41,7 +42,7 @@ def interval_kernels(gamma: Array, lam: Array, mu: Array, width: Array, max_coun
 def interval_kernels_gradient(
     theta: Array, width: Array, steps_bar: Array, ends_bar: Array
 ) -> Array:
-    n, theta_bar = (len(theta) + 1) // 3, np.zeros(len(theta))
+    n, theta_bar = phases_in(theta), np.zeros(len(theta))
     _require(steps_bar.shape == (len(ends_bar), n, n) and ends_bar.shape[1] == n and n > 0)
     if width.item() > 0 and usable(theta, width.item()):
         kernels_adjoint(theta, width.item(), steps_bar, ends_bar, theta_bar)
@@ -87,23 +88,21 @@ def draw_lives(
     rng: np.random.Generator, theta: Array, widths: Array, windows: Any, entry: Any, group: Any
 ) -> Any:
     """``simulate_lives`` for a row of rates a group, each life starting alive at its entry."""
-    groups, n = len(theta), (theta.shape[1] + 1) // 3
+    groups, n = len(theta), phases_in(theta)
     _require(theta.shape[1] % 3 == 2 and group.max() < groups)
-    alpha, D, events = (
-        np.zeros((groups, n)),
-        np.zeros((groups, n, n)),
-        np.zeros((groups, n, 2 * n + 1)),
-    )
+    # The matrices of ``tree.matrices``, which is NumPy code that a compiled graph cannot call.
+    alpha, D = np.zeros((groups, n)), np.zeros((groups, n, n))
+    events = np.zeros((groups, n, 2 * n + 1))
     for g in range(groups):
         if not usable(theta[g], widths.max()):
             raise ValueError("Lives cannot be drawn from negative, infinite or enormous rates.")
         alpha[g, 0] = 1.0
         for i in range(n):
-            events[g, i, n + i], events[g, i, 2 * n] = theta[g, n - 1 + i], theta[g, 2 * n - 1 + i]
-            D[g, i, i] = -theta[g, 2 * n - 1 + i]
+            gamma, lam, mu = rates_of(theta[g], i)
+            events[g, i, n + i], events[g, i, 2 * n] = lam, mu
+            D[g, i, i] = -mu - gamma
             if i < n - 1:
-                events[g, i, i + 1] = D[g, i, i + 1] = theta[g, i]
-                D[g, i, i] -= theta[g, i]
+                events[g, i, i + 1] = D[g, i, i + 1] = gamma
     edges = np.zeros(entry.max() + 1)
     for c in range(1, len(edges)):
         edges[c] = edges[c - 1] + widths[c - 1]

@@ -9,25 +9,23 @@ and its first two factorial moments, divided by exp(r t) and exp(s t), obey
     m' = (D - r) m + (alpha m) b,
     f' = (D - s) f + (alpha f) b + 2 exp((2 r - s) t) (alpha m) D1 m.
 
-Each Jacobian is a banded, diagonally dominant matrix plus one of rank one, so a step of a fitted
-tree costs O(n). A few dozen systems share each step, side by side on the last axis of every array,
-where the processor takes several at once. SciPy's stiff solvers are too slow for a posterior.
-"""
+A span of time is crossed in 1, 2, 3, ... steps of ``euler``, and the results are extrapolated to
+steps of no length, until two orders agree.
 
-import math
-from functools import partial
+Why not SciPy: a posterior needs these for thousands of trees, and taking them side by side is
+about 50 times as fast as LSODA on each (``benchmarks/copies.py``).
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.numerics.jit import jit
+from mbt_bayes.birth_flow.numerics.euler import Band, Equations, Work, advance, prepare
+from mbt_bayes.numerics.jit import lean
 
 _ORDERS = 8
-_MOST_STEPS = 100_000  # between two requested times
+_MOST_SPANS = 100_000  # between two requested times
 _TINY = 1e-14  # the absolute tolerance
-
-# For functions that allocate nothing: counting references to arrays would cost more than the work.
-lean = partial(jit, _nrt=False)
+_FAILED = 0  # in place of an order
 
 
 def solve(
@@ -40,170 +38,116 @@ def solve(
     [0]; or m and f start from ``start`` and 0, with shifts [r, s] and z = 1.
     """
     alpha, D, D1 = trees
-    (size, rows), n = shifts.shape, alpha.shape[1]
-    # The band: its diagonal, then the entries in the order in which a solve visits them.
-    i, j = np.nonzero(np.any((D != 0) | (D1 != 0), axis=0))
-    offset = np.subtract.outer(np.arange(n), np.arange(n))
-    lower = np.argwhere((offset > 0) & (offset <= (i - j).max(initial=0)))
-    upper = np.argwhere((offset < 0) & (offset >= (i - j).min(initial=0)))[::-1]
-    band = np.ascontiguousarray(np.concatenate([np.argwhere(offset == 0), lower, upper]))
-    G = D[:, None] - shifts[:, :, None, None] * np.eye(n)
-    y = np.zeros((size, rows, n), z.dtype)
-    y[:, 0] = start[:, None]
-    given = (z[:, None] * alpha, 1 - z, G, D1, D1.sum(-1), np.ones(size), y)
-    *system, y = (np.array(np.moveaxis(part, 0, -1), z.dtype, order="C") for part in given)
-    fading = 2 * shifts[:, 0] - shifts[:, -1]
-    shapes = [(rows, n), (rows, n), (rows, n, n), (n,), (n,), (3,), (_ORDERS, rows, n)]
-    work = tuple(np.zeros((*shape, size), z.dtype) for shape in shapes)
-    result = np.empty((len(times), rows, n, size), z.dtype)
-    first = 0.1 / max(np.abs(D).max() + D1.max(), 1e-300)
-    layout = (band, n + len(lower), fading)
-    solved = _integrate((*system, *layout), work, y, times, first, tolerance, result)
+    (systems, rows), n = shifts.shape, alpha.shape[1]
+
+    def side_by_side(part: NDArray) -> NDArray:
+        return np.array(np.moveaxis(part, 0, -1), z.dtype, order="C")
+
+    equations = Equations(
+        alpha=side_by_side(z[:, None] * alpha),
+        base=side_by_side(1 - z),
+        G=side_by_side(D[:, None] - shifts[:, :, None, None] * np.eye(n)),
+        D1=side_by_side(D1),
+        births=side_by_side(D1.sum(-1)),
+        fading=2 * shifts[:, 0] - shifts[:, -1],
+        band=Band.around(np.any((D != 0) | (D1 != 0), axis=0)),
+    )
+    y = np.zeros((rows, n, systems), z.dtype)
+    y[0] = start
+    table, result = (np.empty((count, *y.shape), z.dtype) for count in (_ORDERS + 1, len(times)))
+    first_span = 0.1 / max(np.abs(D).max() + D1.max(), 1e-300)
+    work = Work.for_equations(equations)
+    solved = _integrate(equations, work, table, y, times, first_span, tolerance, result)
     return np.moveaxis(result, -1, 0) if solved else None
 
 
 @lean
-def _put(result: NDArray, factor: float, left: NDArray, right: NDArray) -> None:
-    for w in range(len(result)):
-        result[w] = factor * left[w] * right[w]
+def _copy(result: NDArray, values: NDArray) -> None:
+    for e in range(result.size):
+        result.flat[e] = values.flat[e]
 
 
 @lean
-def _add(result: NDArray, factor: float, left: NDArray, right: NDArray) -> None:
-    for w in range(len(result)):
-        result[w] += factor * left[w] * right[w]
-
-
-@lean
-def _invert(values: NDArray) -> None:
-    """Replace each value v by 1 / (1 + v)."""
-    for w in range(len(values)):
-        shifted = values[w] + 1.0
-        values[w] = shifted.conjugate() * (1.0 / (shifted.real**2 + shifted.imag**2))
-
-
-@lean
-def _euler(system: tuple, work: tuple, row: int, time: float, h: float, first: bool) -> None:
-    """Take one row of ``state`` through a step of length h that ends at ``time``.
-
-    With ``first``, prepare for such steps instead: factor the banded part of I - h J into ``A``,
-    and solve for ``lift``, which restores the part of rank one (Sherman and Morrison's formula).
-    """
-    alpha, base, G, D1, b, one, band, lower, fading = system
-    state, lift, A, x, gain, scalars, _ = work
-    y, lift, A, G = state[row], lift[row], A[row], G[row]
-    u, pairs, born = scalars[0], scalars[1], scalars[2]
-    n, nonlinear = len(y), len(state) == 1
-    _put(u, 1.0, base, one)
-    for i in range(n):
-        _add(u, 1.0, alpha[i], y[i])
-        _put(gain[i], 1.0, b[i], one)
-    for e in range(len(band) if nonlinear else 0):
-        _add(gain[band[e, 0]], -1.0, D1[band[e, 0], band[e, 1]], y[band[e, 1]])
-    for i in range(n):
-        _put(x[i], h, gain[i], one if first else u)
-    for e in range(len(band)):
-        i, j = band[e, 0], band[e, 1]
-        if not first:
-            _add(x[i], h, G[i, j], y[j])
-        else:
-            _put(A[i, j], -h, G[i, j], one)
-            if nonlinear:
-                _add(A[i, j], h, D1[i, j], u)
-    if first:
-        e = n
-        for i in range(n):
-            while e < lower and band[e, 0] == i:
-                m, e = band[e, 1], e + 1
-                _put(born, 1.0, A[i, m], A[m, m])
-                for j in range(m + 1, n):
-                    _add(A[i, j], -1.0, born, A[m, j])
-            _invert(A[i, i])
-    elif row:
-        for w in range(len(one)):
-            born[w] = math.exp(fading[w] * time)
-        _put(pairs, 0.0, one, one)
-        for i in range(n):
-            _add(pairs, 1.0, alpha[i], state[0, i])
-            _put(gain[i], 1.0, born, state[0, i])
-        for e in range(len(band)):
-            _put(born, 1.0, D1[band[e, 0], band[e, 1]], gain[band[e, 1]])
-            _add(x[band[e, 0]], 2.0 * h, pairs, born)
-    for e in range(n, len(band)):
-        i, j = band[e, 0], band[e, 1]
-        _put(born, 1.0, A[j, j], x[j])
-        _add(x[i], -1.0, A[i, j], born)
-    _put(born, 0.0, one, one)
-    for i in range(n):
-        _put(gain[i], 1.0, A[i, i], x[i])
-        _add(born, -1.0 if first else 1.0, alpha[i], gain[i])
-    if first:
-        _invert(born)
-    for i in range(n):
-        if first:
-            _put(lift[i], 1.0, gain[i], born)
-        else:
-            _add(y[i], 1.0, gain[i], one)
-            _add(y[i], 1.0, lift[i], born)
-
-
-@lean
-def _extrapolate(values: NDArray, earlier: NDArray, weight: float, tolerance: float) -> int:
-    """One entry of Aitken and Neville's table. Returns how many values moved too much."""
-    failures = 0
-    for w in range(len(values)):
-        value = values[w]
-        change = (value - earlier[w]) * weight
-        earlier[w], values[w] = value, value + change
+def _extrapolate(values: NDArray, earlier: NDArray, weight: float, tolerance: float) -> bool:
+    """One entry of Aitken and Neville's table. Returns whether every value has settled."""
+    unsettled = 0
+    for e in range(values.size):
+        value = values.flat[e]
+        change = (value - earlier.flat[e]) * weight
+        earlier.flat[e], values.flat[e] = value, value + change
         allowed = _TINY + tolerance * (abs(value.real) + abs(value.imag))
-        failures += not abs(change.real) + abs(change.imag) < allowed
-    return failures
+        unsettled += not abs(change.real) + abs(change.imag) < allowed
+    return unsettled == 0
+
+
+@lean
+def _cross(
+    equations: Equations,
+    work: Work,
+    table: NDArray,
+    y: NDArray,
+    time: float,
+    span: float,
+    tolerance: float,
+) -> int:
+    """Take y from ``time`` across ``span``, and return the order needed; or leave it and fail.
+
+    ``table[k]`` holds the last order's result after k extrapolations, and its end is the trial.
+    """
+    trial = table[_ORDERS]
+    for order in range(1, _ORDERS + 1):
+        h = span / order
+        _copy(trial, y)
+        for row in range(len(y)):
+            prepare(equations, work, trial, row, h)
+        for step in range(1, order + 1):
+            for row in range(len(y)):
+                advance(equations, work, trial, row, time + step * h, h)
+        settled = False
+        for k in range(1, order):
+            settled = _extrapolate(trial, table[k - 1], (order - k) / k, tolerance)
+        if settled:
+            _copy(y, trial)
+            return order
+        _copy(table[order - 1], trial)
+    return _FAILED
+
+
+@lean
+def _next_span(planned: float, tried: float, order: int) -> float:
+    """Longer after a low order and shorter after the highest, so that about the seventh is used."""
+    if order == _FAILED:
+        return 0.3 * tried
+    if order == _ORDERS:
+        return 0.7 * tried
+    growth = 3.0 if order < 6 else 1.5 if order == 6 else 1.0
+    return max(planned, tried * growth)
 
 
 @lean
 def _integrate(
-    system: tuple,
-    work: tuple,
+    equations: Equations,
+    work: Work,
+    table: NDArray,
     y: NDArray,
     times: NDArray,
-    h: float,
+    planned: float,
     tolerance: float,
     result: NDArray,
 ) -> bool:
-    one, state, table = system[5], work[0], work[6]
-    rows, n, time = len(y), y.shape[1], 0.0
+    """Write y at each time to ``result``. False if too many spans were needed."""
+    time = 0.0
     for t in range(len(times)):
-        steps = 0
+        spans = 0
         while time < times[t]:
-            steps += 1
-            if steps > _MOST_STEPS:
+            spans += 1
+            if spans > _MOST_SPANS:
                 return False
-            last = times[t] - time <= 1.2 * h
-            span, order, failures = times[t] - time if last else h, 0, 1
-            while order < _ORDERS and failures:
-                for e in range(rows * n):
-                    _put(state[e // n, e % n], 1.0, y[e // n, e % n], one)
-                order += 1
-                for e in range(rows * (order + 1)):
-                    step, piece = e // rows, span / order
-                    _euler(system, work, e % rows, time + step * piece, piece, step == 0)
-                failures = 1 if order == 1 else 0
-                for e in range(rows * n):
-                    values = state[e // n, e % n]
-                    for k in range(1, order):
-                        moved = _extrapolate(
-                            values, table[k - 1, e // n, e % n], (order - k) / k, tolerance
-                        )
-                        failures += moved if k == order - 1 else 0
-                    _put(table[order - 1, e // n, e % n], 1.0, values, one)
-            if failures:
-                h = 0.3 * span
-                continue
-            time = times[t] if last else time + span
-            wanted = span * (3.0 if order < 6 else 1.5 if order == 6 else 1.0)
-            h = max(h, wanted) if order < _ORDERS else 0.7 * span
-            for e in range(rows * n):
-                _put(y[e // n, e % n], 1.0, state[e // n, e % n], one)
-        for e in range(rows * n):
-            _put(result[t, e // n, e % n], 1.0, y[e // n, e % n], one)
+            arrives = times[t] - time <= 1.2 * planned
+            span = times[t] - time if arrives else planned
+            order = _cross(equations, work, table, y, time, span, tolerance)
+            if order != _FAILED:
+                time = times[t] if arrives else time + span
+            planned = _next_span(planned, span, order)
+        _copy(result[t], y)
     return True

@@ -11,7 +11,14 @@ have a second row, which receives the mean number of births. Rows and columns be
 
 import numpy as np
 
-from mbt_bayes.birth_flow.numerics.series import column_start, exponential, square, square_adjoint
+from mbt_bayes.birth_flow.numerics.series import (
+    column_start,
+    exponential,
+    exponential_adjoint,
+    square,
+    square_adjoint,
+)
+from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.jit import jit
 
@@ -31,11 +38,12 @@ def usable(theta: Array, width: float) -> bool:
 @jit
 def _shortened(theta: Array, width: float, slots: int) -> tuple:
     """The rates and the shift that ``exponential`` needs, and the number of squarings to follow."""
-    n = (len(theta) + 1) // 3
+    n = phases_in(theta)
     shift = 0.0
     for i in range(n):
-        leaving = theta[2 * n - 1 + i] + (theta[i] if i < n - 1 else 0.0)
-        shift = max(shift, leaving + (theta[n - 1 + i] if slots > 1 else 0.0))
+        gamma, lam, mu = rates_of(theta, i)
+        # A birth leaves its slot only if births are counted.
+        shift = max(shift, mu + gamma + (lam if slots > 1 else 0.0))
     # Halving the interval pays once it saves more terms than a squaring costs.
     limit = min(1.5 * (slots + 3) * (n + 2), 500.0)
     squarings = 0
@@ -44,8 +52,8 @@ def _shortened(theta: Array, width: float, slots: int) -> tuple:
         squarings += 1
     rates = np.empty((n, 3))
     for i in range(n):
-        rates[i, 0] = theta[i] * width if i < n - 1 else 0.0
-        rates[i, 1], rates[i, 2] = theta[n - 1 + i] * width, theta[2 * n - 1 + i] * width
+        gamma, lam, mu = rates_of(theta, i)
+        rates[i, 0], rates[i, 1], rates[i, 2] = gamma * width, lam * width, mu * width
     return rates, shift * width, squarings
 
 
@@ -54,7 +62,7 @@ def _doublings(rates: Array, columns: int, slots: int, shift: float, count: int)
     """Packed kernels of the short interval and of its doublings, ``count`` in all."""
     levels = np.zeros((count, column_start(len(rates), columns) * slots))
     if count > 0:
-        exponential(rates, columns, slots, shift, levels[0], rates[:0])
+        exponential(rates, columns, slots, shift, levels[0])
     for level in range(1, count):
         square(len(rates), columns, slots, levels[level - 1], levels[level])
     return levels
@@ -63,7 +71,7 @@ def _doublings(rates: Array, columns: int, slots: int, shift: float, count: int)
 @jit
 def kernels(theta: Array, width: float, steps: Array, ends: Array) -> None:
     """Write the kernels of a class into ``steps`` and ``ends``, which must hold zeros."""
-    n, slots = (len(theta) + 1) // 3, len(steps)
+    n, slots = phases_in(theta), len(steps)
     columns = n + len(ends) // slots
     rates, shift, squarings = _shortened(theta, width, slots)
     packed = _doublings(rates, columns, slots, shift, squarings + 1)[squarings]
@@ -82,7 +90,7 @@ def kernels_adjoint(
     theta: Array, width: float, steps_bar: Array, ends_bar: Array, theta_bar: Array
 ) -> None:
     """Add to ``theta_bar`` the gradient of sum(steps_bar * steps) + sum(ends_bar * ends)."""
-    n, slots = (len(theta) + 1) // 3, len(steps_bar)
+    n, slots = phases_in(theta), len(steps_bar)
     columns = n + len(ends_bar) // slots
     rates, shift, squarings = _shortened(theta, width, slots)
     bar = np.empty(column_start(n, columns) * slots)
@@ -97,10 +105,7 @@ def kernels_adjoint(
     for level in range(squarings - 1, -1, -1):
         bar = square_adjoint(n, columns, slots, levels[level], bar)
         width *= 0.5
-    rates_bar = np.zeros((n, 3))
-    exponential(rates, columns, slots, shift, bar, rates_bar)
+    rates_bar = exponential_adjoint(rates, columns, slots, shift, bar)
     for i in range(n):
-        if i < n - 1:
-            theta_bar[i] += width * rates_bar[i, 0]
-        theta_bar[n - 1 + i] += width * rates_bar[i, 1]
-        theta_bar[2 * n - 1 + i] += width * rates_bar[i, 2]
+        gamma_bar, lam_bar, mu_bar = rates_bar[i, 0], rates_bar[i, 1], rates_bar[i, 2]
+        add_to_rates(theta_bar, i, width * gamma_bar, width * lam_bar, width * mu_bar)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mbt_bayes.birth_flow.numerics.kernels import kernels, kernels_adjoint, usable
+from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.forward import backward, forward, padded
 from mbt_bayes.numerics.jit import jit
@@ -18,7 +19,7 @@ def life_terms(theta: Array, plan: Plan, widths: Array, weights: Array) -> tuple
     ``theta`` has a row of rates for each group. With no weights the gradient is not computed.
     Rates that cannot be used give terms of -inf and a gradient of zero.
     """
-    n, slots = (theta.shape[1] + 1) // 3, plan[SLOTS]
+    n, slots = phases_in(theta), plan[SLOTS]
     group = plan[len(plan) - len(widths) :]
     gradient = np.zeros(theta.shape)
     w = padded(n)

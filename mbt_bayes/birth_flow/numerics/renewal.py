@@ -4,15 +4,26 @@ Age and time move together, so on a grid with one step h for both, each step car
 from one age to the next younger. Over a step a newborn's value is held at the mean of its two
 ends, and the rest, being linear, is solved exactly by tabulated exponentials. The error is O(h^2),
 stiff rates are stable, and the limit at long times is exact for any h.
+
+A *grid* (3 n, cells + 1) holds y, m and f by phase, one below the other, for each cell of age.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_flow.numerics.family import lean
-from mbt_bayes.numerics.jit import jit
+from mbt_bayes.numerics.jit import jit, lean
+
+
+class _Newborn(NamedTuple):
+    """A newborn's values, each the mean of those at the two ends of a step."""
+
+    u: float  # alpha y
+    m: float  # alpha m
+    f: float  # alpha f
+    pairs: float  # alpha m, faded: the factor on what f gains from m
 
 
 @lean
@@ -26,6 +37,123 @@ def _interpolation(nodes: NDArray, point: float, weights: NDArray) -> None:
         total += weights[j]
     for j in range(len(nodes)):
         weights[j] /= total
+
+
+@jit
+def _for_newborns(alpha: NDArray, tables: NDArray) -> NDArray:
+    """Average each table (tables, n, columns) over a newborn's phases."""
+    result = np.zeros((len(tables), tables.shape[2]))
+    for t in range(len(tables)):
+        for i in range(len(alpha)):
+            for j in range(tables.shape[2]):
+                result[t, j] += alpha[i] * tables[t, i, j]
+    return result
+
+
+@lean
+def _newborn_moments(alpha: NDArray, young: NDArray, grid: NDArray, fade: float) -> tuple:
+    """m, f and pairs. Each is (start + end) / 2, where the end is linear in that very mean.
+
+    ``young`` (2, 2 n + 2) carries a newborn's m and f across the first cell.
+    """
+    n = len(alpha)
+    m = f = f_from_m = 0.0
+    for i in range(n):
+        m += alpha[i] * grid[n + i, 0] + young[0, i] * grid[n + i, 1]
+        f += alpha[i] * grid[2 * n + i, 0] + young[1, n + i] * grid[2 * n + i, 1]
+        f_from_m += young[1, i] * grid[n + i, 1]
+    m /= 2.0 - young[0, 2 * n]
+    pairs = m * fade
+    f = (f + pairs * (f_from_m + m * young[1, 2 * n])) / (2.0 - young[1, 2 * n + 1])
+    return m, f, pairs
+
+
+@lean
+def _newborn_lasting(
+    alpha: NDArray,
+    young: NDArray,
+    grid: NDArray,
+    nodes: NDArray,
+    stretch: float,
+    weights: NDArray,
+    carried: NDArray,
+) -> float:
+    """u, by iteration, as the step itself depends on it. ``weights`` then interpolate at u.
+
+    ``young`` (nodes, n + 1) carries a newborn's y across the first cell. ``carried`` is work space.
+    """
+    n, start = len(alpha), 0.0
+    for i in range(n):
+        start += alpha[i] * grid[i, 0]
+    for node in range(len(nodes)):
+        carried[node] = 0.0
+        for i in range(n):
+            carried[node] += young[node, i] * grid[i, 1]
+    u = start
+    for _ in range(100):
+        _interpolation(nodes, math.log1p(stretch * u), weights)
+        both_ends, births, before = start, 0.0, u
+        for node in range(len(nodes)):
+            both_ends += weights[node] * carried[node]
+            births += weights[node] * young[node, n]
+        u = min(max(both_ends / max(2.0 - births, 0.5), 0.0), 1.0)
+        if abs(u - before) <= 1e-9 * u:
+            break
+    return u
+
+
+@lean
+def _fill_step(
+    P: NDArray, lasting: NDArray, weights: NDArray, moments: NDArray, kind: int, newborn: _Newborn
+) -> None:
+    """Write the map P (3 n, 3 n + 1) that carries [y, m, f, 1] across a cell of this kind."""
+    n, table = len(P) // 3, moments[kind]
+    for i in range(n):
+        y_row, m_row, f_row = i, n + i, 2 * n + i
+        for j in range(n + 1):
+            value = 0.0
+            for node in range(len(weights)):
+                value += weights[node] * lasting[node, kind, i, j]
+            if j < n:
+                P[y_row, j] = value
+            else:
+                P[y_row, 3 * n] = newborn.u * value
+        for j in range(n):
+            P[m_row, n + j] = table[i, j]
+            P[f_row, n + j] = newborn.pairs * table[n + i, j]
+            P[f_row, 2 * n + j] = table[n + i, n + j]
+        P[m_row, 3 * n] = newborn.m * table[i, 2 * n]
+        from_m = newborn.pairs * newborn.m * table[n + i, 2 * n]
+        P[f_row, 3 * n] = from_m + newborn.f * table[n + i, 2 * n + 1]
+
+
+@lean
+def _carry(P: NDArray, old: NDArray, new: NDArray, first: int, end: int) -> None:
+    """Fill cells ``first`` to ``end`` of the new grid, each from the next older of the old."""
+    n = len(P) // 3
+    # Unsigned indices spare the test for negative ones, so that these loops vectorise.
+    low, high, one = np.uint64(first), np.uint64(end), np.uint64(1)
+    for i in range(3 * n):
+        value = P[i, 3 * n]
+        for c in range(low, high):  # type: ignore[call-overload]
+            new[i, c] = value
+        # y depends on y; m on m; and f on m and f.
+        for j in range(0 if i < n else n, (i // n + 1) * n):
+            value = P[i, j]
+            if value != 0.0:
+                for c in range(low, high):  # type: ignore[call-overload]
+                    new[i, c] += value * old[j, c + one]
+
+
+@lean
+def _read(grid: NDArray, readings: NDArray, cells: NDArray, result: NDArray) -> None:
+    n = readings.shape[1]
+    for part in range(3):
+        for k in range(len(cells)):
+            value = 0.0
+            for i in range(n):
+                value += readings[k, i] * grid[part * n + i, cells[k]]
+            result[part, k] = value
 
 
 @jit
@@ -48,78 +176,21 @@ def march(
     ``nodes[j]``. ``moments[k]`` (2 n, 2 n + 2) carries [m, f, alpha m, alpha f], but for a factor
     (alpha m) exp(fading * step) on what f gains from m. A reading weights the phases of one cell.
     """
-    n, count, size = len(alpha), len(nodes), first[-1]
+    n, size = len(alpha), first[-1]
     old, new = np.zeros((3 * n, size + 1)), np.zeros((3 * n, size + 1))
     for i in range(2 * n):
         for c in range(size + 1):
             old[i, c] = 1.0
-    weights, P = np.empty(count), np.zeros((3 * n, 3 * n + 1))
-    young, youngest = np.zeros((count, n + 1)), np.zeros((2, 2 * n + 2))
-    for i in range(n):
-        for j in range(n + 1):
-            for node in range(count):
-                young[node, j] += alpha[i] * lasting[node, 0, i, j]
-        for j in range(2 * n + 2):
-            youngest[0, j] += alpha[i] * moments[0, i, j]
-            youngest[1, j] += alpha[i] * moments[0, n + i, j]
-    carried = np.empty(count)
+    young_lasting = _for_newborns(alpha, lasting[:, 0])
+    young_moments = _for_newborns(alpha, moments[0].copy().reshape((2, n, 2 * n + 2)))
+    weights, carried, P = np.empty(len(nodes)), np.empty(len(nodes)), np.zeros((3 * n, 3 * n + 1))
     for step in range(len(result)):
-        for part in range(3):
-            for k in range(len(cells)):
-                value = 0.0
-                for i in range(n):
-                    value += readings[k, i] * old[part * n + i, cells[k]]
-                result[step, part, k] = value
-        # Each mean over the step is (start + end) / 2, where the end depends on that mean.
-        start = m = f = cross = 0.0
-        for i in range(n):
-            start += alpha[i] * old[i, 0]
-            m += alpha[i] * old[n + i, 0] + youngest[0, i] * old[n + i, 1]
-            f += alpha[i] * old[2 * n + i, 0] + youngest[1, n + i] * old[2 * n + i, 1]
-            cross += youngest[1, i] * old[n + i, 1]
-        m /= 2.0 - youngest[0, 2 * n]
-        pairs = m * math.exp(fading * (step + 0.5))
-        f = (f + pairs * (cross + m * youngest[1, 2 * n])) / (2.0 - youngest[1, 2 * n + 1])
-        for node in range(count):
-            carried[node] = 0.0
-            for i in range(n):
-                carried[node] += young[node, i] * old[i, 1]
-        u = start
-        for _ in range(100):
-            _interpolation(nodes, math.log1p(stretch * u), weights)
-            kept, born, before = start, 0.0, u
-            for node in range(count):
-                kept += weights[node] * carried[node]
-                born += weights[node] * young[node, n]
-            u = min(max(kept / max(2.0 - born, 0.5), 0.0), 1.0)
-            if abs(u - before) <= 1e-9 * u:
-                break
+        _read(old, readings, cells, result[step])
+        m, f, pairs = _newborn_moments(alpha, young_moments, old, math.exp(fading * (step + 0.5)))
+        u = _newborn_lasting(alpha, young_lasting, old, nodes, stretch, weights, carried)
         for kind in range(len(first) - 1):
-            for i in range(n):
-                for j in range(n + 1):
-                    value = 0.0
-                    for node in range(count):
-                        value += weights[node] * lasting[node, kind, i, j]
-                    P[i, j if j < n else 3 * n] = value if j < n else u * value
-                for j in range(n):
-                    P[n + i, n + j] = moments[kind, i, j]
-                    P[2 * n + i, n + j] = pairs * moments[kind, n + i, j]
-                    P[2 * n + i, 2 * n + j] = moments[kind, n + i, n + j]
-                P[n + i, 3 * n] = m * moments[kind, i, 2 * n]
-                P[2 * n + i, 3 * n] = (
-                    pairs * m * moments[kind, n + i, 2 * n] + f * moments[kind, n + i, 2 * n + 1]
-                )
-            # Unsigned indices spare the test for negative ones, so that these loops vectorise.
-            low, high, one = np.uint64(first[kind]), np.uint64(first[kind + 1]), np.uint64(1)
-            for i in range(3 * n):
-                value = P[i, 3 * n]
-                for c in range(low, high):  # type: ignore[call-overload]
-                    new[i, c] = value
-                for j in range(0 if i < n else n, (i // n + 1) * n):
-                    value = P[i, j]
-                    if value != 0.0:
-                        for c in range(low, high):  # type: ignore[call-overload]
-                            new[i, c] += value * old[j, c + one]
+            _fill_step(P, lasting, weights, moments, kind, _Newborn(u, m, f, pairs))
+            _carry(P, old, new, first[kind], first[kind + 1])
         for i in range(3 * n):
             new[i, size] = new[i, size - 1]
         old, new = new, old

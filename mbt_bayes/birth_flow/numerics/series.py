@@ -11,9 +11,13 @@ exp(A t) = exp(-q t) exp(B) is then a sum of non-negative terms, nothing cancels
 
 Columns do not interact, so they are stacked in the four lanes of a vector. That fills the lanes
 despite the triangular shape, and a few columns at a time keep the memory small.
+
+Why not ``dense_kernels``: every step of a fit to lives runs this, and it is over 100 times as fast
+(``benchmarks/copies.py``).
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +31,15 @@ _STAY, _STAY_ANY, _AGE, _BIRTH, _SOURCE, _IDENTITY, _LEVEL = range(0, 7 * LANES,
 _TOLERANCE = 1e-14
 _STACK = 256  # levels times slots, unless one column needs more
 _TAPE = 2**20  # numbers; a longer tape would leave the processor's cache, and is cut into blocks
+
+
+class _Stack(NamedTuple):
+    """Some columns, laid in the lanes, with all that their series needs."""
+
+    owner: NDArray[np.int64]  # (levels, lanes, 2): the row and column there; a row of -1 if none
+    table: Array  # (levels, _LEVEL): the coefficients of B
+    absorbed: Array  # the absorbing state's own entry, c, at each term of the series
+    next_column: int  # the first that did not fit; -1 after the last
 
 
 @jit
@@ -50,7 +63,7 @@ def column_start(n: int, j: int) -> int:
 
 
 @jit
-def _stack(n: int, column: int, owner: NDArray[np.int64]) -> tuple:
+def _fill_lanes(n: int, column: int, owner: NDArray[np.int64]) -> tuple:
     """Stack ``column`` and those before it, each on the lowest lane, while they fit.
 
     ``owner[level, lane]`` becomes (row, column), or keeps a row of -1. Returns the next column
@@ -155,65 +168,87 @@ def _table_adjoint(table: Array, slots: int, absorbed: Array, back: Array) -> Ar
 
 
 @jit
-def exponential(
-    rates: Array, columns: int, slots: int, shift: float, packed: Array, rates_bar: Array
-) -> None:
-    """Write exp(-shift) exp(B) to ``packed``; or, if ``rates_bar`` is not empty, run in reverse.
+def _stack(rates: Array, columns: int, slots: int, shift: float, column: int) -> _Stack:
+    """The stack that starts with ``column``."""
+    n = len(rates)
+    owner = np.full((max(n, min(_STACK // slots, n * columns)), LANES, 2), -1)
+    next_column, height = _fill_lanes(n, column, owner)
+    table = np.zeros((height, _LEVEL))
+    for level in range(height):
+        for lane in range(LANES):
+            i, j = owner[level, lane, 0], owner[level, lane, 1]
+            if i < 0:
+                continue
+            gamma, lam, mu = rates[i, 0], rates[i, 1], rates[i, 2]
+            table[level, _STAY_ANY + lane] = max(shift - gamma - mu, 0.0)
+            table[level, _STAY + lane] = max(shift - gamma - mu - lam, 0.0)
+            table[level, _AGE + lane] = gamma if i < min(j, n - 1) else 0.0
+            table[level, _BIRTH + lane] = lam
+            table[level, _SOURCE + lane] = 0.0 if j < n else mu if j == n else lam
+            table[level, _IDENTITY + lane] = i == j
+    terms = min(column + 1, n) + slots + series_terms(shift)
+    absorbed = np.zeros(terms + 1)
+    for m in range(terms, 0, -1):
+        absorbed[m - 1] = 1.0 + absorbed[m] * (shift / m)
+    return _Stack(owner, table, absorbed, next_column)
 
-    ``rates`` (n, 3) has gamma, lambda and mu times the length of the interval. In reverse,
-    ``packed`` holds the adjoint of that result, and the adjoint of ``rates`` is added to
-    ``rates_bar``. The result does not depend on the shift, so the shift is held constant.
+
+@jit
+def exponential(rates: Array, columns: int, slots: int, shift: float, packed: Array) -> None:
+    """Write exp(-shift) exp(B) to ``packed``.
+
+    ``rates`` (n, 3) has gamma, lambda and mu times the length of the interval.
     """
-    n, reverse, span = len(rates), len(rates_bar) > 0, slots * LANES
-    extra, damping = slots + series_terms(shift), math.exp(-shift)
+    n, span, damping = len(rates), slots * LANES, math.exp(-shift)
     column = columns - 1
     while column >= 0:
-        owner = np.full((max(n, min(_STACK // slots, n * columns)), LANES, 2), -1)
-        terms = min(column + 1, n) + extra
-        column, height = _stack(n, column, owner)
-        table = np.zeros((height, _LEVEL))
-        back = np.zeros((height + 1) * span * reverse)
-        for level in range(height):
+        owner, table, absorbed, column = _stack(rates, columns, slots, shift, column)
+        v = np.zeros((1, (len(table) + 1) * span))
+        _horner(table, slots, absorbed, v, np.int64(0), len(absorbed) - 1)
+        for level in range(len(table)):
             for lane in range(LANES):
                 i, j = owner[level, lane, 0], owner[level, lane, 1]
                 if i < 0:
                     continue
-                gamma, lam, mu = rates[i, 0], rates[i, 1], rates[i, 2]
-                table[level, _STAY_ANY + lane] = max(shift - gamma - mu, 0.0)
-                table[level, _STAY + lane] = max(shift - gamma - mu - lam, 0.0)
-                table[level, _AGE + lane] = gamma if i < min(j, n - 1) else 0.0
-                table[level, _BIRTH + lane] = lam
-                table[level, _SOURCE + lane] = 0.0 if j < n else mu if j == n else lam
-                table[level, _IDENTITY + lane] = i == j
-                first = (column_start(n, j) + i) * slots
-                for k in range(slots * reverse):
-                    back[np.uint64((level + 1) * span + k * LANES + lane)] = (
-                        packed[np.uint64(first + k)] * damping
-                    )
-        absorbed = np.zeros(terms + 1)
-        for m in range(terms, 0, -1):
-            absorbed[m - 1] = 1.0 + absorbed[m] * (shift / m)
-        bar, v = table, table
-        if reverse:
-            bar = _table_adjoint(table, slots, absorbed, back)
-        else:
-            v = np.zeros((1, (height + 1) * span))
-            _horner(table, slots, absorbed, v, np.int64(0), terms)
-        for level in range(height):
+                # Unsigned indices spare the test for negative ones.
+                first, stacked = (column_start(n, j) + i) * slots, level * span + lane
+                for k in range(slots):
+                    packed[np.uint64(first + k)] = v[0, np.uint64(stacked + k * LANES)] * damping
+
+
+@jit
+def exponential_adjoint(
+    rates: Array, columns: int, slots: int, shift: float, packed_bar: Array
+) -> Array:
+    """The adjoint of ``rates``. The result does not depend on the shift, which is held constant."""
+    n, span, damping = len(rates), slots * LANES, math.exp(-shift)
+    column, rates_bar = columns - 1, np.zeros(rates.shape)
+    while column >= 0:
+        owner, table, absorbed, column = _stack(rates, columns, slots, shift, column)
+        back = np.zeros((len(table) + 1) * span)
+        for level in range(len(table)):
             for lane in range(LANES):
                 i, j = owner[level, lane, 0], owner[level, lane, 1]
-                if i >= 0 and reverse:
-                    stay, source = bar[level, _STAY + lane], bar[level, _SOURCE + lane]
-                    leaving = stay + bar[level, _STAY_ANY + lane]
-                    rates_bar[i, 0] += bar[level, _AGE + lane] * (i < min(j, n - 1)) - leaving
-                    rates_bar[i, 1] += bar[level, _BIRTH + lane] - stay + source * (j > n)
-                    rates_bar[i, 2] += source * (j == n) - leaving
-                elif i >= 0:
-                    first = (column_start(n, j) + i) * slots
-                    for k in range(slots):
-                        packed[np.uint64(first + k)] = (
-                            v[0, np.uint64(level * span + k * LANES + lane)] * damping
-                        )
+                if i < 0:
+                    continue
+                first, stacked = (column_start(n, j) + i) * slots, (level + 1) * span + lane
+                for k in range(slots):
+                    back[np.uint64(stacked + k * LANES)] = (
+                        packed_bar[np.uint64(first + k)] * damping
+                    )
+        bar = _table_adjoint(table, slots, absorbed, back)
+        for level in range(len(table)):
+            for lane in range(LANES):
+                i, j = owner[level, lane, 0], owner[level, lane, 1]
+                if i < 0:
+                    continue
+                stay, source = bar[level, _STAY + lane], bar[level, _SOURCE + lane]
+                leaving = stay + bar[level, _STAY_ANY + lane]
+                ageing = bar[level, _AGE + lane] if i < min(j, n - 1) else 0.0
+                rates_bar[i, 0] += ageing - leaving
+                rates_bar[i, 1] += bar[level, _BIRTH + lane] - stay + (source if j > n else 0.0)
+                rates_bar[i, 2] += (source if j == n else 0.0) - leaving
+    return rates_bar
 
 
 @jit

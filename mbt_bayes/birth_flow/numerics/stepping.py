@@ -1,44 +1,99 @@
 """One vector of phases carried through an age class by uniformisation, and its adjoint.
 
 With B = I + D / q and N Poisson with mean q w, the phases at the end of a class of width w are
-sum_m P(N = m) v B^m, and the time spent in each is sum_m P(N > m) v B^m / q. With many phases
-and moderate rates that is several times cheaper than forming the class's kernels.
+sum_m P(N = m) v B^m, and the time spent in each is sum_m P(N > m) v B^m / q.
+
+Why not the class's kernels: for a national table with 22 phases, this gives the rates and their
+gradient about 4 times as fast (``benchmarks/copies.py``). With few phases or fast rates it does
+not pay, and ``class_rates`` then forms the kernels.
 
 Every row here starts and ends with one vector of zeros, so that shifted reads are safe.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mbt_bayes.birth_flow.numerics.kernels import usable
+from mbt_bayes.birth_flow.numerics.series import series_terms
+from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.forward import padded
 from mbt_bayes.numerics.jit import jit
 from mbt_bayes.numerics.simd import LANES, fma, load, splat, spread, store
 
+_MOST_EVENTS = 500  # in a class; beyond, P(N = 0) is near underflow
+
+
+class Stepping(NamedTuple):
+    """What carries the phases through every class of a table."""
+
+    shift: float  # q; 0 if stepping is not to be used
+    matrix: Array  # B, as ``_step_matrix`` gives it
+    weights: Array  # (widths, terms, 2), from ``_poisson_weights``
+    tape: Array  # each v B^m of each class
+    starts: NDArray[np.int64]  # each class's first row of the tape, and the end of the last
+
 
 @jit
-def step_matrix(theta: Array, shift: float, span: int) -> Array:
+def no_stepping() -> Stepping:
+    """The value that says to form the kernels."""
+    nothing = np.empty((0, 0))
+    return Stepping(0.0, nothing, np.empty((0, 0, 2)), nothing, np.empty(0, np.int64))
+
+
+@jit
+def plan_stepping(theta: Array, kinds: NDArray[np.int32], widths: Array) -> Stepping:
+    """Stepping for classes of the widths ``widths[kinds]``, unless kernels would be cheaper."""
+    n, classes, widest = phases_in(theta), len(kinds), widths.max()
+    shift = 1e-3 / widest
+    for i in range(n):
+        gamma, _, mu = rates_of(theta, i)
+        shift = max(shift, mu + gamma)
+    if not (usable(theta, widest) and shift * widest < _MOST_EVENTS):
+        return no_stepping()
+    terms = np.zeros(len(widths) + 1, np.int64)  # none for an open class, whose kind is -1
+    for k in range(len(widths)):
+        terms[k] = series_terms(shift * widths[k]) + 2
+    starts = np.zeros(classes + 1, np.int64)
+    for c in range(classes):
+        # The first class must reach every phase, so that later ones are accurate in each.
+        starts[c + 1] = starts[c] + terms[kinds[c]] + (n if c == 0 else 0)
+    stepping_cost = starts[-1] * (3 * n + 30)
+    kernels_cost = n * n * (3 * len(widths) * (n + 30) + 2 * classes)
+    if stepping_cost > kernels_cost:
+        return no_stepping()
+    weights, span = np.empty((len(widths), terms.max() + n, 2)), padded(n) + 2 * LANES
+    for k in range(len(widths)):
+        _poisson_weights(shift, widths[k], weights[k])
+    matrix, tape = _step_matrix(theta, shift, span), np.empty((starts[-1], span))
+    return Stepping(shift, matrix, weights, tape, starts)
+
+
+@jit
+def _step_matrix(theta: Array, shift: float, span: int) -> Array:
     """Two rows: the diagonal of B, and what enters each phase from the one before."""
-    n = (len(theta) + 1) // 3
+    n = phases_in(theta)
     matrix = np.zeros((2, span))
     for i in range(n):
-        gamma = theta[i] if i < n - 1 else 0.0
-        matrix[0, LANES + i] = max(1.0 - (gamma + theta[2 * n - 1 + i]) / shift, 0.0)
+        gamma, _, mu = rates_of(theta, i)
+        matrix[0, LANES + i] = max(1.0 - (gamma + mu) / shift, 0.0)
         matrix[1, LANES + i + 1] = gamma / shift
     return matrix
 
 
 @jit
 def step_matrix_adjoint(matrix_bar: Array, shift: float, theta_bar: Array) -> None:
-    n = (len(theta_bar) + 1) // 3
-    for i in range(n):
-        theta_bar[2 * n - 1 + i] -= matrix_bar[0, LANES + i] / shift
-        if i < n - 1:
-            theta_bar[i] += (matrix_bar[1, LANES + i + 1] - matrix_bar[0, LANES + i]) / shift
+    """Add to ``theta_bar`` what the adjoint of B gives."""
+    for i in range(phases_in(theta_bar)):
+        stay_bar, move_bar = matrix_bar[0, LANES + i], matrix_bar[1, LANES + i + 1]
+        add_to_rates(theta_bar, i, (move_bar - stay_bar) / shift, 0.0, -stay_bar / shift)
 
 
 @jit
-def poisson_weights(shift: float, width: float, weights: Array) -> None:
+def _poisson_weights(shift: float, width: float, weights: Array) -> None:
     """Write P(N = m) and P(N > m) / q to the two columns of ``weights``."""
     term, tail = math.exp(-shift * width), 0.0
     for m in range(len(weights)):

@@ -1,5 +1,7 @@
 """Curves by age and whole-life summaries of a batch of trees. Results have the trees first."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mbt_bayes.birth_flow.numerics import dense
@@ -7,6 +9,13 @@ from mbt_bayes.birth_flow.tree.matrices import Matrices
 from mbt_bayes.numerics.arrays import Array
 
 _ENDLESS = 1e-30 / dense.FLOOR
+
+
+class ClassRates(NamedTuple):
+    """For a female alive at the start of each class, (trees, classes)."""
+
+    mortality: Array
+    fertility: Array
 
 
 def phases_by_age(trees: Matrices, ages: Array) -> tuple[Array, Array]:
@@ -26,7 +35,7 @@ def survival(trees: Matrices, ages: Array) -> Array:
     return np.exp(np.minimum(phases_by_age(trees, ages)[1], 0.0))
 
 
-def by_class(trees: Matrices, ages: Array, widths: Array) -> tuple[Array, Array]:
+def by_class(trees: Matrices, ages: Array, widths: Array) -> ClassRates:
     """Mortality and fertility in the classes that start at ``ages``.
 
     Deaths and births are collected in two absorbing columns of one exponential, so that neither
@@ -45,7 +54,7 @@ def by_class(trees: Matrices, ages: Array, widths: Array) -> tuple[Array, Array]
         chosen = kinds == kind
         collected = dense.exponentials(generator, widths[chosen][0])[:, :n, n:]
         result[:, chosen] = phases[:, chosen] @ collected
-    return np.minimum(result[..., 0], 1.0), result[..., 1] * scale
+    return ClassRates(np.minimum(result[..., 0], 1.0), result[..., 1] * scale)
 
 
 def extinction_by_phase(trees: Matrices) -> Array:

@@ -139,7 +139,10 @@ def distribution(trees: Matrices, time: float, max_size: int, age: float, births
         values = []
         for z in np.split(circle, range(_SIDE_BY_SIDE, len(circle), _SIDE_BY_SIDE)):
             copies = tuple(np.broadcast_to(part, (len(z), *part.shape)) for part in tree)
-            factor, start = (z, 0 * z) if births else (z**0, 1 - z)
+            if births:  # z marks each birth as it happens
+                factor, start = z, np.zeros_like(z)
+            else:  # z marks each female who is alive at the end
+                factor, start = np.ones_like(z), 1 - z
             path = _solve(copies, factor, np.zeros((len(z), 1)), start, times, _TOLERANCE / 100)
             values.append(1 - path[:, 0, 0] @ phases[b])
         result[b] = fft.irfft(np.concatenate(values))[: max_size + 1]

@@ -102,10 +102,10 @@ class MBT(PopulationOutputs):
     def _dynamics(self, scenario: Scenario) -> FlowDynamics:
         return FlowDynamics(self._daughters, scenario)
 
-    def _by_class(self, ages: ArrayLike, width: ArrayLike, which: int) -> Any:
+    def _by_class(self, ages: ArrayLike, width: ArrayLike, curve: str) -> Any:
         widths = checked_width(width, np.shape(ages)).ravel()
         return self._along(
-            "ages", ages, lambda x: curves.by_class(self._matrices, x, widths)[which]
+            "ages", ages, lambda x: getattr(curves.by_class(self._matrices, x, widths), curve)
         )
 
     def _part(self, array: Array) -> Array:
@@ -186,11 +186,11 @@ class MBT(PopulationOutputs):
 
     def mortality(self, ages: ArrayLike, width: ArrayLike = 1.0) -> Array:
         """The probability of dying within ``width`` of each age, for a female who reached it."""
-        return self._by_class(ages, width, 0)
+        return self._by_class(ages, width, "mortality")
 
     def fertility(self, ages: ArrayLike, width: ArrayLike = 1.0) -> Array:
         """Mean offspring within ``width`` of each age, for a female who reached it."""
-        return self._by_class(ages, width, 1)
+        return self._by_class(ages, width, "fertility")
 
     def extinction(self, ages: ArrayLike = 0.0) -> Array:
         """The probability that the family of one female of each age ever dies out."""
