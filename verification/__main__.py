@@ -1,4 +1,8 @@
-"""Run the statistical checks. The exit status is 1 if any fails."""
+"""Run the statistical checks.
+
+The exit status is 1 if any fails. Otherwise it is 3 if any was skipped, wholly or in part, for want
+of its data.
+"""
 
 import argparse
 import sys
@@ -16,7 +20,9 @@ PARTS = (
     "priors",
     "comparison",
     "msil_censoring",
+    "release",
 )
+OUTCOMES = {True: "passed", False: "FAILED", None: "skipped, wholly or in part"}
 
 
 def main() -> int:
@@ -31,14 +37,15 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
-    run, failed = Runner(options.jobs, options.resume), []
+    run, verdicts = Runner(options.jobs, options.resume), []
     for name in options.parts or PARTS:
         part = import_module(f"verification.{name}")
         print(f"\n== {name}: {part.__doc__.splitlines()[0]}", flush=True)
-        if not part.verify(run):
-            failed.append(name)
-        print(f"== {name}: {'FAILED' if name in failed else 'passed'}", flush=True)
-    return int(bool(failed))
+        verdicts.append(part.verify(run))
+        print(f"== {name}: {OUTCOMES[verdicts[-1]]}", flush=True)
+    if False in verdicts:
+        return 1
+    return 3 if None in verdicts else 0
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import mbt_bayes as mbt
 
 QUIET = {"jobs": 1, "progress": False}
 CURVES = ["mortality", "fertility", "survival", "extinction"]
+UNCERTAIN = "curve != 'survival' or age > 0"  # a query for bands: survival to age 0 is 1
 WELL_OBSERVED = 20  # animals at risk
 FALSE_ALARM = 0.01  # the most chance that a part fails although all is well
 COUNTRIES = ("congo_rep", "congo_dr", "usa", "japan")
@@ -24,6 +25,8 @@ PUBLISHED = {
     "whales": "killer_whale/calves.csv",
     "sparrows": "song_sparrow/chicks.csv",
 } | {name: f"wpp2019/{name}.csv" for name in COUNTRIES}
+
+Verdict = bool | None  # None: it could not be checked, which is not a pass
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,18 @@ def _unwarned(function: Callable[..., Any], *arguments: Any) -> Any:
         warnings.simplefilter("ignore", mbt.ConvergenceWarning)
         warnings.filterwarnings("ignore", ".*never die", mbt.DataWarning)
         return function(*arguments)
+
+
+def judge(claims: Mapping[str, Verdict]) -> Verdict:
+    """Print the verdict on each claim. Together they pass only if each was checked and holds."""
+    verdicts = [None if holds is None else bool(holds) for holds in claims.values()]
+    words = {True: "holds", False: "FAILS", None: "not checked"}
+    print()
+    for claim, verdict in zip(claims, verdicts, strict=True):
+        print(f"{words[verdict]:<13}{claim}")
+    if False in verdicts:
+        return False
+    return None if None in verdicts or not verdicts else True
 
 
 def path_of(name: str) -> Path:

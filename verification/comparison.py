@@ -5,7 +5,7 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from mbt_bayes.classical.resample import drawn_lives
-from verification.common import QUIET, Runner, available, dataset, show
+from verification.common import QUIET, UNCERTAIN, Runner, Verdict, available, dataset, judge, show
 
 # The highest log-likelihoods that an independent implementation reached.
 KNOWN = {
@@ -15,23 +15,27 @@ KNOWN = {
     ("whales", 4): -759.74,
     ("whales", 8): -735.85,
 }
+SEEDS = range(1, 6)
+REPLICATES = 60
 
 
-def optima() -> bool:
-    """Each of five seeds must reach the known maximum, to 0.05."""
-    rows = {
-        (name, n): [
-            mbt.fit_mle(dataset(name), n, seed=s, **QUIET).log_likelihood for s in range(1, 6)
-        ]
-        for name, n in KNOWN
-        if available(name)
-    }
-    show("The maximised log-likelihood, by seed", pd.DataFrame(rows, range(1, 6)).T, 2)
-    return all(min(found) > KNOWN[case] - 0.05 for case, found in rows.items())
+def maxima(name: str, phases: int) -> list[float]:
+    return [mbt.fit_mle(dataset(name), phases, seed=s, **QUIET).log_likelihood for s in SEEDS]
 
 
-def widths() -> bool:
-    """Each narrower class must bring the curves nearer to those fitted to exact times."""
+def optima(run: Runner) -> dict[str, Verdict]:
+    cases = [case for case in KNOWN if available(case[0])]
+    found = dict(zip(cases, run(maxima, cases), strict=True))
+    if found:
+        show("The maximised log-likelihood, by seed", pd.DataFrame(found, SEEDS).T, 2)
+    claims: dict[str, Verdict] = {}
+    for (name, n), known in KNOWN.items():
+        claim = f"{name}, {n} phases: every seed reaches the known maximum, to 0.05"
+        claims[claim] = np.min(found[name, n]) > known - 0.05 if (name, n) in found else None
+    return claims
+
+
+def distances_by_width() -> pd.DataFrame:
     times = mbt.EventTimes.simulate(mbt.example_tree("example1"), 500, 15, seed=1)
 
     def curves(data: object) -> np.ndarray:
@@ -40,40 +44,56 @@ def widths() -> bool:
 
     exact = curves(times)
     rows = {w: abs(curves(times.to_lives(w)) - exact).max(1) for w in (5, 2.5, 1, 0.25)}
-    table = pd.DataFrame(rows, ["mortality", "fertility"]).T.rename_axis("width")
+    return pd.DataFrame(rows, ["mortality", "fertility"]).T.rename_axis("width")
+
+
+def widths(run: Runner) -> dict[str, Verdict]:
+    (table,) = run(distances_by_width, [()])
     show("Example 1: the greatest distance from exact times, over ages 0 to 10", table, 4)
-    return bool((table.diff().dropna() < 0).all(axis=None))
+    nearer = (np.diff(table, axis=0) < 0).all()
+    return {"each narrower class brings the curves nearer to those from exact times": nearer}
 
 
-def bands() -> bool:
-    """The median width of each band must be within a quarter of the posterior's."""
+def band_ratios() -> pd.DataFrame:
     lives = mbt.example("example1")
     methods = {"posterior": mbt.fit, "bootstrap": mbt.bootstrap, "delta": mbt.fit_mle}
     fits = {name: method(lives, 3, seed=1, **QUIET) for name, method in methods.items()}
-    table = mbt.compare_bands(fits, range(7)).query("fit != 'posterior'")
+    return mbt.compare_bands(fits, range(7)).query("fit != 'posterior'").query(UNCERTAIN)
+
+
+def bands(run: Runner) -> dict[str, Verdict]:
+    (table,) = run(band_ratios, [()])
     ratios = table.pivot(index=["curve", "fit"], columns="age", values="width_ratio")
     show("Example 1: the width of a band over the posterior's, by age", ratios, 2)
-    return bool(ratios.median(axis=1).between(0.75, 1.25).all())
+    claim = "at every age, the band's width is within a quarter of the posterior's"
+    return {
+        f"{fit}, {curve}: {claim}": band.width_ratio.between(0.75, 1.25).all()
+        for (fit, curve), band in table.groupby(["fit", "curve"])
+    }
 
 
-def replicates() -> bool:
-    """A replicate's few starts must give, to a tenth, the spread that a full search gives."""
-    lives, count = mbt.example("robin-like"), 60
-    trees = mbt.bootstrap(lives, 4, replicates=count, seed=1, **QUIET).trees
-    drawn = [lives[drawn_lives(lives, np.random.default_rng([1, 0, i]))] for i in range(count)]
-    full = [mbt.fit_mle(resample, 4, seed=1, **QUIET) for resample in drawn]
+def against_full_searches() -> tuple[pd.DataFrame, np.ndarray]:
+    """The ratio of the spreads, and how far each replicate's log-likelihood falls short."""
+    lives = mbt.example("robin-like")
+    trees = mbt.bootstrap(lives, 4, replicates=REPLICATES, seed=1, **QUIET).trees
+    generators = (np.random.default_rng([1, 0, i]) for i in range(REPLICATES))
+    full = [mbt.fit_mle(lives[drawn_lives(lives, rng)], 4, seed=1, **QUIET) for rng in generators]
     gaps = [f.log_likelihood - trees[i].log_likelihood(f.data).sum() for i, f in enumerate(full)]
     ratios = {
         curve: getattr(trees, curve)(range(7)).std(0)
         / np.std([getattr(fit.tree, curve)(range(7)) for fit in full], axis=0)
         for curve in ("mortality", "fertility", "extinction")
     }
-    table = pd.DataFrame(ratios).T
+    return pd.DataFrame(ratios).T, np.array(gaps)
+
+
+def replicates(run: Runner) -> dict[str, Verdict]:
+    ((table, gaps),) = run(against_full_searches, [()])
     show("Robin-like: the spread of replicates over that after a full search, by age", table, 2)
-    print(f"{np.sum(np.array(gaps) > 0.05)} of {count} fall short; the worst by {max(gaps):.2f}")
-    return bool((abs(table - 1) < 0.1).all(axis=None))
+    print(f"{np.sum(gaps > 0.05)} of {len(gaps)} fall short; the worst by {gaps.max():.2f}")
+    claim = "a replicate's few starts give, to a tenth, the spread that a full search gives"
+    return {claim: (abs(table - 1) < 0.1).all(axis=None)}
 
 
-def verify(run: Runner) -> bool:
-    passed = [run(part, [()])[0] for part in (optima, widths, bands, replicates)]
-    return all(passed)
+def verify(run: Runner) -> Verdict:
+    return judge(optima(run) | widths(run) | bands(run) | replicates(run))

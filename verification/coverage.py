@@ -2,8 +2,9 @@
 
 Each simulated data set gives the share of its well-observed ages at which a band holds the true
 curve. Data sets are independent, so the mean share has an ordinary standard error. The check fails
-if a posterior's coverage is significantly outside 92% to 98%, or another's below 85%: the bootstrap
-and the delta method are here for comparison, and are known to fall short near a rate of zero.
+if a posterior's coverage, as measured, is outside 92% to 98%, which is about three standard errors
+each way. It fails too if another's is below 85%: the bootstrap and the delta method are here for
+comparison, and are known to fall short near a rate of zero.
 """
 
 from functools import partial
@@ -11,10 +12,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 import mbt_bayes as mbt
-from verification.common import CURVES, FALSE_ALARM, QUIET, Runner, field_study, show, well_observed
+from verification.common import (
+    CURVES,
+    QUIET,
+    UNCERTAIN,
+    Runner,
+    Verdict,
+    field_study,
+    judge,
+    show,
+    well_observed,
+)
 
 DATASETS = 100
 EXAMPLES = {"example1": (500, 15), "example2": (400, 25), "example3": (500, 15)}  # lives, horizon
@@ -29,7 +39,7 @@ WANTED = {"posterior": (0.92, 0.98), "bootstrap": (0.85, 1), "delta": (0.85, 1)}
 
 def shares_covered(fit: Any, truth: mbt.MBT) -> dict[str, float]:
     """The share of well-observed ages covered, by curve; NaN where the fit gives no band."""
-    bands = fit.bands(well_observed(fit.data)).query("curve != 'survival' or age > 0")
+    bands = fit.bands(well_observed(fit.data)).query(UNCERTAIN)
     shares = {}
     for name, band in bands.groupby("curve"):
         true = getattr(truth, name)(band.age)
@@ -50,7 +60,7 @@ def covered(method: str, design: str, example: str, number: int) -> dict:
     return result | shares_covered(fit, truth)
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     cases = [
         (method, design, example, number)
         for method in METHODS
@@ -65,9 +75,11 @@ def verify(run: Runner) -> bool:
         f"Coverage, in {DATASETS} simulated data sets a row", cells[CURVES].mean().assign(**counts)
     )
     pooled = found.groupby(["method", "design"], sort=False)[CURVES]
-    mean, error = pooled.mean(), pooled.sem()
-    show("The three examples together", mean)
-    show("Its standard error", error)
-    margin = norm.isf(FALSE_ALARM / mean.size) * error
-    low, high = np.array([WANTED[method] for method, _ in mean.index]).T[..., None]
-    return bool(((mean + margin >= low) & (mean - margin <= high)).all(axis=None))
+    show("The three examples together", pooled.mean())
+    show("Its standard error", pooled.sem())
+    claims = {}
+    for (method, design), coverage in pooled.mean().iterrows():
+        low, high = WANTED[method]
+        claim = f"{method}, {design} lives: every curve's coverage is {low:.0%} to {high:.0%}"
+        claims[claim] = coverage.between(low, high).all()
+    return judge(claims)

@@ -99,4 +99,5 @@ def verify(run: Runner) -> bool:
     show("Times chosen", (chosen[..., None] == PHASES).sum(0), PHASES)
     show("Choice less that from complete lives", with_errors(shift, shift_error), ["phases"])
     pairs = [(bias, error), (gap_bias, gap_error), (shift, shift_error)]
-    return not any(np.any(abs(mean[1]) > 3 * spread[1]) for mean, spread in pairs)
+    weighted = WAYS[1:].index("weighted")
+    return all(np.all(abs(mean[weighted]) <= 3 * spread[weighted]) for mean, spread in pairs)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from verification.common import QUIET, Runner, available, dataset, show
+from verification.common import QUIET, Runner, Verdict, available, dataset, judge, show
 
 CASES = [("example1", 3), ("robin-like", 5), ("marmot", 4), ("squirrels", 4), ("whales", 4)]
 SCALES = ("gamma_sd", "gamma_phase_sd", "lam_sd", "mu_sd")
@@ -52,9 +52,10 @@ def plot_prior(data: mbt.LifeVectors, phases: int) -> None:
     figure.savefig(FIGURE, dpi=110)
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     plot_prior(mbt.example("robin-like"), 8)
-    cases, rows, passed = [case for case in CASES if available(case[0])], {}, True
+    cases, rows = [case for case in CASES if available(case[0])], {}
+    claims: dict[str, Verdict] = {name: None for name, n in CASES if (name, n) not in cases}
     fits = iter(run(scaled_fit, [(*case, f) for case in cases for f in FACTORS.values()]))
     for name, phases in cases:
         trees = mbt.Priors().sample(dataset(name), phases, 4000, seed=1)
@@ -63,13 +64,15 @@ def verify(run: Runner) -> bool:
         found = {label: next(fits) for label in FACTORS}
         default, growing = found["default"][0], np.mean(draws[0] > 1)
         if 0.5 < default.estimate["net_reproduction"] < 2:
-            passed &= 0.1 < growing < 0.9
-        for summary, _ in found.values():
-            passed &= summary.estimate.between(default.lower, default.upper).all()
+            claims[f"{name}: the prior allows both growth and decline"] = 0.1 < growing < 0.9
+        claims[f"{name}: the medians stay inside the default's intervals"] = all(
+            summary.estimate.between(default.lower, default.upper).all()
+            for summary, _ in found.values()
+        )
         for label, (summary, converged) in {"prior alone": (prior, ""), **found}.items():
             rows[f"{name}, {phases}", label] = {
                 output: "{:.3f} ({:.3f} to {:.3f})".format(*summary.loc[output])
                 for output in OUTPUTS
             } | {"converged": converged, "P(R0 > 1)": "" if converged != "" else f"{growing:.2f}"}
     show("Medians and 95% intervals", pd.DataFrame(rows).T)
-    return bool(passed)
+    return judge(claims)

@@ -1,8 +1,7 @@
 """Five seeds of the default fit agree, on simulated and on real animals.
 
-Every fit must converge, except on the sparrows, where a fit may instead say that it has not. Among
-the fits that claim convergence, the medians of a curve must differ by under a tenth of its band's
-width at every well-observed age.
+Every fit must converge, and the medians of a curve must differ by under a tenth of its band's width
+at every well-observed age.
 """
 
 import time
@@ -11,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from verification.common import QUIET, Runner, available, dataset, show, well_observed
+from verification.common import (
+    QUIET,
+    Runner,
+    Verdict,
+    available,
+    dataset,
+    judge,
+    show,
+    well_observed,
+)
 
 SEEDS = range(1, 6)
 CASES = [
@@ -19,7 +27,6 @@ CASES = [
     *[(name, 8) for name in ("example1", "example2", "example3", "robin-like")],
     *[(name, 8) for name in ("squirrels", "whales", "sparrows")],
 ]
-MAY_FAIL = {"sparrows"}
 
 
 def judged_fit(data: object, phases: int, seed: int) -> tuple[mbt.Posterior, dict]:
@@ -41,27 +48,29 @@ def one_seed(name: str, phases: int, seed: int) -> tuple[dict, pd.DataFrame]:
     return figures, fit.bands(well_observed(fit.data))
 
 
-def disagreement(bands: list[pd.DataFrame]) -> float:
+def disagreement(bands: tuple[pd.DataFrame, ...]) -> float:
     """The widest range of the medians across seeds, over the mean width of the band."""
-    if len(bands) < 2:
-        return np.nan
     spread = np.ptp([band.estimate for band in bands], axis=0)
     width = np.mean([band.upper - band.lower for band in bands], axis=0)
     return float(np.max(spread / np.maximum(width, 1e-9)))
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     cases = [case for case in CASES if available(case[0])]
     results = iter(run(one_seed, [(*case, seed) for case in cases for seed in SEEDS]))
     rows = {}
-    for case in cases:
+    claims: dict[str, Verdict] = {
+        f"{name}, {n} phases": None for name, n in CASES if (name, n) not in cases
+    }
+    for name, n in cases:
         figures, bands = zip(*(next(results) for _ in SEEDS), strict=True)
         fits = pd.DataFrame(figures)
         worst = {"converged": "sum", "R-hat": "max", "ESS": "min", "divergent %": "max"}
-        rows[case] = dict(fits.agg(worst | {"CPU s": "max"})) | {
-            "disagreement": disagreement([bands[i] for i in np.flatnonzero(fits.converged)])
-        }
+        apart = disagreement(bands)
+        rows[name, n] = dict(fits.agg(worst | {"CPU s": "max"})) | {"disagreement": apart}
+        claims[f"{name}, {n} phases: the seeds converge and agree"] = (
+            fits.converged.all() and apart < 0.1
+        )
     table = pd.DataFrame(rows).T.rename_axis(["data", "phases"])
     show(f"The worst of {len(SEEDS)} seeds", table)
-    required = table[~table.index.isin(MAY_FAIL, level="data")]
-    return bool((required.converged == len(SEEDS)).all() and not (table.disagreement >= 0.1).any())
+    return judge(claims)

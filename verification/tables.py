@@ -1,7 +1,8 @@
 """Fits of tables: four countries, the marmots, and rates made from simulated lives.
 
 A country's fit must converge, with R0 and life expectancy within 2% of the table's own. Those are
-computed here from the published central rates, held constant within each class.
+computed here from the published central rates, held constant within each class. A table holds less
+than the lives that it was made from, so its bands must be no narrower than theirs, at any age.
 """
 
 import numpy as np
@@ -11,9 +12,12 @@ import mbt_bayes as mbt
 from verification.common import (
     COUNTRIES,
     QUIET,
+    UNCERTAIN,
     Runner,
+    Verdict,
     available,
     dataset,
+    judge,
     path_of,
     show,
     well_observed,
@@ -21,6 +25,7 @@ from verification.common import (
 from verification.seeds import judged_fit
 
 MARMOT_R0 = 0.67  # Schwartz, Armitage and Van Vuren (1998)
+COUNTRY_PHASES = 22
 
 
 def table_totals(name: str) -> tuple[float, float]:
@@ -31,7 +36,7 @@ def table_totals(name: str) -> tuple[float, float]:
 
 
 def country(name: str) -> dict:
-    fit, figures = judged_fit(dataset(name), 22, 1)
+    fit, figures = judged_fit(dataset(name), COUNTRY_PHASES, 1)
     summary, (r0, expectancy) = fit.summary(), table_totals(name)
     return figures | {
         "R0": summary.estimate["net_reproduction"],
@@ -49,37 +54,55 @@ def marmot() -> pd.Series:
 
 
 def rates_against_lives() -> pd.DataFrame:
+    """By curve and well-observed age: whether the rates' band holds the truth, and its width."""
     lives, truth = mbt.example("example1"), mbt.example_tree("example1")
     own, reduced = (
-        mbt.fit(data, 3, seed=1, **QUIET).bands(well_observed(lives)).query("upper > lower")
+        mbt.fit(data, 3, seed=1, **QUIET).bands(well_observed(lives)).query(UNCERTAIN)
         for data in (lives, lives.to_rates())
     )
     true = [getattr(truth, row.curve)(row.age) for row in reduced.itertuples()]
-    table = reduced.assign(
+    return reduced[["curve", "age"]].assign(
         covered=(reduced.lower <= true) & (true <= reduced.upper),
         ratio=(reduced.upper - reduced.lower) / (own.upper - own.lower),
     )
-    return table.groupby("curve", sort=False).agg(
+
+
+def marmot_claims(run: Runner) -> dict[str, Verdict]:
+    (found,) = run(marmot, [()])
+    show("The marmots' R0", found.astype(float))
+    holds = found.converged and found.lower < MARMOT_R0 < found.upper
+    return {"marmots: the fit converges, and its interval holds the published R0": holds}
+
+
+def example_claims(run: Runner) -> dict[str, Verdict]:
+    (bands,) = run(rates_against_lives, [()])
+    curves = bands.groupby("curve", sort=False)
+    table = curves.agg(
         ages=("age", "size"),
         covered=("covered", "sum"),
         least_width_ratio=("ratio", "min"),
         mean_width_ratio=("ratio", "mean"),
     )
+    show("Example 1 (simulated): bands from its rates, against those from its lives", table, 2)
+    claims = {
+        "example1: 85% or more of the rates' bands hold the truth": bands.covered.mean() >= 0.85
+    }
+    for curve, band in curves:
+        claim = f"example1, {curve}: at no age is the rates' band narrower than the lives'"
+        claims[claim] = (band.ratio >= 1).all()
+    return claims
 
 
-def verify(run: Runner) -> bool:
-    (marmots,), (example,) = run(marmot, [()]), run(rates_against_lives, [()])
-    show("The marmots' R0", marmots.astype(float))
-    show("Example 1 (simulated): bands from its rates, against those from its lives", example, 2)
-    passed = (
-        marmots.converged
-        and marmots.lower < MARMOT_R0 < marmots.upper
-        and example.covered.sum() >= 0.85 * example.ages.sum()
-        and (example.mean_width_ratio >= 1).all()
-    )
+def country_claims(run: Runner) -> dict[str, Verdict]:
+    holds: dict[str, Verdict] = dict.fromkeys(COUNTRIES)
     if names := [name for name in COUNTRIES if available(name)]:
         table = pd.DataFrame(run(country, [(name,) for name in names]), names)
-        show("22 phases", table)
+        show(f"{COUNTRY_PHASES} phases", table)
         errors = table[["R0", "e0"]].to_numpy() / table[["table's R0", "table's e0"]].to_numpy() - 1
-        passed = passed and table.converged.all() and abs(errors).max() < 0.02
-    return bool(passed)
+        holds |= dict(table.converged & (abs(errors) < 0.02).all(axis=1))
+    claim = "the fit converges, with R0 and life expectancy within 2%"
+    return {f"{name}: {claim}": verdict for name, verdict in holds.items()}
+
+
+def verify(run: Runner) -> Verdict:
+    return judge(marmot_claims(run) | example_claims(run) | country_claims(run))
