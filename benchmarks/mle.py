@@ -11,6 +11,8 @@ from mbt_bayes.birth_flow.search.estimators import objective_for
 from mbt_bayes.birth_flow.search.starts import noisy, paper_seed
 from mbt_bayes.estimate.optimiser import Estimator
 
+NOISY_STARTS = 25
+
 
 def by_scipy(lives: mbt.LifeVectors, phases: int, starts: list[np.ndarray]) -> float:
     """L-BFGS-B with finite differences, on the log-rates, where it needs the fewest steps."""
@@ -25,7 +27,7 @@ def by_scipy(lives: mbt.LifeVectors, phases: int, starts: list[np.ndarray]) -> f
 def measure() -> None:
     lives, phases, rng = mbt.example("example3"), 4, np.random.default_rng(1)
     seed = paper_seed(lives.to_rates(), phases)
-    starts = [seed, *(noisy(seed, rng) for _ in range(25))]
+    starts = [seed, *(noisy(seed, rng) for _ in range(NOISY_STARTS))]
     objective = objective_for(Estimator("mle"), lives, phases)
     ours = {
         "Ours, from the same starts": lambda: (

@@ -6,9 +6,11 @@ from pathlib import Path
 import mbt_bayes as mbt
 from benchmarks.timing import timed
 
+LIVES = 320_000
+
 
 def measure() -> None:
-    table = mbt.example_tree("example3").simulate(320_000, 15, seed=1).to_frame()
+    table = mbt.example_tree("example3").simulate(LIVES, 15, seed=1).to_frame()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "lives.csv")
         for order, rows in {

@@ -16,6 +16,9 @@ from mbt_bayes.birth_flow.search.problems import lives_problem
 
 FIGURE = Path("out/bench/scale.png")
 TRUTH = mbt.example_tree("example3")
+SIZES, PHASES = (500, 10_000, 100_000, 1_000_000), (2, 4, 8, 16, 32, 50)
+COUNTS, RATES = (1, 10, 30, 100, 300), (1, 100, 10_000)
+WHOLE_FIT_LIVES, WHOLE_FIT_PHASES = 100_000, 5
 
 
 def cost(lives: mbt.LifeVectors, phases: int = 4, gamma: float = 0.3) -> dict[str, float]:
@@ -54,11 +57,12 @@ def draw(table: pd.DataFrame) -> None:
 
 def whole_fit() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        command("simulate", "robin-like", "--size=100000", "--seed=1", f"--out={folder}/lives.csv")
-        run = command("fit", f"{folder}/lives.csv", "--phases=5", "--seed=1", f"--out={folder}")
+        lives = Path(folder, "lives.csv")
+        command("simulate", "robin-like", f"--size={WHOLE_FIT_LIVES}", "--seed=1", f"--out={lives}")
+        run = command("fit", lives, f"--phases={WHOLE_FIT_PHASES}", "--seed=1", f"--out={folder}")
     print(
-        f"mbt-bayes fit, 100,000 robin-like lives, 5 phases: {run.seconds:.0f} s, "
-        f"{run.megabytes:.0f} MB, exit status {run.status}"
+        f"mbt-bayes fit, {WHOLE_FIT_LIVES:,} robin-like lives, {WHOLE_FIT_PHASES} phases: "
+        f"{run.seconds:.0f} s, {run.megabytes:.0f} MB, exit status {run.status}"
     )
 
 
@@ -66,13 +70,13 @@ def measure() -> None:
     whole_fit()  # first, since Linux counts the parent's peak memory in a child's
     lives, rows = mbt.example("example3"), {}
     cost(lives)
-    for size in (500, 10_000, 100_000, 1_000_000):
+    for size in SIZES:
         rows["lives", size] = cost(TRUTH.simulate(size, 15, seed=1))
-    for phases in (2, 4, 8, 16, 32, 50):
+    for phases in PHASES:
         rows["phases", phases] = cost(lives, phases)
-    for count in (1, 10, 30, 100, 300):
+    for count in COUNTS:
         rows["largest count", count] = cost(with_largest_count(lives, count))
-    for rate in (1, 100, 10_000):
+    for rate in RATES:
         rows["one rate (a year)", rate] = cost(lives, gamma=rate)
     table = pd.DataFrame(rows).T
     print(table.round(3).to_string())
