@@ -11,7 +11,7 @@ import click
 from mbt_bayes import __version__
 from mbt_bayes.errors import DataError, FitError
 
-COMMANDS = ("fit", "select", "compare", "scenario", "simulate", "check")
+COMMANDS = ("fit", "select", "compare", "scenario", "founders", "simulate", "check")
 
 
 class _Commands(click.Group):

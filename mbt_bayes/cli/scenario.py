@@ -7,11 +7,19 @@ import click
 
 from mbt_bayes.cli import common
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+replicates_option = click.option(
+    "--replicates",
+    type=int,
+    default=5000,
+    show_default=True,
+    help="Runs of whatever is simulated: a threshold, a ceiling, catastrophes, years or crowding.",
+)
+jobs_option = click.option("--jobs", default=-1, help="Number of workers.  [default: one a core]")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def _as_text(name: str) -> str:
+def _as_name(name: str) -> str:
     """A name that a spreadsheet will take for neither a formula, a number nor a date."""
     plain = name[:1].isalpha() and name.lower() not in ("true", "false")
     dated = name[:3].lower() in _MONTHS and any(letter.isdigit() for letter in name)
@@ -21,22 +29,32 @@ def _as_text(name: str) -> str:
 def _write(comparison: Any, level: float, folder: Path) -> None:
     import pandas as pd
 
+    from mbt_bayes.estimate.caveats import labels
+
     results = comparison.projections
     first = next(iter(results.values()))
     summary = comparison.summary(level).assign(
         level=level,
-        time_unit=_as_text(first._unit),
+        time_unit=first._unit,
         seed=pd.array([result.seed for result in results.values()], "Int64"),
         caveat=first.caveat,
     )
-    bands = {name: result.bands(level).set_index("curve") for name, result in results.items()}
-    tables = {
-        "scenarios": summary.rename(index=_as_text),
-        "beats": comparison.beats().rename(index=_as_text, columns=_as_text),
-        "projections": pd.concat(bands, names=["scenario"]).rename(index=_as_text, level=0),
-    }
-    for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", lineterminator="\r\n")
+    by_row = [result.caveats + comparison._ranking_caveats for result in results.values()]
+    common.write_csv(summary.rename(index=_as_name), folder / "scenarios.csv", caveats=by_row)
+
+    beats = comparison.beats().rename(index=_as_name, columns=_as_name)
+    if any(result.caveats for result in results.values()):  # or else it stays a plain matrix
+        beats.insert(len(beats), "caveats", list(map(labels, by_row)), allow_duplicates=True)
+    common.write_csv(beats, folder / "beats.csv")
+
+    for file, tables in {
+        "projections": {name: r.bands(level).set_index("curve") for name, r in results.items()},
+        "outcomes": {name: r.summary(level) for name, r in results.items()},
+    }.items():
+        stacked = pd.concat(tables, names=["scenario"])
+        caveats = [results[name].caveats for name, _ in stacked.index]
+        stacked = stacked.rename(index=_as_name, level=0)
+        common.write_csv(stacked, folder / f"{file}.csv", level=level, caveats=caveats)
     common.save_figure(comparison.plot(level), folder / "scenarios.png")
     _draw_projections(results, level, folder / "projections.png")
 
@@ -60,16 +78,10 @@ def _draw_projections(results: dict[str, Any], level: float, path: Path) -> None
 
 
 @click.command()
-@click.argument("fit", type=_FILE)
-@click.argument("scenarios", type=_FILE)
-@click.option(
-    "--replicates",
-    type=int,
-    default=5000,
-    show_default=True,
-    help="Runs of each scenario that has a threshold, a ceiling or catastrophes.",
-)
-@click.option("--jobs", default=-1, help="Number of workers.  [default: one a core]")
+@click.argument("fit", type=EXISTING_FILE)
+@click.argument("scenarios", type=EXISTING_FILE)
+@replicates_option
+@jobs_option
 @common.level_option
 @common.seed_option
 @common.out_option
@@ -77,8 +89,8 @@ def _draw_projections(results: dict[str, Any], level: float, path: Path) -> None
 def scenario(fit: Path, scenarios: Path, level: float, out: Path, quiet: bool, **rest: Any) -> None:
     """Project and compare the SCENARIOS of a TOML file, from a saved FIT.
 
-    Writes scenarios.csv, beats.csv, projections.csv, scenarios.png and projections.png. The
-    smallest file of scenarios, for ten females aged 1, is:
+    Writes scenarios.csv, beats.csv, outcomes.csv, projections.csv, scenarios.png and
+    projections.png. The smallest file of scenarios, for ten females aged 1, is:
 
     \b
         [scenarios.ten]
@@ -86,6 +98,7 @@ def scenario(fit: Path, scenarios: Path, level: float, out: Path, quiet: bool, *
         horizon = 50
     """
     import mbt_bayes as mbt
+    from mbt_bayes.conservation import wording
     from mbt_bayes.estimate.files import staged_folder
 
     common.use_file_backend()
@@ -94,11 +107,14 @@ def scenario(fit: Path, scenarios: Path, level: float, out: Path, quiet: bool, *
     with staged_folder(out) as folder:
         comparison = mbt.compare_scenarios(result, plans, progress=not quiet, **rest)
         _write(comparison, level, folder)
-    common.echo_table(comparison.summary(level).rename(index=lambda name: repr(name)[1:-1]))
+    projections = comparison.projections
+    click.echo(comparison._plain(level))
+    for name, projection in projections.items():
+        if lines := wording.particulars(projection, level):
+            click.echo("\n  ".join([f"\n{name!r}:", *lines]))
     click.echo(
-        f"\nTimes are in {result.data.time_unit}; lower and upper bound {100 * level:g}% of the "
-        "risks that the fitted rates allow.\nMales, inbreeding, good and bad years, and crowding "
-        "below a ceiling are left out: each tends to make the risk look too low."
+        f"\nEach interval holds {100 * level:g}% of the values that the fitted rates allow.\n"
+        + wording.left_out(projections.values())
     )
-    if result._caveat():
+    if any(projection.caveat for projection in projections.values()):
         click.get_current_context().exit(common.NOT_CONVERGED)

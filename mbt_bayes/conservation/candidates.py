@@ -28,9 +28,12 @@ def checked_target(risk: float) -> float:
 
 
 class Candidates:
-    """Founders of each of ``ages``, added to a case. Each risk is worked out once, in ``tried``."""
+    """Founders of each of ``ages``, added to a case. Each risk is worked out once, in ``tried``.
 
-    def __init__(self, case: Case, ages: ArrayLike, effort: Effort) -> None:
+    ``search`` says, for judging the cost, whether many numbers will be tried at each age.
+    """
+
+    def __init__(self, case: Case, ages: ArrayLike, effort: Effort, search: bool) -> None:
         given, step = non_negative("ages", ages).ravel(), case.trees.step
         self.ages = sorted(
             {class_start("the age", float(a), step, case.source.unit) for a in given}
@@ -39,7 +42,7 @@ class Candidates:
         self.tried: dict[tuple[float, int], Risks] = {}
         founders, tries = _TYPICAL_SEARCH
         typical = case.with_founders(self.ages[0], founders + case.scenario.threshold)
-        check_cost(typical, effort.replicates * max(len(self.ages), tries))
+        check_cost(typical, effort.replicates * len(self.ages) * (tries if search else 1))
         if not case.simulated:
             self._log_risk_without, self._lasting = exact.prospects(
                 case, np.array(self.ages), effort.jobs, effort.progress
@@ -75,15 +78,7 @@ class Candidates:
 
     def side_by_side(self, count: int) -> Risks:
         """With so many founders: a column for each age."""
-        each = [self.risks(age, count) for age in self.ages]
-        blurs = [one.blur for one in each if one.blur is not None]
-        return Risks(
-            trees=each[0].trees,
-            logs=np.hstack([one.logs for one in each]),
-            errors=np.hstack([one.errors for one in each]),
-            blur=np.hstack(blurs) if blurs else None,
-            caveats=tuple(dict.fromkeys(caveat for one in each for caveat in one.caveats)),
-        )
+        return Risks.joined([self.risks(age, count) for age in self.ages])
 
     def fewest(self, age: float, target: float, most: int) -> int | None:
         """The fewest founders, up to ``most``, with a risk two standard errors under a target."""

@@ -17,13 +17,14 @@ from mbt_bayes.conservation.projection import (
     Projection,
     carry_out,
     checked_scenario,
+    doubts_to_draw,
     reporting_times,
     with_caveats,
 )
 from mbt_bayes.conservation.simulated import REPLICATES, Effort
 from mbt_bayes.conservation.source import Source
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.caveats import Caveat, labels, warn_of
+from mbt_bayes.estimate.caveats import Caveat, warn_of
 from mbt_bayes.estimate.result import Estimate
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.scenario import Scenario
@@ -128,7 +129,7 @@ class Comparison:
             self.summary(level),
             unit=first._unit,
             level=level,
-            caveat=labels(self.caveats),
+            doubts=doubts_to_draw(self.caveats),
             axes=axes,
         )
 

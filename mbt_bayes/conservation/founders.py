@@ -12,7 +12,7 @@ from mbt_bayes.conservation.projection import checked_scenario, with_caveats
 from mbt_bayes.conservation.simulated import REPLICATES, Effort
 from mbt_bayes.conservation.source import Source
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.estimate.caveats import warn_of
+from mbt_bayes.estimate.caveats import Caveat, warn_of
 from mbt_bayes.estimate.result import Estimate, checked_level, class_starts
 from mbt_bayes.tree.scenario import Scenario, number
 from mbt_bayes.tree.trees import Trees
@@ -83,7 +83,7 @@ def founders_needed(
     """
     case = Source.of(fit).under(conditions(scenario, horizon))
     effort, target = Effort.of(replicates, seed, jobs, progress), checked_target(risk)
-    candidates = Candidates(case, [number("age", age)], effort)
+    candidates = Candidates(case, [number("age", age)], effort, search=True)
     (age,), most = candidates.ages, candidates.most
     needed = candidates.fewest(age, target, most)
     risks = candidates.risks(age, most if needed is None else needed)
@@ -145,20 +145,25 @@ def compare_founder_ages(
         ages = class_starts(source.fit.data)
     if ages is None or not np.size(ages):
         raise DataError("Give the ages to compare, as in ages=range(6).")
-    candidates = Candidates(case, ages, effort)
+    candidates = Candidates(case, ages, effort, search=False)
     checked_scenario(case.with_founders(0.0, count).scenario)
+    table, doubts = ranked_ages(candidates, count, level)
+    caveats = case.caveats(candidates.ages) + doubts
+    warn_of(caveats)
+    return with_caveats(table, caveats)
+
+
+def ranked_ages(
+    candidates: Candidates, count: int, level: float
+) -> tuple[pd.DataFrame, tuple[Caveat, ...]]:
+    """The table of :func:`compare_founder_ages`, and the caveats of its runs and its ranking."""
     risks = candidates.side_by_side(count)
-    risk, lower, upper = risks.band(level)
-    columns = {"extinction_probability": risk, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, pd.Index(candidates.ages, name="age"))
-    table["monte_carlo_error"] = risks.errors
+    table = risks.table(level).set_axis(pd.Index(candidates.ages, name="age"))
     if doubt := ranking.all_alike(risks.logs):
         table["probability_best"] = np.nan
     else:
         table["probability_best"] = ranking.chance_of_being_best(risks.logs)
-        table = table.iloc[np.lexsort((-table.probability_best, risk))]
+        table = table.iloc[np.lexsort((-table.probability_best, risks.mean))]
         names = [f"age {age:g}" for age in candidates.ages]
-        doubt = ranking.tie(names, risks.logs, risk, risks.errors)
-    caveats = case.caveats(candidates.ages) + risks.caveats + ((doubt,) if doubt else ())
-    warn_of(caveats)
-    return with_caveats(table, caveats)
+        doubt = ranking.tie(names, risks.logs, risks.mean, risks.errors)
+    return table, risks.caveats + ((doubt,) if doubt else ())

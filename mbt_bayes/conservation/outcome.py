@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
@@ -45,6 +47,18 @@ class Risks:
         logs = np.log(np.maximum(runs.risks, np.exp(NO_LOSS)))
         return cls(runs.chosen, logs, runs.standard_error, runs.blur, runs.caveats)
 
+    @classmethod
+    def joined(cls, each: Sequence[Risks]) -> Risks:
+        """The columns of several that used the same trees."""
+        blurs = [one.blur for one in each if one.blur is not None]
+        return cls(
+            trees=each[0].trees,
+            logs=np.hstack([one.logs for one in each]),
+            errors=np.hstack([one.errors for one in each]),
+            blur=np.hstack(blurs) if blurs else None,
+            caveats=tuple(dict.fromkeys(caveat for one in each for caveat in one.caveats)),
+        )
+
     @cached_property
     def by_tree(self) -> Array:
         """The risks themselves."""
@@ -58,6 +72,11 @@ class Risks:
     def band(self, level: float) -> Band:
         """The mean, and the interval that the rates give it."""
         return spread.risk_band(self.by_tree, self.blur, level)
+
+    def table(self, level: float) -> pd.DataFrame:
+        """The band and its Monte Carlo error, with a row for each column."""
+        names = ("extinction_probability", "lower", "upper", "monte_carlo_error")
+        return pd.DataFrame(dict(zip(names, (*self.band(level), self.errors), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

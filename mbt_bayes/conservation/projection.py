@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ from mbt_bayes.conservation.source import Case, Source
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.caveats import Caveat, labels, warn_of
 from mbt_bayes.estimate.result import Band, Estimate, quantile_band
+from mbt_bayes.estimate.wording import describe_setting
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.arguments import non_negative
 from mbt_bayes.tree.scenario import Scenario
@@ -33,6 +34,11 @@ def with_caveats(table: pd.DataFrame, caveats: tuple[Caveat, ...]) -> pd.DataFra
     """The table, carrying them in ``attrs["caveats"]``."""
     table.attrs["caveats"] = caveats
     return table
+
+
+def doubts_to_draw(caveats: tuple[Caveat, ...]) -> tuple[str, str]:
+    """The labels of the severe caveats, and of the others."""
+    return labels(c for c in caveats if c.severe), labels(c for c in caveats if not c.severe)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,12 +73,17 @@ class Projection:
     caveat: str
     caveats: tuple[Caveat, ...] = field(kw_only=True)
     _unit: str = field(kw_only=True)
+    _setting: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
     _times: Array = field(kw_only=True)
     _outcome: Solved | Simulated = field(kw_only=True)
 
     @property
     def _has_years(self) -> bool:
         return isinstance(self._outcome, Simulated) and self._outcome.runs.paired
+
+    @property
+    def _is_crowded(self) -> bool:
+        return isinstance(self._outcome, Simulated) and self._outcome.equilibrium is not None
 
     def _log_bands(self, level: float) -> dict[str, Band]:
         if not np.isfinite(self._times).any():
@@ -158,7 +169,7 @@ class Projection:
             level=level,
             threshold=self.scenario.threshold,
             years=self._has_years,
-            caveat=labels(self.caveats),
+            doubts=doubts_to_draw(self.caveats),
             axes=axes,
         )
 
@@ -178,7 +189,8 @@ class Projection:
         how = "" if self.seed is None else f" (simulated, error {self.monte_carlo_error:.2g})"
         caveat = f"; {labels(self.caveats)}" if self.caveats else ""
         risk = f"chance of extinction {when} {self.extinction_probability:.4g}"
-        return f"<Projection: {risk}{how}{caveat}>"
+        setting = f"; for {describe_setting(self._setting)}" if self._setting else ""
+        return f"<Projection: {risk}{how}{setting}{caveat}>"
 
 
 def _interval(values: Array, level: float) -> tuple:
@@ -239,6 +251,7 @@ def carry_out(case: Case, times: Array, effort: Effort) -> Projection:
         caveat=case.source.failure,
         caveats=case.caveats() + outcome.risks.caveats,
         _unit=case.source.unit,
+        _setting=case.setting,
         _times=times,
         _outcome=outcome,
     )

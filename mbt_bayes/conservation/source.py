@@ -116,6 +116,17 @@ class Case:
         shared = self.dynamics.has_years or self.dynamics.observed_numbers is not None
         return shared or self.scenario._simulated
 
+    @property
+    def setting(self) -> dict[str, Any]:
+        """The covariates that are held fixed. Years are not if drawn, nor a census if fed back."""
+        cycle = getattr(self.source.fit, "life_cycle", None)
+        varying = {"year"} if self.dynamics.has_years else set()
+        if self.dynamics.observed_numbers is not None:
+            varying.add(getattr(cycle, "density", ""))
+        setting = self.trees._setting.items()
+        asked = self.scenario.covariates
+        return {name: value for name, value in setting if name in asked or name not in varying}
+
     def caveats(self, more_ages: Iterable[float] = ()) -> tuple[Caveat, ...]:
         """Those that bear on this population, with further founders of these ages."""
         found: list[Caveat] = []

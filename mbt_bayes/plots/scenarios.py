@@ -8,8 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mbt_bayes.plots.style import COLOURS, GREY, line_style, mark_caveats, panels, plain
+from mbt_bayes.plots.style import (
+    COLOURS,
+    GREY,
+    line_style,
+    mark_caveats,
+    note_caveats,
+    panels,
+    plain,
+)
 
+Doubts = tuple[str, str]  # the labels of the severe caveats, and of the others
 _NOBODY = -0.5  # where a size of 0 is drawn, on an axis of log10 sizes
 _LEGEND = {"frameon": False, "fontsize": 8}
 
@@ -21,12 +30,14 @@ def _draw_risk(ax: Any, table: pd.DataFrame, index: int, label: str, unit: str) 
     ax.set(xlabel=f"Time ({plain(unit)})", ylabel="Probability of extinction")
 
 
-def _finish(axes: Any, titles: Sequence[str], caveat: str) -> Any:
+def _finish(axes: Any, titles: Sequence[str], doubts: Doubts) -> Any:
     axes[0].set_ylim(0, min(max(1.05 * axes[0].dataLim.y1, 0.01), 1.02))
     axes[0].margins(x=0)
     for ax, letter, title in zip(axes, "ab", titles, strict=True):
         ax.set_title(f"({letter}) {title}", loc="left", fontsize=11)
-    mark_caveats(axes[0], textwrap.wrap(caveat, 40))
+    severe, lesser = doubts
+    mark_caveats(axes[0], textwrap.wrap(severe, 40))
+    note_caveats(axes[0], [lesser] if lesser else [])
     return axes
 
 
@@ -42,7 +53,7 @@ def draw_projection(
     level: float,
     threshold: int,
     years: bool,
-    caveat: str,
+    doubts: Doubts,
     axes: Sequence[Any] | None,
 ) -> Any:
     """Two panels. Every table has time, estimate, lower and upper; sizes are natural logs."""
@@ -75,9 +86,9 @@ def draw_projection(
     ax.set(xlabel=f"Time ({plain(unit)})", ylabel="Females alive (log scale)")
     ax.set_ylim(_NOBODY - 0.02 * top, top)
     ax.margins(x=0)
-    for panel in axes:
-        panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, **_LEGEND)
-    return _finish(axes, ["Extinction", "Population size"], caveat)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, **_LEGEND)
+    axes[0].legend(**_LEGEND)
+    return _finish(axes, ["Extinction", "Population size"], doubts)
 
 
 def draw_comparison(
@@ -86,7 +97,7 @@ def draw_comparison(
     *,
     unit: str,
     level: float,
-    caveat: str,
+    doubts: Doubts,
     axes: Sequence[Any] | None,
 ) -> Any:
     """The risks over time, and at each scenario's horizon; the second panel is the legend."""
@@ -108,4 +119,46 @@ def draw_comparison(
     band = f", with {100 * level:g}% interval" if summary.lower.notna().any() else ""
     axes[1].set(xlabel=f"Probability of extinction{band}", ylim=(len(labels) - 0.5, -0.5))
     axes[1].set_xlim(0, min(max(1.05 * axes[1].dataLim.x1, 0.01), 1.02))
-    return _finish(axes, ["Over time", "At the horizon"], caveat)
+    return _finish(axes, ["Over time", "At the horizon"], doubts)
+
+
+def draw_release(
+    by_number: pd.DataFrame,
+    by_age: pd.DataFrame,
+    *,
+    titles: Sequence[str],
+    needed: int | None,
+    target: float,
+    when: str,
+    unit: str,
+    level: float,
+    doubts: Doubts,
+    axes: Sequence[Any] | None,
+) -> Any:
+    """The risk against the number of founders, and against their age."""
+    axes, colour = panels(axes, 2), COLOURS[0]
+    numbers, ages = axes
+    uncertain = by_number.lower.notna().any()
+    label = f"mean, with {100 * level:g}% band from the rates" if uncertain else "risk"
+    numbers.plot(by_number.extinction_probability, color=colour, linewidth=1.8, label=label)
+    band = by_number.index, by_number.lower, by_number.upper
+    numbers.fill_between(*band, color=colour, alpha=0.15, lw=0)
+    ages.vlines(by_age.index, by_age.lower, by_age.upper, color=colour, alpha=0.5, linewidth=1.8)
+    ages.plot(by_age.extinction_probability, "o", color=colour, markersize=5, clip_on=False)
+    for ax in axes:
+        ax.axhline(target, color=GREY, linewidth=1, linestyle=":", label=f"target, {target:g}")
+        ax.set_ylabel(f"Probability of extinction {plain(when)}")
+    if needed:
+        risk = by_number.extinction_probability[needed]
+        numbers.plot(needed, risk, "o", color=COLOURS[1], label=f"{needed:,} are enough")
+    if by_number.index[-1] > 100 * max(by_number.index[0], 1):
+        numbers.set_xscale("log" if by_number.index[0] else "symlog")
+    else:
+        numbers.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if all(float(age).is_integer() for age in by_age.index):
+        ages.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    numbers.set_xlabel("Females released")
+    numbers.legend(**_LEGEND)
+    ages.set_xlabel(f"Age at release ({plain(unit)})")
+    ages.set_ylim(0, min(1.05 * ages.dataLim.y1, 1.02))
+    return _finish(axes, titles, doubts)

@@ -118,7 +118,9 @@ def test_a_fit_passes_on_its_unit_and_its_caveat():
 
     lives = mbt.LifeVectors([[0, 1, -1]], width=365, time_unit="days")
     with pytest.warns(mbt.ConvergenceWarning, match="not converged"):
-        result = mbt.project(Doubtful(lives, TWO, life_cycle=mbt.BirthFlow(1)), Scenario({0: 1}, 3650))
+        result = mbt.project(
+            Doubtful(lives, TWO, life_cycle=mbt.BirthFlow(1)), Scenario({0: 1}, 3650)
+        )
     assert list(curve(result, "extinction").index) == list(range(0, 3651, 365))
     axes = result.plot()
     assert axes[0].get_xlabel() == "Time (days)"

@@ -1,0 +1,121 @@
+"""mbt-bayes founders: how many females to release, and of what age."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mbt_bayes.cli import common
+from mbt_bayes.cli.scenario import EXISTING_FILE, jobs_option, replicates_option
+from mbt_bayes.errors import DataError
+
+
+def _chosen_scenario(path: Path | None, name: str | None) -> Any:
+    from mbt_bayes.conservation.files import read_scenarios
+
+    if path is None:
+        if name is not None:
+            raise DataError("--name picks a scenario from a file; give the file with --scenario.")
+        return None
+    scenarios = read_scenarios(path)
+    if name is None and len(scenarios) == 1:
+        (name,) = scenarios
+    if name not in scenarios:
+        names = ", ".join(map(repr, scenarios))
+        raise DataError(f"Choose one of the scenarios in {path} with --name: {names}.")
+    return scenarios[name]
+
+
+def _write(plan: Any, level: float, folder: Path) -> None:
+    import pandas as pd
+
+    from mbt_bayes.estimate.caveats import on_decision
+
+    shared = {"target": plan.risk, "horizon": plan.horizon, "time_unit": plan.projection._unit}
+    present = [arrival.age for arrival in plan._candidates.case.scenario._arrivals]
+    for name, table in {"founders": plan.by_number(level), "ages": plan.by_age(level)}.items():
+        ages = table.index if name == "ages" else table.age
+        caveats = [on_decision(table.attrs["caveats"], [age, *present]) for age in ages]
+        table = table.assign(**shared, seed=pd.array([plan.seed] * len(table), "Int64"))
+        common.write_csv(table, folder / f"{name}.csv", level=level, caveats=caveats)
+    common.save_figure(plan.plot(level), folder / "founders.png")
+
+
+def _print(plan: Any, level: float) -> None:
+    from mbt_bayes.conservation import wording
+
+    table = plan.by_age(level).sort_index()
+    shown = table[["extinction_probability", "lower", "upper", "probability_best"]].set_axis(
+        [f"risk with {table.founders.iloc[0]:,}", f"{100 * level:g}% from", "to", "chance safest"],
+        axis="columns",
+    )
+    needed = table.founders_needed.astype(object).map(lambda n: f"{n:,}", na_action="ignore")
+    shown.insert(0, "females needed", needed.fillna("none is enough"))
+    click.echo(plan.sentence() + "\n")
+    common.echo_table(shown.rename(index="age {:g}".format), na_rep="-")
+    lines = [*wording.particulars(plan.projection, level), wording.left_out([plan.projection])]
+    click.echo("\n" + "\n".join(lines))
+
+
+@click.command()
+@click.argument("fit", type=EXISTING_FILE)
+@click.option(
+    "--risk",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.05,
+    show_default=True,
+    help="The greatest chance of extinction that is acceptable.",
+)
+@click.option(
+    "--horizon",
+    type=float,
+    help="When extinction is judged, in the fit's unit of time; inf for ever.  [default: the "
+    "scenario's, or at least five generations]",
+)
+@click.option(
+    "--age",
+    "ages",
+    type=float,
+    multiple=True,
+    help="An age that could be released; repeat it for several.  [default: those at which the "
+    "data hold ten females]",
+)
+@click.option(
+    "--scenario",
+    type=EXISTING_FILE,
+    help="A TOML file with the conditions of the release. Founders are added to its own females.",
+)
+@click.option("--name", help="Which scenario of that file, if it has several.")
+@replicates_option
+@jobs_option
+@common.level_option
+@common.seed_option
+@common.out_option
+@common.quiet_option
+def founders(
+    fit: Path,
+    ages: tuple[float, ...],
+    scenario: Path | None,
+    name: str | None,
+    level: float,
+    out: Path,
+    quiet: bool,
+    **rest: Any,
+) -> None:
+    """Say how many females to release, and of what age, from a saved FIT.
+
+    Writes founders.csv (the risk by number), ages.csv (the number and the risk by age) and
+    founders.png. If no number is enough, it says so, and writes them all the same.
+    """
+    import mbt_bayes as mbt
+    from mbt_bayes.estimate.files import staged_folder
+
+    common.use_file_backend()
+    given, result = _chosen_scenario(scenario, name), mbt.load(fit)
+    with staged_folder(out) as folder:
+        plan = mbt.plan_release(result, ages or None, scenario=given, progress=not quiet, **rest)
+        _write(plan, level, folder)
+    _print(plan, level)
+    click.echo(f"Wrote founders.csv, ages.csv and founders.png in {out}")
+    if plan.projection.caveat:
+        click.get_current_context().exit(common.NOT_CONVERGED)
