@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 from mbt_bayes.birth_flow.search.priors import Priors
+from mbt_bayes.birth_flow.search.times import EventTimes
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.estimate.known import KnownSurvival, checked_known
@@ -72,6 +74,45 @@ def checked_estimator(
     )
     check_suits(estimator, cycles)
     return estimator
+
+
+class Settled(NamedTuple):
+    """An estimator, the life cycles with their choices made, and a sentence on each choice."""
+
+    estimator: Estimator
+    cycles: list[LifeCycle]
+    notes: tuple[str, ...]
+
+
+def settle(
+    estimator: Estimator,
+    cycles: Sequence[LifeCycle],
+    data: Any,
+    seed: int,
+    jobs: int,
+    *,
+    by_default: bool = False,
+) -> Settled:
+    """Make the life cycles' choices from the data, which may show that one has no MLE.
+
+    An estimator that was chosen ``by_default`` then gives way to the MAP. Any other is refused.
+    """
+    settled: list[LifeCycle] = []
+    notes: list[str] = []
+    for cycle in cycles:
+        optimiser = optimiser_of(cycle, estimator.known)
+        if isinstance(data, EventTimes) and not optimiser.exact_ages:
+            raise DataError(
+                f"The life cycle {cycle.name} counts in age classes, so it cannot use exact ages. "
+                "Give it times.to_lives(width)."
+            )
+        chosen, said = optimiser.settled(cycle, estimator, data, seed, jobs)
+        settled.append(chosen)
+        notes.extend(said)
+    if by_default and any(cycle.why_no_mle() for cycle in settled):
+        estimator = replace(estimator, kind="map")
+    check_suits(estimator, settled)
+    return Settled(estimator, settled, tuple(dict.fromkeys(notes)))
 
 
 def check_suits(estimator: Estimator, cycles: Sequence[LifeCycle]) -> None:

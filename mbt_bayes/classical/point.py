@@ -1,14 +1,13 @@
 """Maximum likelihood, the posterior mode and least squares."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mbt_bayes.birth_flow.search.times import EventTimes
-from mbt_bayes.classical.arguments import PriorChoice, checked_estimator, optimiser_of
-from mbt_bayes.classical.results import LeastSquares, MaximumLikelihood, MaximumPosterior, PointFit
+from mbt_bayes.classical.arguments import PriorChoice, checked_estimator, optimiser_of, settle
+from mbt_bayes.classical.results import RESULTS, LeastSquares, MaximumLikelihood, MaximumPosterior, PointFit
 from mbt_bayes.cycles import named_cycle
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.caveats import warn_of
 from mbt_bayes.estimate.known import KnownSurvival
 from mbt_bayes.estimate.life_cycle import LifeCycle
@@ -21,25 +20,20 @@ Result = TypeVar("Result", bound=PointFit)
 
 
 def point_fit(
-    result: type[Result],
     estimator: Estimator,
     data: Data | EventTimes,
     cycle: LifeCycle,
     seed: int | None,
     jobs: int,
     progress: bool,
-) -> Result:
-    """Settle the life cycle, and search for its best tree."""
-    optimiser, seed = optimiser_of(cycle, estimator.known), resolve_seed(seed)
-    if isinstance(data, EventTimes) and not optimiser.exact_ages:
-        raise DataError(
-            f"The life cycle {cycle.name} counts in age classes, so it cannot use exact ages. "
-            "Give it times.to_lives(width)."
-        )
-    cycle, notes = optimiser.settled(cycle, estimator, data, seed, jobs)
-    label = estimator.name if progress else None
+    by_default: bool = False,
+) -> Any:
+    """Settle the life cycle, and search for its best tree. The result is one of ``RESULTS``."""
+    seed = resolve_seed(seed)
+    estimator, (cycle,), notes = settle(estimator, [cycle], data, seed, jobs, by_default=by_default)
+    optimiser, label = optimiser_of(cycle, estimator.known), estimator.name if progress else None
     (solution,) = optimiser.solve([cycle], estimator, data, seed, jobs, label)
-    return result._of(solution, estimator, _in_classes(data), seed, notes)
+    return RESULTS[estimator.kind]._of(solution, estimator, _in_classes(data), seed, notes)
 
 
 def _in_classes(data: Data | EventTimes) -> Data:
@@ -98,7 +92,7 @@ def fit_mle(
     """
     cycle = named_cycle(phases, life_cycle)
     estimator = checked_estimator(_in_classes(data), [cycle], "mle", known=known, starts=starts)
-    return _warned(point_fit(MaximumLikelihood, estimator, data, cycle, seed, jobs, progress))
+    return _warned(point_fit(estimator, data, cycle, seed, jobs, progress))
 
 
 def fit_map(
@@ -140,7 +134,7 @@ def fit_map(
     estimator = checked_estimator(
         data, [cycle], "map", priors=priors, weighting=weighting, known=known, starts=starts
     )
-    return _warned(point_fit(MaximumPosterior, estimator, data, cycle, seed, jobs, progress))
+    return _warned(point_fit(estimator, data, cycle, seed, jobs, progress))
 
 
 def fit_least_squares(
@@ -180,4 +174,4 @@ def fit_least_squares(
     estimator = checked_estimator(
         data, [cycle], "least_squares", weighting=weighting, starts=starts
     )
-    return _warned(point_fit(LeastSquares, estimator, data, cycle, seed, jobs, progress))
+    return _warned(point_fit(estimator, data, cycle, seed, jobs, progress))

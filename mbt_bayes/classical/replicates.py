@@ -13,7 +13,7 @@ from mbt_bayes.classical import doubts
 from mbt_bayes.classical.arguments import PriorChoice, checked_estimator
 from mbt_bayes.classical.point import point_fit
 from mbt_bayes.classical.resample import check_resampling, checked_truth, describe, replicate
-from mbt_bayes.classical.results import RESULTS, PointFit
+from mbt_bayes.classical.results import PointFit
 from mbt_bayes.cycles import named_cycle
 from mbt_bayes.errors import DataError, FitError, whole_number
 from mbt_bayes.estimate.caveats import Caveat, warn_of
@@ -189,7 +189,7 @@ def bootstrap(
     replicates = whole_number("replicates", replicates, 2, 1_000_000)
     interval, truth = _checked_interval(interval), checked_truth(truth)
     check_resampling(data, truth)
-    fit = point_fit(RESULTS[recipe.kind], recipe, data, cycle, seed, jobs, progress)
+    fit = point_fit(recipe, data, cycle, seed, jobs, progress, by_default=estimator is None)
     task, label = partial(_refit, fit, truth), "bootstrap" if progress else None
     outcomes = dict(enumerate(parallel_map(task, range(replicates), jobs, label)))
     failures = {i: reason for i, reason in outcomes.items() if isinstance(reason, str)}

@@ -125,7 +125,6 @@ def compare(
             "mbt-bayes fit --life-cycle auto says which suits these data."
         )
     data = load_data(options)
-    names = _methods(methods, data, model)
     common.use_file_backend()
     import pandas as pd
 
@@ -141,9 +140,10 @@ def compare(
         "bootstrap": {"replicates": replicates, "interval": interval},
     }
     known = {"known": model["known"]} if model["known"] else {}
+    # Settled once, so that every method fits the same model.
+    cycle, notes = model["life_cycle"].settled(Evidence(data, **known), seed, jobs)
+    names = _methods(methods, data, model | {"life_cycle": cycle})
     with staged_folder(out) as folder:
-        # Settled once, so that every method fits the same model.
-        cycle, notes = model["life_cycle"].settled(Evidence(data, **known), seed, jobs)
         shared = {
             "life_cycle": cycle,
             "seed": seed,

@@ -12,7 +12,7 @@ from mbt_bayes.classical.arguments import (
     PriorChoice,
     checked_estimator,
     default_kind,
-    optimiser_of,
+    settle,
 )
 from mbt_bayes.classical.resample import checked_truth, resampled
 from mbt_bayes.data.lives import LifeVectors
@@ -226,6 +226,10 @@ def select_phases(
         one, candidates.cycles, kind, priors=point_priors, weighting=weighting, starts=starts
     )
     truth, replicates = checked_truth(truth), whole_number("replicates", replicates, 2)
+    seed = resolve_seed(seed)
+    recipe, cycles, notes = settle(
+        recipe, candidates.cycles, one, seed, jobs, by_default=estimator is None
+    )
     names = usable_criteria(names, one, candidates, recipe, truth, bool(tables))
     if not isinstance(sampling, Mapping | None) or set(sampling or ()) - set(_SAMPLING):
         raise DataError(f"sampling may hold only {', '.join(_SAMPLING)}; got {sampling!r}.")
@@ -234,11 +238,7 @@ def select_phases(
     cells = partitions_for(one, partition, covering) if "msil" in names else {}
     names += list(cells)[1:]
 
-    found, seed, cycles = _Findings(), resolve_seed(seed), []
-    for cycle in candidates.cycles:
-        settled, notes = optimiser_of(cycle).settled(cycle, recipe, one, seed, jobs)
-        cycles.append(settled)
-        found.notes += [note for note in notes if note not in found.notes]
+    found = _Findings(notes=list(notes))
     fitter = Fitter(recipe, cycles, seed, jobs, progress)
     if tables:
         found.scores["mse"] = squares.error_across_tables(tables, fitter)
