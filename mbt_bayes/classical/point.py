@@ -5,7 +5,13 @@ from typing import Any, TypeVar
 
 from mbt_bayes.birth_flow.search.times import EventTimes
 from mbt_bayes.classical.arguments import PriorChoice, checked_estimator, optimiser_of, settle
-from mbt_bayes.classical.results import RESULTS, LeastSquares, MaximumLikelihood, MaximumPosterior, PointFit
+from mbt_bayes.classical.results import (
+    RESULTS,
+    LeastSquares,
+    MaximumLikelihood,
+    MaximumPosterior,
+    PointFit,
+)
 from mbt_bayes.cycles import named_cycle
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.estimate.caveats import warn_of

@@ -99,7 +99,9 @@ def test_the_hoopoes_have_the_reference_deviance_and_estimates(real_data):
 def test_the_roe_deer_have_the_reference_deviance_and_estimates(real_data):
     table = pd.read_csv(real_data("recapture/roe_deer_fawns.csv")).query("not removed")
     seen = {"sightings": dict.fromkeys("234", "seen")}
-    fit = mle(mbt.read_life_vectors(table, layout="sightings", entry_age=2, codes=seen), mortality="1")
+    fit = mle(
+        mbt.read_life_vectors(table, layout="sightings", entry_age=2, codes=seen), mortality="1"
+    )
     assert -2 * fit.log_likelihood == pytest.approx(2019.2873, abs=1e-3)
     assert estimates(fit, survival_at(2), detection_at(3)) == pytest.approx(
         [0.84466, 0.68607], abs=1e-3
@@ -130,7 +132,6 @@ def test_fixed_effects_are_those_of_a_binomial_glm_with_the_cloglog_link():
     glm = sm.GLM.from_formula(f"died ~ {formula}", died, family=family).fit(method="newton")
     fit = mle(mbt.read_life_vectors(rows, covariates=["mass", "site"]), mortality=formula)
     ours = fit.coefficients(se=True).rename(lambda term: term.removeprefix("mortality: "))
-    print(ours, glm.params)
     assert fit.aic == pytest.approx(glm.aic, abs=1e-6)
     np.testing.assert_allclose(ours.estimate[glm.params.index], glm.params, rtol=1e-6)
     np.testing.assert_allclose(ours.se[glm.params.index], glm.bse, rtol=1e-4)
