@@ -8,6 +8,15 @@ from mbt_bayes.estimate.life_cycle import LifeCycle
 BY_NAME: dict[str, type[LifeCycle]] = {kind.name: kind for kind in (BirthFlow, BirthPulse)}
 
 
+def is_auto(phases: int | LifeCycle | None, life_cycle: LifeCycle | str | None) -> bool:
+    """Whether the choice is left to the data."""
+    if life_cycle == "auto" and phases is not None:
+        raise DataError(
+            f'phases={phases} is for birth flow, and does not go with life_cycle="auto".'
+        )
+    return life_cycle == "auto"
+
+
 def named_cycle(phases: int | LifeCycle | None, life_cycle: LifeCycle | str | None) -> LifeCycle:
     """The life cycle that ``phases`` and ``life_cycle`` name; by default the paper's."""
     if isinstance(phases, LifeCycle) and life_cycle is None:

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
+from mbt_bayes.bayes.auto.choose import fit_auto
 from mbt_bayes.bayes.costs import say_how_long, within_memory
 from mbt_bayes.bayes.draws import statistics_dataset, with_outputs
 from mbt_bayes.bayes.posterior import Posterior
 from mbt_bayes.bayes.settings import Settings
 from mbt_bayes.bayes.storage import Provenance
 from mbt_bayes.birth_flow.search.priors import Priors
-from mbt_bayes.cycles import named_cycle
+from mbt_bayes.cycles import is_auto, named_cycle
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.known import KnownSurvival, checked_known
@@ -57,7 +59,8 @@ def fit(
         ``notes`` says how.
     life_cycle
         How a female ages and breeds: a :class:`LifeCycle`, or its name. By default it is the
-        paper's, "birth-flow".
+        paper's, "birth-flow". "auto" takes whichever best predicts held-out data, with good and
+        bad years if they help; ``notes`` and ``candidates`` say by how much.
     priors
         Adjustments to the default prior.
     weighting
@@ -87,10 +90,14 @@ def fit(
     checked_weighting(data, weighting)
     if log_likelihood and not isinstance(data, LifeVectors):
         raise DataError("log_likelihood=True needs life vectors; a table has no individuals.")
-    cycle, seed = named_cycle(phases, life_cycle), resolve_seed(seed)
-    evidence = Evidence(data, cycle.checked_priors(priors), weighting, checked_known(known))
+    cycle = None if is_auto(phases, life_cycle) else named_cycle(phases, life_cycle)
+    seed = resolve_seed(seed)
+    evidence = Evidence(data, priors, weighting, checked_known(known))
+    fit_cycle = partial(_fit_cycle, settings=settings, seed=seed, log_likelihood=log_likelihood)
     with announcing_compilation(settings.say):
-        return _fit_cycle(cycle, evidence, settings, seed, log_likelihood)._warned()
+        if cycle is None:
+            return fit_auto(evidence, settings, seed, fit_cycle)._warned()
+        return fit_cycle(cycle, evidence)._warned()
 
 
 def _require_informative(data: Data) -> None:
@@ -106,6 +113,7 @@ def _fit_cycle(
     cycle: LifeCycle, evidence: Evidence, settings: Settings, seed: int, log_likelihood: bool
 ) -> Posterior:
     """Settle one life cycle's open choices, and sample its model. No warning is given here."""
+    evidence = replace(evidence, priors=cycle.checked_priors(evidence.priors))
     cycle, notes = cycle.settled(evidence, seed, settings.jobs)
     for note in notes:
         settings.say(note)

@@ -9,7 +9,7 @@ from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.known import KnownSurvival
-from mbt_bayes.estimate.optimiser import Resample
+from mbt_bayes.estimate.optimiser import Resample, with_rates
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.lives import OUTSIDE, as_matrix, flatten, windows_of
@@ -17,7 +17,6 @@ from mbt_bayes.tree.trees import Trees
 
 _MOST_ANIMALS = 1e12  # keeps a tiny standard error within the range of a binomial draw
 _NEVER_QUITE = 1e-6
-_UNCHANGED = ("at_risk", "fertility_at_risk", "mortality_se", "fertility_se", "daughter_share")
 
 
 def checked_truth(truth: Trees | None) -> Trees | None:
@@ -136,17 +135,3 @@ def _resampled_table(rates: GlobalRates, truth: Trees | None, rng: np.random.Gen
     q[lasting] *= deaths / rng.gamma(deaths)  # deaths over the time lived
     b[born] = rng.poisson(mothers[born] * b[born]) / mothers[born]
     return with_rates(rates, np.where(closed, q, np.nan), b, None if closed[-1] else q[-1])
-
-
-def with_rates(
-    rates: GlobalRates, mortality: Array, fertility: Array, open_rate: float | None = None
-) -> GlobalRates:
-    """The same classes and sample sizes, with other rates."""
-    return GlobalRates(
-        rates.ages,
-        width=rates.widths,
-        mortality=mortality,
-        fertility=fertility,
-        open_rate=rates.open_rate if open_rate is None else open_rate,
-        **{name: getattr(rates, name) for name in _UNCHANGED},
-    )

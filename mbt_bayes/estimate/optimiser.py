@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.known import KnownSurvival
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
@@ -22,6 +23,7 @@ from mbt_bayes.tree.trees import Trees
 
 NAMES = {"mle": "MLE", "map": "MAP", "least_squares": "least squares"}
 SAME_LOG_DENSITY = 0.05  # two descents that end this close have reached the same value
+_UNCHANGED = ("at_risk", "fertility_at_risk", "mortality_se", "fertility_se", "daughter_share")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,20 @@ class Estimator:
 
     def evidence(self, data: Data) -> Evidence:
         return Evidence(data, self.priors, self.weighting, self.known)
+
+
+def with_rates(
+    rates: GlobalRates, mortality: Array, fertility: Array, open_rate: float | None = None
+) -> GlobalRates:
+    """The same classes and sample sizes, with other rates."""
+    return GlobalRates(
+        rates.ages,
+        width=rates.widths,
+        mortality=mortality,
+        fertility=fertility,
+        open_rate=rates.open_rate if open_rate is None else open_rate,
+        **{name: getattr(rates, name) for name in _UNCHANGED},
+    )
 
 
 class Resample(NamedTuple):

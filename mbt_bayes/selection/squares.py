@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbt_bayes.classical.resample import with_rates
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.optimiser import Solution
+from mbt_bayes.estimate.optimiser import Solution, with_rates
 from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.tables import class_weights
 from mbt_bayes.numerics.arrays import Array
