@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event  # documented, as Numba's "Event API"
+from numba.extending import is_jitted
 
 NOTICE = "Compiling. This can take a minute or two, and only the first time for each kind of model."
 
@@ -17,6 +18,8 @@ class _Announcer(event.Listener):
 
     def on_start(self, started: Any) -> None:
         function = started.data["dispatcher"]
+        if not is_jitted(function):  # a block in object mode, which PyTensor uses to find BLAS
+            return
         # What else is compiled, such as a NumPy function's implementation, takes no time to notice.
         kernel = str(function.py_func.__module__).startswith("mbt_bayes.")
         graph = function.stats.cache_path is not None
