@@ -216,13 +216,14 @@ class Misfits:
     def _years(self) -> Iterator[Caveat]:
         if self.life_cycle.has_year_effects:
             return
-        varying = []
-        for name, (words, _, law) in _BY_AGE.items():
+        varying, touches = [], {*TOTALS, "projection"}
+        for name, (words, curve, law) in _BY_AGE.items():
             if (tally := self.tallies.get(f"yearly_{name}")) is not None:
                 cells = np.arange(tally.events.shape[1])
                 scores = standardised(pooled_residuals(tally, law, cells, cells + 1))
                 if self.judge.too_high(np.sum(scores**2, axis=1)):
                     varying.append(words if name == words else f"the {words}")
+                    touches |= {curve, "life_expectancy"} if curve == "mortality" else {curve}
         if varying:
             text = (
                 f"There are good and bad years: {' and '.join(varying)} "
@@ -231,4 +232,4 @@ class Misfits:
                 "risks of extinction too low, perhaps several times over. Fit "
                 "life_cycle=BirthPulse(years=True) (--years)."
             )
-            yield self._flag(text, "good and bad years left out", {"extinction", "projection"})
+            yield self._flag(text, "good and bad years left out", touches)

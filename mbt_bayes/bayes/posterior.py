@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -119,10 +119,19 @@ class Posterior(Estimate):
         )._warned()
 
     def _warned(self) -> Posterior:
-        """Warn of the severe caveats. No misfit is one, so the checks can wait to be asked for."""
-        caveats = self._convergence_caveats() + self._shared_caveats
-        warn_of((caveat for caveat in caveats if caveat.severe), stacklevel=3)
+        """Warn of all but the misfits, whose search waits until an answer is asked for."""
+        self._tell(self._convergence_caveats() + self._shared_caveats)
         return self
+
+    @cached_property
+    def _told(self) -> set[Caveat]:
+        """The caveats of which this fit has warned, so that each is said once."""
+        return set() if self._whole is None else self._whole._told
+
+    def _tell(self, caveats: Iterable[Caveat]) -> None:
+        news = [caveat for caveat in caveats if caveat not in self._told]
+        self._told.update(news)
+        warn_of(news, stacklevel=4)
 
     @cached_property
     def idata(self) -> Any:
@@ -222,7 +231,7 @@ class Posterior(Estimate):
             self.life_cycle,
             self._provenance,
             self._modes,
-            self.caveats,
+            (self._whole or self).caveats,
             dict(self._asked),
         )
         verdict = {"converged": int(self.converged), "diagnosis": repr(self.diagnostics())}

@@ -1,5 +1,6 @@
-"""The groups of females that one covariate makes, each with its own observed rates."""
+"""The groups of females that covariates make: their observed rates, and how two of them differ."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,33 @@ from numpy.typing import NDArray
 from mbt_bayes.data.lives import DEAD, LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.outputs import CURVES, SUMMARIES, curve, curves_of, total, widths_at
 from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.trees import Trees
 
 _MOST_VALUES = 6  # of a number that are each shown; of more, three quantiles are
 _QUANTILES = (0.1, 0.5, 0.9)
+
+
+def contrasted(
+    like: Trees, data: Data, first: Mapping[str, Any], second: Mapping[str, Any], ages: Array
+) -> tuple[pd.DataFrame, Callable[[Trees], Array]]:
+    """Rows of quantity and age, and the output that is the first group less the second in each."""
+    if not all(isinstance(group, Mapping) for group in (first, second)):
+        raise DataError('Give each group as values of covariates, such as {"site": "north"}.')
+    widths, curves = widths_at(data, ages), curves_of(like)
+    totals = [name for name in SUMMARIES if name not in CURVES]
+
+    def outputs(trees: Trees) -> Array:
+        by_age = [curve(name, ages, widths, trees) for name in curves]
+        return np.column_stack([*by_age, *(total(name, trees) for name in totals)])
+
+    def difference(trees: Trees) -> Array:
+        return outputs(trees.at(**first)) - outputs(trees.at(**second))
+
+    rows = [(name, age) for name in curves for age in ages] + [(name, np.nan) for name in totals]
+    return pd.DataFrame(rows, columns=["quantity", "age"]), difference
 
 
 def groups_by(data: Data, name: str) -> dict[Any, GlobalRates | None]:

@@ -42,12 +42,16 @@ def describe_dating(evidence: Evidence, trees: Trees) -> str:
     text = (
         f"The life table is that of all the data, with births dated at the {when} of their class."
     )
-    widths = evidence.data.to_rates().widths
+    rates = evidence.data.to_rates()
+    widths = rates.widths
+    if np.isfinite(widths[-1]) and rates.fertility[-1] > 0 and rates.mortality[-1] != 1:
+        end = rates.ages[-1] + widths[-1]
+        text += f" It leaves out any births after age {end:g}, where the data end."
     if trees.step is not None or not np.allclose(widths, widths[0]):
         return text
     other = table_totals(evidence, "start")
     return (
-        f"{text} Dated at its start, as for a seasonal breeder, they give a growth rate of "
+        f"{text} Births at the start, as in a seasonal breeder, would give a growth rate of "
         f"{other['growth_rate']:.3g} and a generation time of {other['generation_time']:.3g}."
     )
 

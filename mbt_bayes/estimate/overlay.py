@@ -48,6 +48,7 @@ def compare_bands(
         Columns fit, curve, age, estimate, lower, upper and width; ``width_ratio``, the width over
         that of the first fit; and ``overlap``, the length that the two bands share over the
         length that they cover, from 0 (apart) to 1 (the same). NaN where a fit has no band.
+        ``attrs["caveats"]`` has those of all the fits that bear on these rows.
     """
     data = _first_data(fits)
     at = class_starts(data) if ages is None else non_negative("ages", ages).ravel()
@@ -60,7 +61,10 @@ def compare_bands(
         table["width"] = table.upper - table.lower
         table["width_ratio"] = table.width / first.width.where(first.width > 0)
         table["overlap"] = (shared.clip(lower=0) / covered).mask(covered == 0, 1.0)
-    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    joined = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    caveats = dict.fromkeys(caveat for table in tables for caveat in table.attrs["caveats"])
+    joined.attrs = {"caveats": tuple(caveats)}
+    return joined
 
 
 def plot_bands(

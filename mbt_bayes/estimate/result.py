@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.estimate.caveats import Caveat, labels, on_decision, on_table
-from mbt_bayes.estimate.groups import groups_by
+from mbt_bayes.estimate.groups import contrasted, groups_by
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
 from mbt_bayes.estimate.life_table import table_totals
 from mbt_bayes.estimate.outputs import (
-    CURVES,
     SUMMARIES,
     Limits,
     class_starts,
@@ -27,7 +26,12 @@ from mbt_bayes.estimate.outputs import (
     total,
     widths_at,
 )
-from mbt_bayes.estimate.support import data_caveats, founder_caveats, unseen_caveats
+from mbt_bayes.estimate.support import (
+    data_caveats,
+    founder_caveats,
+    setting_caveats,
+    unseen_caveats,
+)
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.estimate.wording import describe_setting, plain_names
 from mbt_bayes.numerics.arrays import Array
@@ -101,7 +105,7 @@ class Estimate:
         Each is a sentence that says what is wrong, which answers it touches, and what to do.
         """
         if self._whole is not None:
-            return self._whole.caveats
+            return self._whole.caveats + setting_caveats(self.data, self._asked)
         found = (*self._own_caveats(), *self._shared_caveats)
         return tuple(sorted(found, key=lambda caveat: not caveat.severe))
 
@@ -213,23 +217,9 @@ class Estimate:
             The first less the second: columns quantity, age, estimate, lower and upper. The curves
             of :meth:`bands` are followed by the totals of :meth:`summary`, whose age is NaN.
         """
-        if not all(isinstance(group, Mapping) for group in (first, second)):
-            raise DataError('Give each group as values of covariates, such as {"site": "north"}.')
-        at = self._ages(ages)
-        widths, curves = widths_at(self.data, at), curves_of(self.trees)
-        totals = [name for name in SUMMARIES if name not in CURVES]
-
-        def outputs(trees: Trees) -> Array:
-            by_age = [curve(name, at, widths, trees) for name in curves]
-            return np.column_stack([*by_age, *(total(name, trees) for name in totals)])
-
-        def difference(trees: Trees) -> Array:
-            return outputs(trees.at(**first)) - outputs(trees.at(**second))
-
-        rows = [(name, age) for name in curves for age in at] + [(name, np.nan) for name in totals]
-        table = pd.DataFrame(rows, columns=["quantity", "age"])
-        table = table.assign(**self.band(difference, level)._asdict())
-        return self._annotated(table, table.quantity, table.age, apart_from=[*first, *second])
+        rows, difference = contrasted(self.trees, self.data, first, second, self._ages(ages))
+        table = rows.assign(**self.band(difference, level)._asdict())
+        return self._annotated(table, table.quantity, table.age, groups=(first, second))
 
     def plot(
         self, level: float = 0.95, *, by: str | None = None, axes: Sequence[Any] | None = None
@@ -268,18 +258,22 @@ class Estimate:
         table: pd.DataFrame,
         answers: Iterable[str],
         ages: Iterable[float] | None = None,
-        apart_from: Sequence[str] = (),
+        groups: Sequence[Mapping[str, Any]] = (),
     ) -> pd.DataFrame:
         """The table, with the caveats on its rows and the covariates that they share."""
-        caveats = self.caveats
+        caveats, setting = self.caveats, self.trees._setting
+        for group in groups:
+            caveats += setting_caveats(self.data, group)
+            setting = {name: value for name, value in setting.items() if name not in group}
         if ages is not None:
             curves = ["mortality", "fertility"] if self.trees._breeds else ["mortality"]
             caveats += unseen_caveats(self.data, curves)
-        table.attrs["caveats"] = on_table(caveats, answers, ages)
-        table.attrs["setting"] = {
-            k: v for k, v in self.trees._setting.items() if k not in apart_from
-        }
+        table.attrs.update(caveats=on_table(caveats, answers, ages), setting=setting)
+        self._tell(c for c in table.attrs["caveats"] if c in self.caveats)
         return table
+
+    def _tell(self, caveats: Iterable[Caveat]) -> None:
+        """Warn of those that are news. Most estimates have warned of all when they were made."""
 
     @cached_property
     def _shared_caveats(self) -> tuple[Caveat, ...]:
@@ -299,10 +293,12 @@ class Estimate:
         text = f"This fit should not be trusted: {label}."
         return (Caveat(text, label, severe=True, kind="convergence"),)
 
-    def _decision_caveats(self, founder_ages: Iterable[float]) -> tuple[Caveat, ...]:
-        """Those that bear on a projection, or a choice, that starts from females of these ages."""
-        ages = list(founder_ages)
-        return on_decision(self.caveats, ages) + founder_caveats(self.data, ages)
+    def _decision_caveats(
+        self, founder_ages: Iterable[float], covariates: Mapping[str, Any] | None = None
+    ) -> tuple[Caveat, ...]:
+        """Those that bear on a projection, or a choice, that starts from such females."""
+        ages, fit = list(founder_ages), self.at(**covariates) if covariates else self
+        return on_decision(fit.caveats, ages) + founder_caveats(self.data, ages)
 
     def _caveat(self) -> str:
         """Why this result should not be trusted, in a few words; empty if there is no reason."""

@@ -1,6 +1,7 @@
 """Where the data are too thin to support an answer, so that the model or the prior gives it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mbt_bayes.estimate.unseen import (
     share_of_reproduction,
     spans_of,
 )
+from mbt_bayes.estimate.wording import describe_setting
 from mbt_bayes.tree.trees import Trees
 
 FEW = 10  # females, deaths or births: a count of this size is uncertain by a third
@@ -25,6 +27,7 @@ _HARDLY_ANY = 3
 _LARGE_SHARE, _MOST = 0.1, 0.5  # of a total, from ages with no data
 _TREES = 200  # enough for a median
 _WHOLE_LIFE = TOTALS | {"projection"}
+_READ_AS_LOST = "lives end as lost"  # in the reader's note
 
 
 def data_caveats(trees: Trees, evidence: Evidence) -> tuple[Caveat, ...]:
@@ -32,6 +35,7 @@ def data_caveats(trees: Trees, evidence: Evidence) -> tuple[Caveat, ...]:
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
     return (
         *_too_few(evidence.data, trees._breeds),
+        *_mostly_lost(evidence.data),
         *_young_ages(some, evidence),
         *_extrapolated_totals(some, evidence),
     )
@@ -50,28 +54,62 @@ def _events(rate: np.ndarray, at_risk: np.ndarray) -> float:
 def _too_few(data: Data, breeds: bool) -> Iterator[Caveat]:
     rates = data.to_rates()
     females = len(data) if isinstance(data, LifeVectors) else np.nanmax([0, *rates.at_risk])
-    if 0 < females < FEW:
-        held = _counted(females, "female")
-        text = (
-            f"The data hold {held}, so the prior and chance decide every answer. Follow more "
-            "animals, or bring in a related population's data."
-        )
-        yield Caveat(text, held, ANSWERS, severe=females < FEW / 2)
+    events = list(_too_few_events(rates, breeds))
+    if not 0 < females < FEW:
+        yield from events
         return
+    held = _counted(females, "female")
+    text = (
+        f"The data hold {held}, so the prior and chance decide every answer. Follow more "
+        "animals, or bring in a related population's data."
+    )
+    yield Caveat(text, held, ANSWERS, severe=females < FEW / 2)
+    yield from (caveat for caveat in events if caveat.label.startswith("no "))
+
+
+def _too_few_events(rates: GlobalRates, breeds: bool) -> Iterator[Caveat]:
     dying = np.where(np.isinf(rates.widths), rates.open_rate > 0, rates.mortality)
     counts = [("death", "mortality", _events(dying, rates.at_risk), {"life_expectancy"})]
-    if breeds:
+    if breeds and np.isnan(rates.fertility).all():
+        text = (
+            "The data hold no births, since no young were counted, so fertility, R0, growth and "
+            "every risk come from the prior alone. Read only mortality, survival and life "
+            'expectancy; life_cycle="birth-pulse" gives just those.'
+        )
+        yield Caveat(text, "no counts of young", _WHOLE_LIFE | {"fertility"}, severe=True)
+    elif breeds:
         births = _events(rates.fertility, rates.fertility_at_risk)
         counts.append(("birth", "fertility", births, set()))
     for event, curve, number, more in counts:
         if number < FEW:
             held = _counted(number, event)
+            totals = "R0, growth and every risk" if breeds else "life expectancy"
             text = (
                 f"The data hold {held}, so the prior {'largely ' * (number > 0)}decides the "
-                f"{curve} curve, and with it R0, growth and every risk. Follow the animals for "
-                "longer, or add more of them."
+                f"{curve} curve, and with it {totals}. Follow the animals for longer, or add more "
+                "of them."
             )
             yield Caveat(text, held, _WHOLE_LIFE | {curve} | more, severe=number < _HARDLY_ANY)
+
+
+def _mostly_lost(data: Data) -> Iterator[Caveat]:
+    """A life that just stops is taken to go on unseen, which is wrong if she died unnoticed."""
+    if not isinstance(data, LifeVectors) or data.sightings is not None or len(data) < FEW:
+        return
+    last = data.offsets[1:] - 1
+    unknown = data.codes[last] >= 0
+    if data._years is not None and np.isfinite(data._years).any():
+        # A fate that the end of the study left open is no loss.
+        unknown &= ~(data._years[last] >= np.nanmax(data._years[data._observed], initial=-np.inf))
+    # Only the reader can tell a female marked as lost from one who was censored by design.
+    if unknown.mean() > _MOST or any(_READ_AS_LOST in note for note in data.notes):
+        text = (
+            "Most lives end as lost or with an unknown fate, and the fit takes such a female to "
+            "have done as well as the others. If many were not seen again because they died, "
+            "mortality is far too low, and R0, growth and every risk are too hopeful. Give the "
+            'sightings instead, with layout="sightings" (--layout sightings).'
+        )
+        yield Caveat(text, "most lives lost", _WHOLE_LIFE | {"mortality", "life_expectancy"})
 
 
 def _young_ages(trees: Trees, evidence: Evidence) -> Iterator[Caveat]:
@@ -112,11 +150,11 @@ def _break_even(trees: Trees, rates: GlobalRates, first: int) -> str:
     needed = break_even_survival(trees, rates, first)
     middle, low, high = np.quantile(needed, [0.5, 0.025, 0.975], method="nearest")
     if not middle <= 1:
-        return f"R0 would be below 1 even if every newborn reached age {age:g}. "
+        return f"With no births before age {age:g}, R0 would be below 1 even if all reached it. "
     interval = f" (95% interval {low:.2g} to {min(high, 1):.2g})" if len(trees) > 1 else ""
     return (
-        f"R0 would be 1 if a share of {middle:.2g}{interval} of newborns reached age {age:g}; the "
-        f"guess is {np.median(trees.survival([age])):.2g}. "
+        f"R0 would be 1 if a share of {middle:.2g}{interval} of newborns reached age {age:g}, and "
+        f"none bred before; the fit guesses {np.median(trees.survival([age])):.2g}. "
     )
 
 
@@ -212,4 +250,32 @@ def founder_caveats(data: Data, founder_ages: Iterable[float]) -> tuple[Caveat, 
             "may look better than they are. Prefer younger founders."
         )
         found.append(Caveat(text, f"no data from age {end:g}", RATES, (end, np.inf)))
+    return tuple(found)
+
+
+def setting_caveats(data: Data, setting: Mapping[str, Any]) -> tuple[Caveat, ...]:
+    """One for each value of a covariate that few females had, or that lies beyond all of theirs."""
+    if not setting or not isinstance(data, LifeVectors):
+        return ()
+    conditions, owner = data._conditions()[data._observed], data._owner[data._observed]
+    found = []
+    for name, value in setting.items():
+        if name not in conditions:
+            continue
+        column, asked = conditions[name], describe_setting({name: value})
+        if column.dtype == "category":
+            if (females := len(np.unique(owner[column == value]))) < FEW:
+                text = (
+                    f"The data hold {_counted(females, 'female')} with {asked}, so the prior and "
+                    "the other groups largely decide every answer for it. Pool it with a like "
+                    "group, or follow more of its females."
+                )
+                found.append(Caveat(text, f"few females with {asked}"))
+        elif not isinstance(value, str) and not column.min() <= value <= column.max():
+            text = (
+                f"The data hold {name} from {column.min():.4g} to {column.max():.4g} only, so "
+                f"every answer for {asked} carries a trend beyond them, and may miss by more than "
+                "its band. Prefer values that were observed."
+            )
+            found.append(Caveat(text, f"{asked} is outside the data"))
     return tuple(found)

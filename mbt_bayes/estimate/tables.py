@@ -17,18 +17,20 @@ Data = LifeVectors | GlobalRates
 
 
 def check_data(data: object, consequence: str = "") -> None:
-    """Refuse what is not data, and warn of any ``consequence`` if a kind of event is absent."""
+    """Refuse what is not data, and warn of any ``consequence`` if a kind of event is absent.
+
+    What follows when no young were counted at all depends on the life cycle, so it is a caveat.
+    """
     if not isinstance(data, LifeVectors | GlobalRates):
         raise DataError(
             f"data must be LifeVectors or GlobalRates; got {type(data).__name__}. Read a file or a "
             "DataFrame with read_life_vectors or read_rates."
         )
     rates = data.to_rates()
-    deaths = np.append(rates.mortality, rates.open_rate)
-    for events, curve, values in (
-        ("deaths", "mortality", deaths),
-        ("births", "fertility", rates.fertility),
-    ):
+    kinds = [("deaths", "mortality", np.append(rates.mortality, rates.open_rate))]
+    if np.isfinite(rates.fertility).any():
+        kinds.append(("births", "fertility", rates.fertility))
+    for events, curve, values in kinds:
         if consequence and not np.any(values > 0):
             message = f"The data hold no {events}, so {consequence.format(curve=curve)}."
             warnings.warn(message, DataWarning, stacklevel=3)
