@@ -1,5 +1,6 @@
 """mbt-bayes fit."""
 
+import math
 import re
 import textwrap
 from collections.abc import Iterator
@@ -43,7 +44,8 @@ def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) ->
     """Sample the posterior, and write bands, a summary and plots.
 
     The folder receives bands.csv, summary.csv, curves.png, check.png and fit.nc. Birth pulse adds
-    coefficients.csv, --years adds years.png, and --by adds groups.csv and groups.png.
+    coefficients.csv; --years adds years.csv and years.png; --by adds groups.csv, groups.png and
+    contrasts.csv (each group less the first); and --life-cycle auto adds candidates.csv.
     """
     names = ("seed", "draws", "tune", "chains", "max_draws", "sampler")
     settings = {name: options.pop(name) for name in names}
@@ -61,6 +63,7 @@ def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) ->
         raise DataError(f'--by needs {by} in a formula, as in --mortality "s(age) + {by}".')
     with staged_folder(out) as folder:
         posterior = fit_posterior(data, progress=not quiet, **model, **settings)
+        posterior._told.update(posterior.caveats)  # they are printed below
         summary = posterior.summary(level, observed=True)
         _write(posterior, summary, level, folder)
         if by is not None:
@@ -88,21 +91,37 @@ def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
     common.save_figure(posterior.plot(level), folder / "curves.png")
     common.save_figure(posterior.check().plot(), folder / "check.png")
     if posterior.life_cycle.has_year_effects:
-        common.save_figure(mbt.plot_years(posterior), folder / "years.png")
+        years = mbt.yearly_rates(posterior, level)
+        common.write_csv(years, folder / "years.csv", index=False, level=level)
+        common.save_figure(mbt.plot_years(posterior, level), folder / "years.png")
+    if posterior.candidates is not None:
+        common.write_csv(posterior.candidates, folder / "candidates.csv")
 
 
 def _write_groups(posterior: Any, by: str, values: list[Any], level: float, folder: Path) -> None:
+    from mbt_bayes.estimate.wording import describe_setting
+
     tables = [posterior.at(**{by: value}).bands(level=level) for value in values]
     _write_bands(tables, level, folder / "groups.csv")
     common.save_figure(posterior.plot(level, by=by), folder / "groups.png")
+    first, *others = ({by: value} for value in values)
+    contrasts = [
+        posterior.contrast(group, first, level=level).assign(
+            contrast=f"{describe_setting(group)} less {describe_setting(first)}"
+        )
+        for group in others
+    ]
+    if contrasts:
+        _write_bands(contrasts, level, folder / "contrasts.csv")
 
 
 def _write_bands(tables: list[Any], level: float, path: Path) -> None:
+    """Write tables whose first column names a curve or a total, and whose second is the age."""
     import pandas as pd
 
     from mbt_bayes.estimate.caveats import on_rows
 
-    caveats = [row for t in tables for row in on_rows(t.attrs["caveats"], t.curve, t.age)]
+    caveats = [row for t in tables for row in on_rows(t.attrs["caveats"], t.iloc[:, 0], t.age)]
     bands = pd.concat(map(_with_setting, tables))
     common.write_csv(bands, path, index=False, level=level, caveats=caveats)
 
@@ -154,11 +173,11 @@ def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
 
 
 def _equilibrium(posterior: Any, level: float) -> str:
-    from mbt_bayes.tree.scenario import Scenario
-
-    anyone = Scenario({0: 1}, posterior.trees.step)
-    size = posterior.band(lambda trees: trees._dynamics(anyone).equilibrium(), level)
-    return (
-        f"Crowding stops growth at {size.estimate:.0f} females ({size.lower:.0f} to "
-        f"{size.upper:.0f}), in the mean year."
-    )
+    size = posterior.band(lambda trees: trees.equilibrium(), level)
+    low, high = (f"{end:.0f}" if end < math.inf else "no limit" for end in size[1:])
+    interval = f"({100 * level:g}% interval for the equilibrium: {low} to {high})"
+    if size.estimate == 0:
+        return f"In a typical year the population declines however few females it has {interval}."
+    if size.estimate == math.inf:
+        return f"In a typical year crowding does not stop growth {interval}."
+    return f"In a typical year crowding stops growth at {size.estimate:.0f} females {interval}."
