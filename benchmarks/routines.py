@@ -7,6 +7,8 @@ import mbt_bayes as mbt
 from benchmarks.timing import QUIET, timed
 from verification.common import COUNTRIES, available, dataset
 
+MOST_PHASES = 15
+
 
 def report(title: str, function: Callable[..., Any], name: str, phases: Any) -> Any:
     result, seconds = timed(function, dataset(name), phases, **QUIET)
@@ -23,4 +25,4 @@ def measure() -> None:
     for country in filter(available, COUNTRIES):
         fit = report("Least squares", mbt.fit_least_squares, country, 22)
         print(f"  F = {fit.objective:.4f}; old model {fit.baseline.objective:.4f}")
-    report("AIC, CV and MSIL", mbt.select_phases, "robin-like", range(1, 16))
+    report("AIC, CV and MSIL", mbt.select_phases, "robin-like", range(1, MOST_PHASES + 1))

@@ -6,13 +6,12 @@ Every second data set has late entry and censoring. The Kolmogorov-Smirnov test 
 and the same test on the distance from the median looks for bands of the wrong width.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.stats import kstest
 
 import mbt_bayes as mbt
+from mbt_bayes.tree.trees import Trees
 from verification.common import CURVES, FALSE_ALARM, QUIET, Runner, field_study, show
 
 DATASETS, PHASES, LIVES, HORIZON, AGES = 200, 3, 150, 12, [0, 2, 5]
@@ -24,7 +23,7 @@ QUANTITIES = [
 ]
 
 
-def outputs(trees: mbt.MBT, lives: mbt.LifeVectors) -> dict[str, np.ndarray]:
+def outputs(trees: Trees, lives: mbt.LifeVectors) -> dict[str, np.ndarray]:
     """The log-likelihood is there because it exposes a sampler that ignores part of the data."""
     values = {name: getattr(trees, name.split()[0])(int(name.split()[-1])) for name in QUANTITIES}
     return values | {
@@ -40,20 +39,24 @@ def ranks(number: int) -> dict[str, float]:
         lives = field_study(truth, LIVES, HORIZON, rng)
     else:
         lives = truth.simulate(LIVES, HORIZON, seed=rng)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*the prior decides", mbt.DataWarning)
-        fit = mbt.fit(lives, PHASES, priors=PRIORS, draws=500, max_draws=8000, seed=number, **QUIET)
-    draws = fit.trees[:: len(fit.trees) // 500]
-    drawn, result = outputs(draws, lives), {"converged": fit.converged}
-    for name, true in outputs(truth, lives).items():
+    fit = mbt.fit(lives, PHASES, priors=PRIORS, draws=500, max_draws=8000, seed=number, **QUIET)
+    return ranks_of(truth, fit, rng)
+
+
+def ranks_of(truth: Trees, fit: mbt.Posterior, rng: np.random.Generator) -> dict[str, float]:
+    """The share of about 500 draws below each true value, and whether the fit converged."""
+    draws = fit.trees[:: max(len(fit.trees) // 500, 1)]
+    drawn, result = outputs(draws, fit.data), {"converged": fit.converged}
+    for name, true in outputs(truth, fit.data).items():
         # Ties, as when extinction is certain, are broken at random.
         below, equal = np.sum(drawn[name] < true), np.sum(drawn[name] == true)
         result[name] = (below + rng.random() * (equal + 1)) / (len(draws) + 1)
     return result
 
 
-def verify(run: Runner) -> bool:
-    found = pd.DataFrame(run(ranks, [(number,) for number in range(DATASETS)]))
+def judged(rows: list[dict[str, float]]) -> bool:
+    """Whether the results of ``ranks_of``, one for each data set, could be uniform."""
+    found = pd.DataFrame(rows)
     converged, folded = found.pop("converged"), 2 * abs(found - 0.5)
     table = pd.DataFrame(
         {
@@ -65,6 +68,10 @@ def verify(run: Runner) -> bool:
     )
     p_values = table[["p, shift", "p, width"]].to_numpy()
     least = FALSE_ALARM / p_values.size
-    show(f"{DATASETS} simulated data sets; {converged.sum()} converged, and all are kept", table)
+    show(f"{len(rows)} simulated data sets; {converged.sum()} converged, and all are kept", table)
     print(f"The least p-value is {p_values.min():.4f}; below {least:.4f} fails.")
     return bool(p_values.min() >= least)
+
+
+def verify(run: Runner) -> bool:
+    return judged(run(ranks, [(number,) for number in range(DATASETS)]))

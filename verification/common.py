@@ -1,6 +1,7 @@
 """What the checks share: many fits in parallel, simulated field studies, and the published data."""
 
 import os
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -24,6 +25,11 @@ PUBLISHED = {
     "squirrels": "red_squirrel/daughters.csv",
     "whales": "killer_whale/calves.csv",
     "sparrows": "song_sparrow/chicks.csv",
+    "sparrow daughters": "song_sparrow/daughters.csv",
+    "sparrow mothers": "song_sparrow/mothers.csv",
+    "sheep": "soay_sheep/lambs.csv",
+    "sheep census": "soay_sheep/census.csv",
+    "basta": "recapture/basta_simulated.csv",
 } | {name: f"wpp2019/{name}.csv" for name in COUNTRIES}
 
 Verdict = bool | None  # None: it could not be checked, which is not a pass
@@ -37,18 +43,26 @@ class Runner:
     resume: str | None
 
     def __call__(self, function: Callable[..., Any], arguments: Iterable[tuple]) -> list:
-        kept, rows = joblib.Memory(self.resume, verbose=0).cache(function), list(arguments)
-        tasks = (joblib.delayed(_unwarned)(kept, *row) for row in rows)
-        results = joblib.Parallel(self.jobs, return_as="generator")(tasks)
-        return list(tqdm(results, function.__name__, len(rows), leave=False, disable=None))
+        kept, rows = joblib.Memory(self.resume, verbose=0).cache(_with_warnings), list(arguments)
+        tasks = (joblib.delayed(kept)(function, row) for row in rows)
+        running = joblib.Parallel(self.jobs, return_as="generator")(tasks)
+        finished = list(tqdm(running, function.__name__, len(rows), leave=False, disable=None))
+        for kind in sorted({kind for _, warned in finished for kind in warned}):
+            texts = [warned[kind] for _, warned in finished if kind in warned]
+            print(
+                f"{len(texts)} of {len(rows)} calls of {function.__name__} gave a {kind}, such as:"
+            )
+            print(textwrap.indent(texts[0], "    "))
+        return [result for result, _ in finished]
 
 
-def _unwarned(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Each check counts the fits that did not converge, in place of a warning for each."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mbt.ConvergenceWarning)
-        warnings.filterwarnings("ignore", ".*never die", mbt.DataWarning)
-        return function(*arguments)
+def _with_warnings(function: Callable[..., Any], arguments: tuple) -> tuple[Any, dict[str, str]]:
+    """The result, and a warning of each kind given: hundreds of fits are better told in a count."""
+    with warnings.catch_warnings(record=True) as caught:
+        for category in (mbt.ConvergenceWarning, mbt.DataWarning):
+            warnings.simplefilter("always", category)
+        result = function(*arguments)
+    return result, {warning.category.__name__: str(warning.message) for warning in caught}
 
 
 def judge(claims: Mapping[str, Verdict]) -> Verdict:

@@ -6,8 +6,6 @@ Kaplan-Meier estimator handles late entry: our observed survival must equal it, 
 survival must lie inside its band, which a fit that ignores the entry ages must not.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import phasedist
@@ -22,9 +20,7 @@ COXIAN = mbt.MBT([0.8], [0, 0], [0.9, 0.25])
 def against_phasedist() -> dict[str, float]:
     times = mbt.EventTimes.simulate(COXIAN, 300, horizon=1e3, seed=1)
     theirs = phasedist.fit(times.end, nphases=2, dtype="coxian", seed=1, tolerance=1e-8)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*no births", mbt.DataWarning)
-        ours = mbt.fit_mle(times, 2, seed=1, **QUIET)
+    ours = mbt.fit_mle(times, 2, seed=1, **QUIET)
     generator, exits = np.asarray(theirs.getphasegen()), np.ravel(theirs.getexitrates())
     same = mbt.MBT([generator[0, 1]], [0, 0], exits)
     # In narrow classes, the probability of a life is its density times the width.

@@ -1,13 +1,16 @@
 """The statistical checks fail when their claims do. Given figures stand in for the fits."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from mbt_bayes import DataWarning
 from verification import __main__ as command
 from verification import comparison, coverage, release, seeds, spare_phases, tables
-from verification.common import CURVES, judge
+from verification.common import CURVES, Runner, judge
 
 
 def giving(result):
@@ -116,3 +119,15 @@ def test_without_the_release_its_check_is_skipped_and_says_why(monkeypatch, caps
     monkeypatch.setenv("MBT_BAYES_RELEASE", folder)
     assert release.verify(giving(None)) is None
     assert "MBT_BAYES_RELEASE" in capsys.readouterr().out
+
+
+def halved(number):
+    if number % 2:
+        warnings.warn(f"{number} is odd", DataWarning, stacklevel=1)
+    return number // 2
+
+
+def test_warnings_are_counted_even_when_results_are_reused(tmp_path, capsys):
+    for _ in range(2):
+        assert Runner(1, str(tmp_path))(halved, [(1,), (2,), (5,)]) == [0, 1, 2]
+        assert "2 of 3 calls of halved gave a DataWarning" in capsys.readouterr().out
