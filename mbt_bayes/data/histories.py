@@ -19,14 +19,14 @@ SEEN = 1  # looked for at the start of the class, and seen
 MISSED = 0  # looked for and not seen: alive or dead
 UNSURVEYED = -1  # not looked for; also stands before entry and on a closing DEAD
 
-_DAYS_IN = {"week": 7, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
-_YEARS_IN = {"quarter": 1 / 4, "month": 1 / 12} | {u: d / 365.25 for u, d in _DAYS_IN.items()}
+DAYS_IN = {"weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
+_YEARS_IN = {"quarters": 1 / 4, "months": 1 / 12} | {u: d / 365.25 for u, d in DAYS_IN.items()}
 _SLACK = 1e-6  # of a year, so that twelve twelfths reach the next one
 
 
 def years_in(time_unit: str) -> float:
     """The length of a unit of age in years. A unit of no known length counts as a year."""
-    return _YEARS_IN.get(time_unit.strip().lower().removesuffix("s"), 1.0)
+    return _YEARS_IN.get(time_unit.strip().lower().removesuffix("s") + "s", 1.0)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -60,6 +60,25 @@ FILES = {
     "the order of dates": (PEDIGREE + "A,,F,01/06/2000,03/02/2002\n", {}),
     "a departure as a death": (PEDIGREE[:-1] + ",status\nA,,F,2000,2003,sold\n", {}),
     "an id or a count": ("1,0,-1\n2,0,3,-1\n3,1,-2\n", {}),
+    "ids by site, in a pedigree": (
+        f"site,{PEDIGREE}N,1,,F,2000,2003\nN,2,1,F,2001,2002\nS,1,,F,2001,2004\nS,2,1,F,2003,2003\n",
+        {},
+    ),
+    "a departure under another name": (
+        case("shipped").replace("departure", "Abgang"),
+        {"end": 2010},
+    ),
+    "time lived beside mx": (case("person_years").replace("fertility", "mx"), {}),
+    "a cohort called Lx": ("age,Lx,bx\n0,240,0\n1,120,2\n2,0,0\n", {}),
+    "stages for ages": ("id,year,age,young,fate\nA,2000,juv,0,alive\nA,2001,ad,1,died\n", {}),
+    "stages at capture": ("id,year,age\nA,2001,HY\nA,2002,AHY\n", {"layout": "sightings"}),
+    "a list of captures": ("id,year\nA,2001\nA,2003\nB,2002\n", {}),
+    "strange marks": ("id,2001,2002\nA,1,2\nB,3,0\n", {"layout": "sightings", "entry_age": 0}),
+    "a frequency in another language": ("ch,Anzahl\n1010,3\n0111,2\n", {"entry_age": 0}),
+    "a code for missing": (
+        LONG[:-1] + ",mass\nA,0,0,died,3.5\nB,0,0,died,-999\n",
+        {"covariates": "mass"},
+    ),
     "a word among numbers": (
         LONG[:-1] + ",mass\nA,0,0,died,3.5\nB,0,0,died,4\nC,0,0,died,escaped\n",
         {"covariates": "mass"},

@@ -48,7 +48,7 @@ def test_a_life_is_laid_out_for_her_least_age_and_keeps_her_greatest(file, form,
 
 def test_codes_give_the_ages_that_words_stand_for(file):
     text = FORMS["years and a column"][0].format("adult").replace(",0,0,", ",chick,0,")
-    with pytest.raises(DataError, match=r"--codes entry_age:chick=1\+"):
+    with pytest.raises(DataError, match=r"--codes entry_age:chick=0\+,adult=0\+"):
         read_life_vectors(file(text), entry_age="marked")
     codes = {"marked": {"chick": 0, "adult": "2+"}}
     assert list(read_life_vectors(file(text), entry_age="marked", codes=codes)) == VECTORS

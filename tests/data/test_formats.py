@@ -96,3 +96,8 @@ FOREIGN = {
 def test_a_format_that_is_not_read_is_named(file, name):
     with pytest.raises(DataError, match=f"{name}.*Save the table as CSV"):
         read_life_vectors(file(FOREIGN[name]))
+
+
+def test_text_under_a_printed_per_cent_sign_is_in_per_cent_too(tmp_path):
+    path = old_workbook(tmp_path / "b.xls", [["age", "qx", "bx"], [0, "0.9", 1]], '0.0"%"')
+    assert read_rates(path).mortality[0] == pytest.approx(0.009)

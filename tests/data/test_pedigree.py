@@ -182,15 +182,17 @@ def test_animals_that_outlive_all_others_for_want_of_a_record_are_named():
     assert len(read_life_vectors(CASES / "lost_animals.csv", end=1974)) == 5
 
 
-@pytest.mark.parametrize("word", ["Shipped", "SOLD", "Transferred to Leipzig", "exported"])
+@pytest.mark.parametrize(
+    "word", ["Shipped", "SOLD", "Transferred to Leipzig", "on loan", "Re-homed"]
+)
 def test_an_animal_that_left_is_censored_at_her_departure(file, word):
     text = (CASES / "shipped.csv").read_text().replace("Shipped", word)
     assert by_id(read_life_vectors(file(text), end="2010-12-31"))["t2"] == [0, 0, 0, -2]
 
 
-def test_an_animal_that_left_at_no_known_time_is_not_kept_alive_to_the_end(file):
+def test_an_animal_that_left_at_no_known_time_is_named(file):
     text = (CASES / "shipped.csv").read_text().replace("Shipped", "lost").replace("2008-06-01", "")
-    with pytest.raises(DataError, match="line 3: she has status 'lost', but no time of exit"):
+    with pytest.warns(DataWarning, match="'t2' left or were lost, but have no time of exit"):
         read_life_vectors(file(text), end="2010-12-31")
 
 
@@ -208,3 +210,20 @@ def test_a_pedigree_whose_animals_mostly_vanish_is_pointed_to_sightings(file):
 def test_a_spreadsheets_day_numbers_are_not_silently_hours(file):
     with pytest.warns(DataWarning, match="taken as hours.*format them as dates"):
         read_life_vectors(file(HEADER + "A,,F,43843.25,43844.5\n"), time_unit="hours")
+
+
+def test_a_life_of_hours_crosses_the_new_year_at_midnight(file):
+    text = HEADER + "A,,F,2018-12-31 12h00,2019-01-01 08h00\n"
+    lives = read_life_vectors(file(text), time_unit="hours", width=6)
+    assert lives.to_frame()["year"].tolist() == [2018, 2018, 2019, 2019]
+
+
+def test_dates_with_no_time_of_day_are_queried_beside_ages_in_hours(file):
+    with pytest.warns(DataWarning, match="no date has a time of day"):
+        read_life_vectors(file(HEADER + "A,,F,2020-01-01,2020-01-02\n"), time_unit="hours")
+
+
+def test_the_advised_code_for_females_is_that_of_the_mothers(file):
+    text = HEADER + "A,,2,2000,2005\nB,A,1,2001,2002\nC,A,1,2002,2003\n"
+    with pytest.raises(DataError, match="sex:1=male,2=female"):
+        read_life_vectors(file(text))

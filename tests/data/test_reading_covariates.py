@@ -130,7 +130,7 @@ def test_years_that_the_yearly_table_lacks_are_named_and_the_lives_kept(file, ce
     ("lives", "census", "cause"),
     [
         (LONG, CENSUS + "2001;3;3\n", "line 5: Year '2001' is on several rows"),
-        (LONG, CENSUS.replace("Year", "Jahr"), "needs a column named year"),
+        (LONG, "plot,females\n1,30\n2,40\n", "needs a column named year"),
         (LONG, CENSUS.replace("12", "many"), "line 3: females 'many' is not a number"),
         (LONG.replace("year", "when"), CENSUS, "has no calendar years"),
     ],
@@ -168,3 +168,12 @@ def test_a_covariate_is_named_without_its_unit(file):
 def test_a_covariate_called_status_is_no_fate(file):
     text = LONG.replace("site", "status").replace("fate", "survived")
     assert list(read_life_vectors(file(text), covariates="status")) == VECTORS
+
+
+def test_years_under_another_name_and_a_series_are_yearly_tables(file):
+    lives = file("id,year,age,young,fate\nA,2000,0,0,alive\nA,2001,1,2,died\n")
+    for yearly in (
+        file("Winter;N\n2000/01;30\n2001/02;40\n", "census.csv"),
+        pd.Series([30, 40], index=[2000, 2001], name="N"),
+    ):
+        assert read_life_vectors(lives, yearly=yearly).to_frame()["N"].tolist() == [30, 40]

@@ -231,7 +231,7 @@ def test_the_long_table_of_sightings_reads_back_equal(years, width, tmp_path):
     ("text", "options", "message"),
     [
         (MATRIX.replace("A,1", "A,2"), {}, "line 2: '2' under '2001' is not 1"),
-        (MATRIX + "A,1,1,1,1\n", {}, "line 5: id 'A' has an earlier row"),
+        (MATRIX + "A,1,1,1,1\n", {}, "line 5: id 'A' repeats line 2"),
         (MATRIX, {"start": 1990}, "start in 2001"),
         (MATRIX, {"occasions": [1, 2]}, "lists 2, but"),
         (MATRIX, {"width": 2}, "a class is a year long"),
@@ -273,3 +273,20 @@ def test_the_command_line_reads_marks_file(file):
     flags = "--groups north,south --occasions 2001-2002,2004 --entry-age 0 --covariates group"
     result = CliRunner().invoke(main, ["check", str(path), *flags.split()])
     assert "14 sightings of 7 animals on 3 occasions" in result.output
+
+
+@pytest.mark.parametrize("header", ["X1,X2,X3", "X2001,X2002,X2003", "May 2001,May 2002,June 2003"])
+def test_occasions_are_found_under_the_headers_that_r_and_people_write(file, header):
+    path = file(f"id,{header}\nA,1,0,1\nB,0,1,0\n")
+    lives = read_life_vectors(path, layout="sightings", entry_age=0)
+    assert lives.sightings.tolist() == [1, 0, 1, 1, 0]
+
+
+def test_an_occasion_that_is_headed_unlike_the_others_is_not_dropped_silently(file):
+    path = file("id,2001,2002,2003 (late)\nA,1,0,1\nB,0,1,0\n")
+    with pytest.warns(DataWarning, match=r"'2003 \(late\)' are not read as sightings"):
+        read_life_vectors(path, layout="sightings", entry_age=0)
+
+
+def test_a_count_beside_distinct_histories_is_their_frequency(file):
+    assert len(read_life_vectors(file("ch,n\n1010,3\n0111,2\n"), entry_age=0)) == 5

@@ -114,3 +114,51 @@ def test_a_result_that_cannot_be_true_is_queried(file, text, doubt):
 def test_a_refusal_names_the_true_cause(name, cause):
     with pytest.raises(DataError, match=cause):
         read_data([CASES / name], {})
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "x,mx_male,qx_male,mx_female,qx_female",
+        "x,mx (males),qx (males),mx (females),qx (females)",
+        ",M,,F,\nx,mx,qx,mx,qx",
+    ],
+)
+def test_the_females_columns_are_found_however_they_are_marked(file, header):
+    with pytest.warns(DataWarning, match="No column gives fertility"):
+        rates = read_rates(file(f"{header}\n0,0.2231,0.2,0.1054,0.1\n1,0.3567,0.3,0.2231,0.2\n"))
+    assert_allclose(rates.mortality, [0.1, 0.2])
+
+
+def test_one_chosen_column_chooses_its_whole_group(file):
+    text = SIDE_BY_SIDE.replace("Males", "Hommes").replace("Females", "Femmes")
+    with pytest.warns(DataWarning, match="No column gives fertility"):
+        rates = read_rates(file(text), columns={"mortality": 7})
+    assert_allclose(rates.mortality, [0.1, 0.2, 0.3, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("age,Lx,mx\n0,240,0\n1,120,2\n2,30,3\n3,0,0\n", "'Lx' is taken for survivorship"),
+        ("age,Lx,mx\n1,0.8,0\n2,0.4,2\n3,0.1,3\n4,0,0\n", "'Lx' is taken for survivorship"),
+        ("X,qx,mx\n1,0.5,0\n2,0.75,2\n3,1,3\n", "'X' is taken for age"),
+        ("x,lx,Mx\n0,1,4\n1,0.5,2\n2,0.125,1\n3,0,0\n", "the newborn seldom breed"),
+    ],
+)
+def test_a_weak_name_that_may_be_right_is_read_with_a_doubt(file, text, doubt):
+    with pytest.warns(DataWarning) as caught:
+        rates = read_rates(file(text))
+    assert any(doubt in str(warning.message) for warning in caught)
+    assert_allclose(rates.mortality[-3:], [0.5, 0.75, 1])
+    assert rates.fertility[-2] == 2
+
+
+def test_ages_that_count_from_recruitment_are_kept_beside_years(file):
+    text = "id,x,year,birth,young,fate\nA,0,2001,2000,0,alive\nA,1,2002,2000,1,died\n"
+    assert read_life_vectors(file(text))[0] == [0, 1, -1]
+
+
+def test_the_eggs_of_a_fish_are_no_death_rate_per_thousand(file):
+    rows = "0,.99,0\n1,.3,350\n2,.4,500\n3,.5,700\n4,.6,900\n5,.6,1000\n"
+    assert read_rates(file("x,qx,mx\n" + rows)).fertility[1] == 350

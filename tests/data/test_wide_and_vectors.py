@@ -141,6 +141,8 @@ def test_a_weekly_census_falls_in_the_week_of_life_that_holds_it(file):
     [
         (CASES / "sighting_matrix.csv").read_text(),
         "id,occ1,occ2,occ3,fate\nA,0,1,1,died\nB,0,1,0,alive\n",
+        "id,birth,death,X2011,X2012\nA,2011,2012,0,1\nB,2012,0,0,0\nC,0,0,1,0\n",
+        "id,birth,2011,2012,2013\nA,2011,x,x,\nB,2012,,x,x\n",
         "id,history\nA,0000110\nB,0000101\n",
     ],
 )
@@ -152,3 +154,12 @@ def test_what_may_be_sightings_is_not_taken_for_offspring(file, text):
 def test_single_young_by_year_are_not_taken_for_sightings(file):
     text = "id,born,2000,2001,2002,fate\nA,2000,0,1,1,died\nB,2001,,0,1,alive\n"
     assert list(read_life_vectors(file(text))) == [[0, 1, 1, -1], [0, 1, -2]]
+
+
+@pytest.mark.parametrize("header", ["born,2000,2001,2002", "born,year1,year2,year3"])
+def test_single_young_with_no_empty_cell_are_read_with_a_doubt(file, header):
+    path = file(f"id,{header},fate\nA,2000,0,1,1,died\nB,2000,1,0,1,alive\nC,2000,0,0,0,alive\n")
+    expected = [[0, 1, 1, -1], [1, 0, 1, -2], [0, 0, 0, -2]]
+    with pytest.warns(DataWarning, match="--layout sightings.*taken as offspring"):
+        assert list(read_life_vectors(path)) == expected
+    assert list(read_life_vectors(path, layout="wide")) == expected

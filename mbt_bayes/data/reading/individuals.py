@@ -147,4 +147,5 @@ def _layout(table: Table) -> str:
         return "wide"
     if not by_age and table.span == 2 and table.roles.get("id") == [0] and len(table.header) > 3:
         return "vectors"
-    return "pedigree" if (kin and "birth" in table) or (not by_age and "birth" in table) else "long"
+    by_class = by_age or "offspring" in table
+    return "pedigree" if "birth" in table and (kin or not by_class) else "long"

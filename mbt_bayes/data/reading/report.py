@@ -55,10 +55,13 @@ def option(name: str, value: object = ...) -> str:
     return f"{name}={value!r} ({flag}{'' if value is True else ' ' + shlex.quote(str(value))})"
 
 
-def naming(role: str, name: str | list[str] | None = "NAME") -> str:
+def naming(role: str, name: str | list[str] | None = "NAME", **others: list[str]) -> str:
     """The option that gives a role to a column, to several together, or to none."""
-    typed = "+".join(name) if isinstance(name, list) else name or "none"
-    return f"columns={{{role!r}: {name!r}}} (--columns {shlex.quote(f'{role}={typed}')})"
+    columns = {role: name, **others}
+    typed = ",".join(
+        f"{r}={'+'.join(n) if isinstance(n, list) else n or 'none'}" for r, n in columns.items()
+    )
+    return f"columns={columns!r} (--columns {shlex.quote(typed)})"
 
 
 def coding(role: str, meanings: dict[str, str]) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.reading.files.grid import Grid, grid_of
 from mbt_bayes.data.reading.report import Options, Report, option, quoted, some
-from mbt_bayes.data.reading.tables import cells
+from mbt_bayes.data.reading.tables import cells, names
 from mbt_bayes.errors import DataError
 
 _COMMENT = re.compile(r"/\*(.*?)\*/", re.DOTALL)
@@ -132,7 +132,7 @@ def _evident_groups(numbers: Floats) -> int | None:
 
 def _covariate_names(size: int, options: Options) -> list[str]:
     """The user's names for the covariates, in the file's order; or cov1, cov2 and so on."""
-    given = [name for name in options.covariates if name not in ("group", "sex")]
+    given = [n for n in map(names.covariate_in, options.covariates) if n not in ("group", "sex")]
     if all(map(_DEFAULT_NAME.fullmatch, given)):
         return [f"cov{number + 1}" for number in range(size)]
     if len(given) != size:

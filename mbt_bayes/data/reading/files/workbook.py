@@ -8,13 +8,14 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from mbt_bayes.data.limits import MAX_BYTES
 from mbt_bayes.data.reading.files.formats import XLS
 from mbt_bayes.data.reading.files.grid import Grid, HeaderFinder, Rows, cell_text, grid_of
 from mbt_bayes.data.reading.report import Report, option, some
+from mbt_bayes.data.reading.tables.cells import is_numeric
 from mbt_bayes.errors import DataError
 
 Sheets = dict[str, Callable[[], Rows]]  # a sheet is read only if it is wanted
@@ -66,10 +67,8 @@ def _xls_sheets(content: bytes) -> Sheets:
             return str(bool(cell.value))
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
-            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-            return _shown(cell.value, getattr(style, "format_str", None) or "")
-        return cell.value
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _shown(cell.value, getattr(style, "format_str", None) or "")
 
     def rows(sheet: Any) -> Rows:
         for number, cells in enumerate(sheet.get_rows(), 1):
@@ -102,7 +101,7 @@ def _xlsx_rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
         sheet.reset_dimensions()  # some programs state a wrong size
     written = formulas.iter_rows(values_only=True) if formulas else None
     for number, cells in enumerate(values.iter_rows(), 1):
-        texts = [_shown(cell.value, cell.number_format) for cell in cells]
+        texts = [_shown(cell.value, cell.number_format or "") for cell in cells]
         for column, formula in enumerate(next(written) if written else ()):
             # A formula that was never calculated must not pass for an empty cell.
             if formula is not None and not texts[column] and cells[column].data_type == "n":
@@ -118,12 +117,18 @@ def _trimmed(texts: list[str]) -> list[str]:
 
 def _shown(value: object, number_format: str) -> str:
     """A cell's value, with the leading zeros or the per cent sign that its format shows."""
+    text = cell_text(value)
     if isinstance(value, int | float) and not isinstance(value, bool):
         if "%" in _PADDING.sub("", _LITERAL.sub("", number_format)):
             return f"{cell_text(value * 100.0)}%"
-        # A sign in quotation marks is only printed: the value is in per cent already.
-        if sign := re.search("[%\u2030]", "".join(_LITERAL.findall(number_format))):
-            return cell_text(value) + sign[0]
         if re.fullmatch("00+", number_format):
-            return cell_text(value).zfill(len(number_format))
-    return cell_text(value)
+            return text.zfill(len(number_format))
+    # A sign in quotation marks is only printed: the value is in per cent already, even as text.
+    sign = _printed_sign(number_format)
+    return text.strip() + sign if sign and is_numeric(text) else text
+
+
+@lru_cache(maxsize=256)
+def _printed_sign(number_format: str) -> str:
+    sign = re.search("[%\u2030]", "".join(_LITERAL.findall(number_format)))
+    return sign[0] if sign else ""

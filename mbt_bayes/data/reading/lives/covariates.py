@@ -21,6 +21,7 @@ from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 _ALWAYS_KEPT = ("age", "year")
+_STANDS_FOR_MISSING = re.compile(r"-9{2,5}(\.0)?")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -30,14 +31,8 @@ def listed_in(table: Table) -> tuple[str, ...]:
         return ()
     codes = np.unique(table.codes[:, table.header.index("covariates")])
     listed = tuple(str(table.words[codes[0]]).split("; "))
-    is_list = len(codes) == 1 and all(bare(name) in table.header for name in listed)
+    is_list = len(codes) == 1 and all(names.covariate_in(name) in table.header for name in listed)
     return listed if is_list else ()
-
-
-def bare(name: str) -> str:
-    """A covariate's name without the C() that makes categories of its numbers."""
-    match = re.fullmatch(r"C\((.+)\)", name)
-    return match[1] if match else name
 
 
 def read_covariates(found: Histories, elsewhere: Collection[str] = ()) -> dict[str, Column]:
@@ -46,7 +41,7 @@ def read_covariates(found: Histories, elsewhere: Collection[str] = ()) -> dict[s
     declared = listed_in(table)
     if declared:
         table.used[table.header.index("covariates")] = ""
-    asked = {bare(name): name for name in (*table.options.covariates, *declared)}
+    asked = {names.covariate_in(name): name for name in (*table.options.covariates, *declared)}
     return {
         name: _covariate(found, name, as_text=written != name, as_written=written in declared)
         for name, written in asked.items()
@@ -76,9 +71,16 @@ def values_in(
             f"{coding(name, {words[0]: 'NA'})}; or, to make categories of all its values, ask for "
             f"the covariate {quoted(f'C({name})')}."
         )
-    return table.convert(codes, number, lambda i: f"{name} {quoted(table.words[codes[i]])}", rows)[
-        0
-    ]
+    values, _ = table.convert(
+        codes, number, lambda i: f"{name} {quoted(table.words[codes[i]])}", rows
+    )
+    for text in filter(_STANDS_FOR_MISSING.fullmatch, texts):
+        if np.all(np.abs(values[values > number(text)]) < -number(text) / 2):
+            table.report.warn(
+                f"{name} has the value {text}, far from all the others. If it means missing, use "
+                f"{coding(name, {text: 'NA'})}."
+            )
+    return values
 
 
 def _is_number(text: str) -> bool:

@@ -52,9 +52,21 @@ def _bounds(table: Table, text: str) -> tuple[float, float]:
     age = cells.age(text, table.mark_for(text))
     if age.dash:
         return age.start, np.inf
-    if age.end < 0:  # "under 3" is at most 2
-        return age.start, max(np.ceil(-age.end) - 1, 0)
+    if age.end < 0:  # "under 3" is the start of the last class before 3, at most
+        width = table.options.width if isinstance(table.options.width, float) else 1.0
+        return age.start, max(np.ceil(-age.end / width) - 1, 0) * width
     return age.start, age.start if np.isnan(age.end) else age.end
+
+
+def age_bounds(table: Table, role: str) -> tuple[Floats, Floats]:
+    """The least and the greatest age that each row of a column allows."""
+    if words := [text for text in table.distinct(role) if not any(map(str.isdecimal, text))]:
+        table.report.advise(
+            "Give the age that each word stands for, such as 0 for a chick or 1+ for an adult, in "
+            f"place of 0+ in {coding(role, dict.fromkeys(words[:8], '0+'))}."
+        )
+    least, most = table.parse(role, lambda text: _bounds(table, text), (np.nan, np.nan)).T
+    return least, most
 
 
 def _upper_limit(table: Table, text: str) -> float:
@@ -62,10 +74,7 @@ def _upper_limit(table: Table, text: str) -> float:
 
 
 def _from_column(table: Table, animal: Integers) -> tuple[Floats, Floats]:
-    least, most = table.parse("entry_age", lambda t: _bounds(table, t), (np.nan, np.nan)).T
-    if words := [text for text in table.distinct("entry_age") if text.isalpha()]:
-        example = coding("entry_age", {words[0]: "1+"})
-        table.report.advise(f"Give the age that each word stands for, as in {example}.")
+    least, most = age_bounds(table, "entry_age")
     if table.options.entry_age is None:
         return (
             records.per_animal(table, "entry_age", least, animal),

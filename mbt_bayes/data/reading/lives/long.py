@@ -10,7 +10,7 @@ from mbt_bayes.data.reading.lives import births, observations, records
 from mbt_bayes.data.reading.lives.entry_ages import EntryAges, entry_ages
 from mbt_bayes.data.reading.lives.observations import Observations
 from mbt_bayes.data.reading.lives.records import Histories, Integers, Rows
-from mbt_bayes.data.reading.report import naming, option, quoted, some
+from mbt_bayes.data.reading.report import coding, naming, option, quoted, some
 from mbt_bayes.data.reading.tables import cells, classes, dates
 from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
@@ -23,6 +23,15 @@ def read_long(table: Table) -> Histories:
         table.recast("mother", "id")
     if "id" not in table and "age" not in table:
         raise _unknown_headers(table)
+    if "offspring" not in table and "id" in table:
+        captures = f"If each row is a capture, use {option('layout', 'sightings')}."
+        raise table.without("offspring" if "age" in table or "year" in table else "age", captures)
+    if (
+        not {"age", "year"} & set(table.roles)
+        and "entry_age" not in table.named
+        and "birth" in table
+    ):
+        raise table.without("age", f"If the rows have years or dates, use {naming('year')}.")
     records.keep_females(table)
     animal, ids = records.animals(table)
     born, widths, entries = None, np.full(len(table), np.nan), entry_ages(table, animal)
@@ -37,6 +46,7 @@ def read_long(table: Table) -> Histories:
     else:
         entries = _fill_blank_ages(table, animal, entries)
         ages, widths, _ = classes.read_ages(table)
+        _explain_stages(table)
     order = np.lexsort((ages, animal))
     steps = np.diff(ages[order])[np.diff(animal[order]) == 0]
     width = observations.class_width(table, ages, widths, steps)
@@ -85,6 +95,19 @@ def _unknown_headers(table: Table) -> DataError:
         "or deaths, births and at_risk."
     )
     return DataError(" ".join([text, *table.doubts.values()]))
+
+
+def _explain_stages(table: Table) -> None:
+    """Ages such as juvenile and adult cannot number the classes, but years can."""
+    stages = table.distinct("age")[:8]
+    if stages and "year" in table and all(map(str.isalpha, stages)):
+        table.report.advise(
+            f"To count each animal's years from her stage at first sight, use "
+            f"{option('entry_age', table.address(table.column('age')))} and "
+            f"{coding('entry_age', dict.fromkeys(stages, '0+'))}, with each stage's age, such as "
+            "0 or 1+, in place of 0+.",
+            skipping_helps=False,
+        )
 
 
 def _ages_from_years(table: Table, animal: Integers, entries: EntryAges) -> tuple[Floats, Floats]:

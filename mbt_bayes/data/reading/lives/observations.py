@@ -71,7 +71,8 @@ def _stated_width(table: Table, ages: Floats, widths: Floats) -> Width:
         if start < end - slack:
             raise DataError(
                 f"In {table.name}, the class of width {width:g} at age {start:g} overlaps one "
-                f"that ends at {end:g}. All animals must have the same classes."
+                f"that ends at {end:g}. All animals must have the same classes. If a column "
+                f"of another kind was taken for their width, use {naming('width', None)}."
             )
         result += [start - end, width] if start > end + slack else [width]
         end = start + width

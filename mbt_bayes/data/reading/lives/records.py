@@ -104,21 +104,33 @@ def per_animal(table: Table, role: str, values: Floats, animal: Integers) -> Flo
 def sexes(table: Table) -> Floats:
     """The sex column. Codes such as 1 and 2 need a legend in its name."""
     legend = {c: cells.SEXES[w] for c, w in _legend(table.heading("sex")) if w in cells.SEXES}
-    if not legend and any(texts := table.distinct("sex")) and all(map(cells.is_numeric, texts)):
-        example = dict.fromkeys(sorted(texts), "unknown")
-        example |= zip(_commonest(table, "sex"), ("female", "male"), strict=False)
+    texts = table.distinct("sex")
+    if not legend and texts and all(cells.spelling(text).isdecimal() for text in texts):
         raise DataError(
             f"The column {quoted(table.heading('sex'))} holds numbers, and does not say which is "
-            f"female. Say what each means, as in {coding('sex', example)}, but check which way "
-            "round yours are."
+            f"female. Say what each means, as in {coding('sex', _likely_sexes(table, texts))}, "
+            "but check which way round yours are."
         )
-    return _words(table, "sex", lambda t: cells.word(t, cells.SEXES | legend, "F or M"), "female")
+
+    def sex(text: str) -> float:
+        return cells.word(text, cells.SEXES | legend, "F or M")
+
+    if unknown := _unknown_words(table, "sex", sex):
+        example = coding("sex", _likely_sexes(table, unknown))
+        table.report.advise(f"Say what each such value means, as in {example}.")
+    return table.parse("sex", sex)
 
 
-def _commonest(table: Table, role: str) -> list[str]:
-    """A column's values by how often they occur."""
-    counts = Counter(text for text in table.text(role) if not cells.is_missing(text))
-    return [text for text, _ in counts.most_common()]
+def _likely_sexes(table: Table, codes: list[str]) -> dict[str, str]:
+    """An example of meanings, in which the mothers' code, or else the commonest, is female."""
+    texts = table.text("sex")
+    counts, of_mothers = Counter(texts), Counter[str]()
+    if "mother" in table and "id" in table:
+        ids, mothers = (table.codes[:, table.roles[role][0]] for role in ("id", "mother"))
+        of_mothers.update(texts[np.isin(ids, mothers)])
+    ranked = sorted(codes, key=lambda code: (-of_mothers[code], -counts[code]))
+    meanings = dict(zip(ranked, ("female", "male"), strict=False))
+    return {code: meanings.get(code, "unknown") for code in sorted(codes)}
 
 
 def keep_females(table: Table) -> None:
@@ -191,17 +203,19 @@ def fates(table: Table, role: str) -> Floats:
     def fate(text: str) -> float:
         return cells.word(cells.departure(text) or text, cells.FATES | codes, wanted)
 
-    return _words(table, role, fate, "died")
-
-
-def _words(table: Table, role: str, parse: Callable[[str], float], example: str) -> Floats:
-    """A column of words. A refusal tells how to explain those that are not known."""
-    bad = table.convert(table.codes[:, table.column(role)], parse, None)[1]
-    if bad.any() and not re.fullmatch(r"\d*[.,]\d+", word := table.text(role)[bad.argmax()]):
+    if unknown := _unknown_words(table, role, fate):
         table.report.advise(
-            f"Say what each such value means, as in {coding(role, {word: example})}."
+            "Say whether each such value means alive, died or lost, as in "
+            f"{coding(role, dict.fromkeys(unknown, 'lost'))}."
         )
-    return table.parse(role, parse)
+    return table.parse(role, fate)
+
+
+def _unknown_words(table: Table, role: str, parse: Callable[[str], float]) -> list[str]:
+    """The first few values of a column that need a meaning. A measurement has none."""
+    codes = pd.unique(table.codes[:, table.column(role)])
+    texts = table.words[codes[table.convert(codes, parse, None)[1]]]
+    return [text for text in texts if not re.fullmatch(r"\d*[.,]\d+", cells.spelling(text))][:8]
 
 
 def stated_last_fate(table: Table) -> float:

@@ -62,6 +62,8 @@ def read_series(table: Table) -> Series:
     if unit not in (None, "years") and not (table.options.time_unit or "time_unit" in table):
         table.options = replace(table.options, time_unit=unit)
         table.report.note(f"Ages are in {unit}, as {quoted(first)} shows.")
+    elif prefix and not (unit or table.options.time_unit or names.is_age_prefix(prefix)):
+        table.report.note(f"{quoted(first)} names no unit of age; {option('time_unit')} sets one.")
 
     starts, widths = numbers, classes.widths_of(numbers, ends, dashes > 0)
     width = observations.class_width(table, numbers, widths, np.diff(numbers))
@@ -86,25 +88,3 @@ def _dates(table: Table, texts: dict[int, str]) -> dict[int, cells.Age]:
             raise DataError(f"The column {quoted(table.header[column])} {error}.") from error
         times[column] = dates.year_of(when) if unit == "years" else dates.on_axis(when, unit)
     return {column: cells.Age(round(time, 9)) for column, time in times.items()}
-
-
-def ask_if_sightings(table: Table, series: Series) -> None:
-    """Refuse a matrix of 0 and 1 that may as well say when each animal was seen."""
-    role, _ = names.role_of(series.prefix or "?", "lives") or ("", 0)
-    are_ages = role == "age" or (not series.calendar and series.numbers[0] == 0)
-    if table.options.layout or are_ages or role in ("offspring", "daughters"):
-        return
-    codes = table.codes[:, series.columns]
-    marks = table.convert(codes.ravel(), table.number, None)[0].reshape(codes.shape)
-    known = ~np.isnan(marks)
-    if set(np.unique(marks[known])) - {0} != {1}:
-        return
-    # Sightings start with a 1, or fill the time outside a life with 0; births do neither.
-    first = marks[np.arange(len(marks)), known.argmax(axis=1)]
-    if np.mean(first == 1) > 0.5 or known[:, [0, -1]].all():
-        raise DataError(
-            f"The columns of {table.name} from {quoted(table.header[series.columns[0]])} on hold "
-            "only 0 and 1. Do they say whether an animal was seen, or count her offspring? For "
-            f"sightings, use {option('layout', 'sightings')}; for offspring, "
-            f"{option('layout', 'wide')}."
-        )

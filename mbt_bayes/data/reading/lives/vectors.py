@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from mbt_bayes.data.reading.files.grid import HEAD, grid_of
-from mbt_bayes.data.reading.lives import observations, records, wide
+from mbt_bayes.data.reading.lives import observations, records, repeats, wide
 from mbt_bayes.data.reading.lives.entry_ages import entry_ages
 from mbt_bayes.data.reading.lives.observations import Observations
 from mbt_bayes.data.reading.lives.records import Histories, Rows
@@ -32,7 +32,7 @@ def read_vectors(table: Table) -> Histories:
     first = len(table.header)
     table.hold(grid_of((line, row if any(row) else ["-"]) for line, row in lines))
     records.keep_females(table)
-    animal, ids = wide.one_row_each(table)
+    animal, ids = repeats.one_row_each(table)
     table.fault(table.lengths <= first, lambda i: "the vector is empty")
     row, position = np.nonzero(table.codes[:, first:])
     codes = table.codes[row, first + position]

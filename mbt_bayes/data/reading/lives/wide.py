@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.lives import DEAD, UNKNOWN
-from mbt_bayes.data.reading.lives import births, observations, records, repeats
+from mbt_bayes.data.reading.lives import births, observations, records, repeats, zeros_and_ones
 from mbt_bayes.data.reading.lives.entry_ages import entry_ages
 from mbt_bayes.data.reading.lives.observations import Observations
 from mbt_bayes.data.reading.lives.records import Histories, Integers, Rows
-from mbt_bayes.data.reading.lives.series import ask_if_sightings, read_series
+from mbt_bayes.data.reading.lives.series import Series, read_series
 from mbt_bayes.data.reading.report import quoted
 from mbt_bayes.data.reading.tables import cells, classes
 from mbt_bayes.data.reading.tables.table import Mask, Table
+from mbt_bayes.errors import DataError
 
 
 def code(table: Table, text: str) -> float:
@@ -25,21 +26,6 @@ def code(table: Table, text: str) -> float:
     if value < 0 and value not in (DEAD, UNKNOWN):
         raise ValueError("is negative, and neither -1 (died) nor -2 (unknown)")
     return value if value < 0 else cells.count(value)
-
-
-def one_row_each(table: Table) -> tuple[Integers, NDArray[np.object_]]:
-    """Each row's animal, and the ids. Without a column for them, the rows are numbered."""
-    if "id" not in table:
-        return np.arange(len(table)), np.arange(1, len(table) + 1).astype(str).astype(object)
-    animal, ids = records.animals(table)
-    first = np.unique(animal, return_index=True)[1][animal]
-    again = first != np.arange(len(table))
-    table.fault(
-        again, lambda i: f"{table.cell('id', i)} repeats {table.place} {table.lines[first[i]]}"
-    )
-    repeats.explain(table, np.arange(len(table)), animal, np.zeros_like(animal))
-    table.keep(~again)
-    return animal[~again], ids
 
 
 def decode(table: Table, seen: Observations, last_fate: Floats | None) -> None:
@@ -73,14 +59,24 @@ def read_wide(table: Table) -> Histories:
     """Lives from a column for each age, or for each year or date beside a time of birth."""
     table.check_row_lengths(ragged=True)
     series = read_series(table)
+    if not zeros_and_ones.may_be_sightings(table, series):
+        return _read(table, series)
+    try:
+        found = _read(table, series)
+    except DataError as error:
+        raise DataError(zeros_and_ones.question(table, series)) from error
+    zeros_and_ones.query(table, series, found)
+    return found
+
+
+def _read(table: Table, series: Series) -> Histories:
     columns, starts = series.columns, series.starts
     others = [c for c in range(min(columns)) if table.codes[:, c].any()]
     spoken_for = [*table.roles.values(), *map(table.find, table.options.covariates)]
     if "id" not in table and others and not any(others[0] in found for found in spoken_for):
         table.roles["id"] = others[:1]
-    ask_if_sightings(table, series)
     records.keep_females(table)
-    animal, ids = one_row_each(table)
+    animal, ids = repeats.one_row_each(table)
 
     codes = table.codes[:, columns]
     row, column = np.nonzero(_within_life(table, codes))

@@ -5,15 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.reading.lives import covariates
-from mbt_bayes.data.reading.report import Options, Report, quoted, some
-from mbt_bayes.data.reading.tables import dates, names
+from mbt_bayes.data.reading.report import Options, Report, option, quoted, some
+from mbt_bayes.data.reading.tables import cells, dates, names
 from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
@@ -21,6 +20,8 @@ from mbt_bayes.errors import DataError
 def open_yearly(options: Options, report: Report) -> Table:
     """The yearly table, with its column of years found."""
     source = options.yearly
+    if isinstance(source, pd.Series):
+        source = source.to_frame()
     if isinstance(source, pd.DataFrame):
         has_years = any(_is_year(str(name)) for name in [*source.columns, *source.index.names])
         if not (has_years or (isinstance(source.index, pd.RangeIndex) and source.index.start == 0)):
@@ -32,9 +33,12 @@ def open_yearly(options: Options, report: Report) -> Table:
     named = [column for name in options.columns.get("year", ()) for column in table.find(name)]
     years = [column for column, name in enumerate(table.header) if _is_year(name)]
     years = [c for c in named if not options.columns["year"][0].isdecimal()] or years
+    if not years and _starts_with_years(table):
+        years = [0]
+        report.note(f"The first column of {table.name} is taken for its years.")
     if not years:
         raise DataError(
-            f"{table.name} needs a column named year; it has "
+            f"{table.name} needs a column named year, and a row for each year; it has "
             f"{some(map(quoted, filter(None, table.header)), 30)}."
         )
     table.roles, table.named = {"year": years[:1]}, {"year"}
@@ -42,17 +46,35 @@ def open_yearly(options: Options, report: Report) -> Table:
 
 
 def _is_year(name: str) -> bool:
-    return (names.role_of(name, "lives") or ("",))[0] == "year"
+    return names.role_in_lives(name) == "year"
+
+
+def _starts_with_years(table: Table) -> bool:
+    """Whether the first column counts years one by one, under a name that is not known."""
+    years = table.convert(table.codes[:, 0], _year, None)[0]
+    steps = np.abs(np.diff(years))
+    has_name = not cells.is_numeric(table.header[0])
+    return has_name and len(steps) > 0 and years.min() > 1000 and np.median(steps) == 1
+
+
+def _year(text: str) -> float:
+    return dates.calendar_year(text, order=None, fraction=False)
 
 
 def read_yearly(table: Table) -> pd.DataFrame:
     """Every other column that has a name and values, indexed by year."""
     table.check_row_lengths()
     dates.ungroup_years(table)
-    years = table.parse("year", partial(dates.calendar_year, order=None, fraction=False))
+    years = table.parse("year", _year)
     table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
     again = pd.Index(years).duplicated(keep=False) & ~np.isnan(years)
     table.fault(again, lambda i: f"{table.cell('year', i)} is on several rows")
+    if again.all():
+        table.report.advise(
+            "A yearly table holds what all animals share. Give what differs between sites or "
+            f"groups on the animals' own rows, and name it with {option('covariates')}.",
+            skipping_helps=False,
+        )
     rows = np.flatnonzero(~again & ~np.isnan(years))
     columns = {}
     short = [names.unitless(name) for name in table.header]

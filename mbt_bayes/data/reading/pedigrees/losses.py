@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -27,10 +28,21 @@ def check_departures(table: Table, times: Timeline, female: Mask) -> None:
     left = female & _status_is(table, cells.MOVED | cells.LOST) & np.isnan(times.exit)
     undated, dead = left & np.isnan(times.death), left & ~np.isnan(times.death)
     role = records.fate_role(table) or ""
-    table.fault(undated, lambda i: f"she has {table.cell(role, i)}, but no time of exit")
-    female &= ~undated
-    if undated.any() and "exit" not in table:
-        table.report.advise(f"Name the column of departures with {naming('exit')}.")
+    if undated.any() and (column := _column_of_departures(table, times, undated)) is not None:
+        table.fault(undated, lambda i: f"she has {table.cell(role, i)}, but no time of exit")
+        female &= ~undated
+        table.report.advise(
+            f"If {quoted(table.header[column])} says when they left, use "
+            f"{naming('exit', table.address(column))}.",
+            skipping_helps=False,
+        )
+    elif undated.any():
+        table.report.warn(
+            f"{some(map(quoted, table.text('id')[undated]))} left or were lost, but have no time "
+            f"of exit ({table.where(undated)}), so they are taken as alive and watched until the "
+            "study's end. If they went earlier, mortality and fertility come out too low: give the "
+            "time in a column named exit."
+        )
     if dead.any():
         name = table.address(table.column("death"))
         table.report.warn(
@@ -38,6 +50,23 @@ def check_departures(table: Table, times: Timeline, female: Mask) -> None:
             f"as their death: {table.where(dead)}. If it is when they left, use "
             f"{naming('exit', name)}."
         )
+
+
+def _column_of_departures(table: Table, times: Timeline, left: Mask) -> int | None:
+    """A column with no role that has a time for those who left, and none for those who stayed."""
+    if "exit" in table:
+        return None
+    stayed = np.isnan(times.death) & ~_status_is(table, cells.MOVED | cells.LOST)
+    with_role = {column for columns in table.roles.values() for column in columns}
+    for column in sorted(set(range(len(table.header))) - with_role):
+        dated = table.convert(table.codes[:, column], _has_year, None)[0] > 0
+        if dated[left].all() and not dated[stayed].any():
+            return column
+    return None
+
+
+def _has_year(text: str) -> bool:
+    return bool(re.search(r"(?<!\d)(1[89]|20)\d\d(?!\d)", text))
 
 
 def lost(table: Table, times: Timeline, death: Floats) -> Mask:

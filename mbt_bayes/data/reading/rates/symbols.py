@@ -14,10 +14,15 @@ from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
 _MOST = 0.8  # of the classes
+_LARGEST_COHORT = 10_000  # of animals that were counted; a greater number is on a radix
+_MANY_YOUNG = 20  # too many for a fertility that is highest in the first class
+_BETTER_THAN_LX = ("mortality", "survival", "death_rate")
 
 
 def settle_names(table: Table, starts: Floats, widths: Floats, fertility_elsewhere: bool) -> None:
     """Give each column with an ambiguous name its role, or none, or refuse."""
+    if "survivorship" in table and "survivorship" not in table.named:
+        _settle_lx(table, starts, widths)
     if "alive" in table and "alive" not in table.named and np.any(peek(table, "alive") % 1 > 0):
         table.recast("alive", "survivorship")
     if "?survival" in table:
@@ -53,6 +58,33 @@ def _refusal(table: Table, role: str) -> DataError:
     return DataError(" ".join([text, *table.doubts.values()]))
 
 
+def _settle_lx(table: Table, starts: Floats, widths: Floats) -> None:
+    """Demographers write Lx for the time lived in a class; some ecologists, for lx."""
+    name, values = title(table, "survivorship"), peek(table, "survivorship")
+    of_a_class = names.key(name) in ("nlx", "1lx", "5lx")
+    first = np.fmax.reduce(values, initial=0)
+    if not (of_a_class or names.capital_of(name) == "L") or "surviv" in name.casefold():
+        return
+    if first == 0 or np.isclose(np.log10(first), np.round(np.log10(first))):
+        return
+    # The time lived in the first class is over half of its width, times a radix such as 1000.
+    over_half = np.log10(first / widths[0]) % 1 > np.log10(5) if np.isfinite(widths[0]) else False
+    is_cohort = first < _LARGEST_COHORT and not np.any(values % 1 > 0)
+    is_cohort &= values[-1] == 0 or not over_half
+    is_share = starts[0] > 0 and first < 1
+    difference = (
+        "it does not start at a radix such as 1 or 1000: Lx with a capital is the time lived in a "
+        "class, and lx the survivors to its start"
+    )
+    if of_a_class or "tx" in map(names.key, table.header) or not (is_cohort or is_share):
+        table.doubt("survivorship", table.roles.pop("survivorship")[0], difference)
+    elif not any(role in table for role in _BETTER_THAN_LX):
+        table.report.warn(
+            f"The column {quoted(name)} is taken for survivorship, though {difference}. If it is "
+            f"lx, {naming('survivorship', table.address(table.roles['survivorship'][0]))} says so."
+        )
+
+
 def _survival(table: Table, starts: Floats) -> str:
     values = peek(table, "?survival")
     known = values[~np.isnan(values)]
@@ -70,6 +102,7 @@ def _settle_mx(table: Table, starts: Floats, widths: Floats, fertility_elsewhere
     other = next((r for r in MORTALITY if r in table and (r != "deaths" or counted)), None)
     hazard = _hazard(table, other, widths)
     agreement = _agreement(mx, hazard)
+    doubtful = False
     rated = "birth_rate" in table or "daughter_rate" in table
     only_candidate = np.isnan(agreement) if fertile else fertility_elsewhere
     if rated or only_candidate or agreement >= _MOST:
@@ -80,11 +113,17 @@ def _settle_mx(table: Table, starts: Floats, widths: Floats, fertility_elsewhere
     else:
         # Beside mx, ecologists write Fx for the offspring of the whole class.
         rival = "fertility" in table and names.key(title(table, "fertility")) != "fx"
+        if other is None and not fertile and "survivorship" in table.doubts:
+            rate = naming("death_rate", table.address(table.column("?mx")))
+            raise DataError(
+                f"{table.name} has no clear column of mortality. {table.doubts['survivorship']} "
+                f"If {quoted(title(table, '?mx'))} is the death rate, use {rate}."
+            )
         # The newborn seldom breed: if they seem to, it may be the deaths of another group.
-        deadly = starts[0] == 0 and mx[0] > 0
-        deadly &= _only_falls(mx) or _agreement(mx, hazard, within=(1 / 3, 3)) >= _MOST
-        if rival or deadly or not agreement <= 0.5:
+        newborn = starts[0] == 0 and mx[0] > 0
+        if rival or (newborn and _follows(mx, hazard)) or not agreement <= 0.5:
             raise _refusal(table, "?mx")
+        doubtful = newborn and (_only_falls(mx) or _agreement(mx, hazard, (1 / 3, 3)) >= _MOST)
         table.roles.pop("fertility", None)
         role = "fertility"
     if role not in table and role not in table.options.aside:
@@ -92,9 +131,10 @@ def _settle_mx(table: Table, starts: Floats, widths: Floats, fertility_elsewhere
         overruling = naming(
             "death_rate" if role == "fertility" else "fertility", table.address(column)
         )
-        table.report.note(
+        doubt = ", though the newborn seldom breed" if doubtful else ""
+        (table.report.warn if doubtful else table.report.note)(
             f"Judging by the other columns, {quoted(table.header[column])} is the "
-            f"{role.replace('_', ' ')}; {overruling} overrules that."
+            f"{role.replace('_', ' ')}{doubt}; {overruling} overrules that."
         )
         del table.used[column]
         if "?mx_se" in table:
@@ -105,27 +145,44 @@ def _settle_mx(table: Table, starts: Floats, widths: Floats, fertility_elsewhere
 def _against_fertility(table: Table, mx: Floats, hazard: Floats) -> str | None:
     """What else a column mx plainly is, if it is not the death rate."""
     for scale in (100, 1000, 10_000, 100_000):
-        if _agreement(mx / scale, hazard) >= _MOST:
+        if _agreement(mx / scale, hazard) >= _MOST and not np.any((mx == 0) & (hazard > 0.01)):
             return f"it matches the death rate per {scale:,}"
-    has_small_symbols = any(re.match(r"n?[lqdp][ _.(]?x", name) for name in table.header)
-    if names.capital_of(title(table, "?mx")) and has_small_symbols and _only_falls(mx):
-        return "it falls from the first age on, as an actuary's commutation column does"
-    return None
+    capitals = set(map(names.capital_of, table.header))
+    small = any(re.match(r"n?[lqdp][ _.(]?x", name) for name in table.header)
+    if _only_falls(mx) and np.nanmax(mx) > _MANY_YOUNG:
+        actuarial = "M" in capitals or {"nx", "dx"} <= set(map(names.key, table.header))
+    else:
+        actuarial = _only_falls(mx) and small and {"M", "D"} <= capitals
+    return (
+        "it falls from the first age on, as an actuary's commutation column does"
+        if actuarial
+        else None
+    )
+
+
+def _follows(values: Floats, hazard: Floats) -> bool:
+    """Whether the values are near a hazard, and rise and fall with it."""
+    telling = np.isfinite(hazard + values) & (hazard > 0) & (values > 0)
+    if telling.sum() < 2 or _agreement(values, hazard, within=(1 / 3, 3)) < _MOST:
+        return False
+    log_values, log_hazard = np.log(values[telling]), np.log(hazard[telling])
+    return bool(np.ptp(log_values - log_hazard) < np.ptp(log_hazard) / 2)
 
 
 def _is_commutation(table: Table, widths: Floats) -> bool:
     """Whether a capital Nx or Sx is an actuary's sum over the ages to come, and counts nobody."""
-    better = ("mortality", "survival", "death_rate", "survivorship")
-    other = next((role for role in better if role in table), None)
-    counts = peek(table, "alive")
-    if not (other and names.capital_of(title(table, "alive")) and _only_falls(counts)):
+    other = next((role for role in (*_BETTER_THAN_LX, "survivorship") if role in table), None)
+    counts, beside_mx = peek(table, "alive"), "commutation" in table.doubts.get("fertility", "")
+    if not (
+        _only_falls(counts) and (beside_mx or (other and names.capital_of(title(table, "alive"))))
+    ):
         return False
     hazard = _hazard(table, other, widths)
     for role in ("alive", "deaths"):
         if role in table and _agreement(_hazard(table, role, widths), hazard) >= _MOST:
             return False
     radix = peek(table, "survivorship")[0] if "survivorship" in table else np.nan
-    in_company = "fertility" in table.doubts or "D" in map(names.capital_of, table.header)
+    in_company = beside_mx or "D" in map(names.capital_of, table.header)
     return in_company or counts[0] > radix >= 100
 
 

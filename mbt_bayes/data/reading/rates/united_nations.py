@@ -26,7 +26,7 @@ def periods(table: Table) -> dict[str, int]:
     columns = {"-".join(filter(None, m.groups())): c for c, m in enumerate(found) if m}
     spans = {name: column for name, column in columns.items() if "-" in name}
     # Animals too may have a country and a column for each year, but then also a birth.
-    roles = {(names.role_of(title, "lives") or [""])[0] for title in table.header}
+    roles = set(map(names.role_in_lives, table.header))
     of_animals = {"birth", "fate", "mother"} & (roles | set(table.options.columns))
     return spans or ({} if of_animals or table.options.layout else columns)
 

@@ -9,12 +9,12 @@ import numpy as np
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import SEEN
 from mbt_bayes.data.limits import MAX_YEARS
-from mbt_bayes.data.reading.lives.entry_ages import at_first_record, entry_ages
+from mbt_bayes.data.reading.lives.entry_ages import age_bounds, at_first_record, entry_ages
 from mbt_bayes.data.reading.lives.records import Integers
-from mbt_bayes.data.reading.report import coding, naming, option
+from mbt_bayes.data.reading.report import naming, option
 from mbt_bayes.data.reading.sightings.encounters import Encounters
 from mbt_bayes.data.reading.sightings.fates import event_years
-from mbt_bayes.data.reading.tables import cells, classes
+from mbt_bayes.data.reading.tables import classes
 from mbt_bayes.data.reading.tables.table import Table
 
 
@@ -54,12 +54,14 @@ def births_of(table: Table, grid: Encounters, width: float, column: Integers | N
 
     unsaid &= np.isnan(given.least) & ~np.isnan(first)
     if unsaid.any():
-        youngest = int(never_seen_newborn)
+        youngest, example = int(never_seen_newborn), ""
+        if "age" in table and column is None:
+            example = f": {option('entry_age', table.address(table.roles['age'][0]))}"
         latest[unsaid], earliest[unsaid] = first[unsaid] - youngest, -np.inf
         table.report.warn(
             f"Nothing gives the age of {unsaid.sum():,} animal(s), so it is taken as at least "
             f"{youngest} at first sight. Say what is known, as in {option('entry_age', '1+')} for "
-            "adults, or name a column of such ages."
+            f"adults, or name a column of such ages{example}."
         )
     return _checked(table, grid, Births(latest, earliest), width)
 
@@ -91,18 +93,7 @@ def _narrow_by_ages(
     table: Table, grid: Encounters, width: float, column: Integers, latest: Floats, earliest: Floats
 ) -> None:
     """Each age at a capture, which may be a range, limits when she can have been born."""
-
-    def bounds(text: str) -> tuple[float, float]:
-        if text.isalpha() and not cells.is_missing(text):
-            table.report.advise(
-                f"Give the age that each word stands for, as in {coding('age', {text: '1+'})}."
-            )
-        age = cells.age(text, table.mark_for(text))
-        if age.end < 0:  # "under 3"
-            return age.start, -age.end - width
-        return age.start, np.inf if age.dash else np.fmax(age.start, age.end)
-
-    least, most = table.parse("age", bounds, (np.nan, np.nan)).T
+    least, most = age_bounds(table, "age")
     np.fmin.at(latest, grid.animal, column - np.floor(least / width + 1e-9))
     np.fmax.at(earliest, grid.animal, column - np.floor(most / width + 1e-9))
 

@@ -99,6 +99,7 @@ def _states(table: Table, counts: Floats) -> tuple[Floats, Mask]:
     if "seen" in table:
         legend = Legend(table, with_counts=False)
         states = table.parse("seen", legend, Mark(UNSURVEYED)).T[0]
+        legend.explain_unknown()
         dead |= states == FOUND_DEAD
         states[states == FOUND_DEAD] = MISSED
         if not np.any(states == MISSED) and np.any(blank := (states == BLANK) & ~dead):

@@ -10,6 +10,7 @@ import re
 
 import numpy as np
 
+from mbt_bayes.data.reading.report import naming, quoted
 from mbt_bayes.data.reading.sightings import by_age, occasions
 from mbt_bayes.data.reading.tables import cells, names
 from mbt_bayes.data.reading.tables.table import Table
@@ -20,6 +21,7 @@ _NAMES = {
     "removed": "removed removal lossoncapture",
     "occasion": "occasion occ session date capturedate sightingdate captureyear datecaught",
 }
+_WEAK_FREQUENCIES = ("n", "count", "number")
 _HISTORY_NAMES = ("eh", "sightings", "history", "histories")
 _HISTORY = re.compile(r"['=\"]*[01.]*[01][01.]*\"?")
 
@@ -30,7 +32,7 @@ def is_sightings(table: Table) -> bool:
         return table.options.layout == "sightings"
     if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
         return True
-    if "sightings" not in table or "offspring" in table:
+    if "sightings" not in table or ("offspring" in table and "id" in table):
         return False
     return _holds_histories(table, table.roles["sightings"][0])
 
@@ -53,6 +55,34 @@ def find_columns(table: Table) -> None:
             table.roles[role] = found
     if "sightings" not in table and "sightings" not in table.options.aside:
         _find_histories(table, free)
+
+
+def find_frequency(table: Table) -> None:
+    """Where each history stands once and has no id, a column may say how many animals share it."""
+    if {"id", "frequency"} & {*table.roles, *table.options.aside}:
+        return
+    marks = table.roles.get("sightings") or [
+        c for s in occasions.series_in(table) for c in s.columns
+    ]
+    if not marks or len(np.unique(table.codes[:, marks], axis=0)) < len(table):
+        return
+    taken = {c for role, found in table.roles.items() if role != "offspring" for c in found}
+    asked = (*map(names.covariate_in, table.options.covariates), *table.options.aside)
+    taken |= {*marks, *(column for name in asked for column in table.find(name))}
+    counts = [
+        column
+        for column, title in enumerate(table.header)
+        if title and column not in taken
+        if all(re.fullmatch(r"-?\d+", text) for text in table.words[table.codes[:, column]])
+    ]
+    if len(counts) == 1 and names.key(table.header[counts[0]]) in _WEAK_FREQUENCIES:
+        table.roles["frequency"] = counts
+    elif counts:
+        table.report.warn(
+            f"Each row is taken as one animal, though no two have the same history. If "
+            f"{quoted(table.header[counts[0]])} counts the animals that share it, use "
+            f"{naming('frequency', table.address(counts[0]))}."
+        )
 
 
 def _find_histories(table: Table, free: list[int]) -> None:

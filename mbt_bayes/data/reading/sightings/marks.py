@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ FOUND_DEAD, REMOVED, BLANK = 2, 3, 4  # beside SEEN, MISSED and UNSURVEYED
 WORDS = cells.meanings(
     (SEEN, "1, true, t, yes, y, x, seen, sighted, resighted, detected, present, alive"),
     (SEEN, "caught, captured, recaptured, capture, recapture, marked, released"),
+    (SEEN, "ringed, banded, tagged, retrapped, retrap, +"),
     (MISSED, "0, false, f, no, n, missed, not seen, unseen, absent"),
     (UNSURVEYED, "unsurveyed, not surveyed, no survey"),
     (FOUND_DEAD, "dead, died, found dead, recovered, recovery"),
@@ -31,10 +31,6 @@ class Mark(NamedTuple):
     count: float = cells.NAN
 
 
-def _key(text: str) -> str:
-    return re.sub(r"(?<=\d)[.,]0+$", "", cells.plain(text)).replace("_", " ")
-
-
 class Legend:
     """The meanings of cells: the user's codes first, then the usual ones.
 
@@ -45,6 +41,7 @@ class Legend:
     def __init__(self, table: Table, with_counts: bool = True) -> None:
         self.table = table
         self.codes: dict[str, Mark] = {}
+        self.unknown: list[str] = []
         if "sightings" in table.options.codes:
             self._learn(table.options.codes["sightings"], counts=False)
         if with_counts and "offspring" in table.options.codes:
@@ -57,8 +54,11 @@ class Legend:
                 mark = Mark(SEEN, _count(value, meaning))
                 words = "an unknown number of" if cells.is_missing(meaning) else meaning
                 told.append(f"{quoted(value)} is seen with {words} offspring")
-            elif _key(meaning) in WORDS and (_key(value), _key(meaning)) != ("1", "0"):
-                mark = Mark(WORDS[_key(meaning)])
+            elif cells.spelling(meaning) in WORDS and (
+                cells.spelling(value),
+                cells.spelling(meaning),
+            ) != ("1", "0"):
+                mark = Mark(WORDS[cells.spelling(meaning)])
                 told.append(f"{quoted(value)} is {quoted(meaning)}")
             else:
                 raise DataError(
@@ -66,23 +66,32 @@ class Legend:
                     "missed, unsurveyed, dead or removed; numbers of offspring are given as in "
                     f"{coding('offspring', {'1': '0', '2': '1', '3': 'unknown'})}."
                 )
-            self.codes[_key(value)] = mark
+            self.codes[cells.spelling(value)] = mark
         self.table.report.note(f"In the sightings, {some(told)}.")
 
     def __call__(self, text: str) -> Mark:
-        key = _key(text)
+        key = cells.spelling(text)
         if key in self.codes:
             return self.codes[key]
         if cells.is_missing(text):  # a code for NA holds for every way of writing it
             return self.codes.get("na", Mark(BLANK))
         if key in WORDS:
             return Mark(WORDS[key])
-        self.table.report.advise(
-            f"Say what other values mean, as in {coding('sightings', {'2': 'seen', '3': 'dead'})}"
-            f"; or, if they tell her offspring, {coding('offspring', {'1': '0', '2': '1'})}.",
-            skipping_helps=False,
-        )
+        self.unknown.append(text)
         raise ValueError("is not 1 (seen), 0 (missed) or a dot (no fieldwork)")
+
+    def explain_unknown(self) -> None:
+        """Advise how to give a meaning to the values that had none."""
+        if not (values := sorted(self.unknown)[:8]):
+            return
+        advice = (
+            "Say whether each other value means seen, missed, unsurveyed, dead or removed, as in "
+            + coding("sightings", dict.fromkeys(values, "seen"))
+        )
+        if all(map(str.isdecimal, values)):
+            young = {value: str(int(value) - 1) for value in ["1", *values]}
+            advice += f"; or, if they tell her offspring, {coding('offspring', young)}"
+        self.table.report.advise(f"{advice}.", skipping_helps=False)
 
 
 def _count(value: str, meaning: str) -> float:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
+from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
-from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.limits import MAX_YEARS
+from mbt_bayes.data.reading.lives import repeats
 from mbt_bayes.data.reading.lives.records import Integers
-from mbt_bayes.data.reading.report import coding, naming, option, quoted
+from mbt_bayes.data.reading.report import coding, naming, option, quoted, some
 from mbt_bayes.data.reading.sightings import occasions, strings
 from mbt_bayes.data.reading.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.data.reading.sightings.marks import BLANK, WORDS, Legend, Mark
@@ -24,14 +25,10 @@ from mbt_bayes.errors import DataError
 
 def read_matrix(table: Table) -> Encounters:
     """The encounters of a table with a row for each animal, or for each distinct history."""
-    _drop_repeated_ids(table)
+    animal, ids = repeats.one_row_each(table)
     if not len(table):
         table.report.settle(table.name, skip_faulty=False)
         raise DataError(f"{table.name} has no animals.")
-    if "id" in table:
-        animal, ids = records.animals(table)
-    else:
-        animal, ids = np.arange(len(table)), np.arange(1, len(table) + 1).astype(str).astype(object)
     counts, marks = _choose_series(table)
     legend = Legend(table, with_counts=counts is None)
     if "sightings" in table:
@@ -49,9 +46,11 @@ def read_matrix(table: Table) -> Encounters:
             f"numbers; or strings such as 0010110, named with {naming('sightings')}; or a row for "
             f"each capture, with {naming('id')} and {naming('year')}."
         )
+    legend.explain_unknown()
     found = _without_blanks(table, found)
     if counts is not None:
         found = _with_counts(table, found, _read_counts(table, counts))
+    _query_unread(table)
     grid = gather(table, ids, animal, found, unlisted=UNSURVEYED)
     years = np.unique(found.occasion).tolist()
     grid.headings = {year: year for year in years}
@@ -60,24 +59,16 @@ def read_matrix(table: Table) -> Encounters:
     return grid
 
 
-def _drop_repeated_ids(table: Table) -> None:
-    if "id" in table:
-        codes = table.codes[:, table.column("id")]
-        again = pd.Series(codes).duplicated().to_numpy() & (codes > 0)
-        table.fault(again, lambda i: f"{table.cell('id', i)} has an earlier row too")
-        table.keep(~again)
-
-
 def _choose_series(table: Table) -> tuple[Series | None, Series | None]:
     """The columns that count offspring, and those that hold the sightings."""
     if not table.has_header:
         return None, _unnamed_series(table)
     counts, others = None, []
     for series in occasions.series_in(table):
-        role, _ = names.role_of(series.name, "lives") or ("", 0)
+        role = names.role_in_lives(series.name)
         if role in ("offspring", "daughters"):
             counts = counts or series
-        elif role == "age":
+        elif role == "age" and series.name != "x":  # R writes X before a number
             raise DataError(
                 f"The columns from {quoted(table.header[series.columns[0]])} on are ages. Head "
                 "sightings with the years of the occasions, and give each animal's year of birth."
@@ -98,42 +89,52 @@ def _unnamed_series(table: Table) -> Series | None:
 
 def _share_of_marks(table: Table, columns: list[int]) -> float:
     codes, times = np.unique(table.codes[:, columns], return_counts=True)
-    texts = [re.sub(r"[.,]0+$", "", cells.plain(text)) for text in table.words[codes]]
+    texts = [cells.spelling(text) for text in table.words[codes]]
     return float(times[[text in WORDS for text in texts]].sum() / max(times.sum(), 1))
 
 
-def _cells_of(table: Table, series: Series) -> tuple[Integers, Integers, NDArray[np.int32]]:
-    """The row, the column and the code of each cell of a series."""
+def _query_unread(table: Table) -> None:
+    """Name the columns that look like years of sightings, but are headed unlike the others."""
+    unread = [
+        quoted(table.header[column])
+        for series in occasions.series_in(table, shortest=1)
+        if series.name not in map(names.key, table.options.covariates)
+        for column, number in zip(series.columns, series.numbers, strict=True)
+        if number > MAX_YEARS and column not in table.used and _share_of_marks(table, [column]) == 1
+    ]
+    if unread and table.has_header:
+        table.report.warn(
+            f"The columns {some(unread)} are not read as sightings, since they are not headed like "
+            "the others. If they are occasions, head all of them alike, with years alone."
+        )
+
+
+def _parse(
+    table: Table, series: Series, what: str, parse: Callable[[str], Any], unknown: Any = np.nan
+) -> tuple[Integers, Floats]:
+    """The row and the meaning of each cell of a series."""
     table.used |= dict.fromkeys(series.columns, "")
-    rows, columns = np.repeat(np.arange(len(table)), len(series.columns)), series.columns
-    return rows, np.tile(columns, len(table)), table.codes[:, columns].ravel()
+    titles = [quoted(table.header[column]) for column in series.columns]
+    table.report.note(f"The {what} are in the columns {titles[0]} to {titles[-1]}.")
+    rows = np.repeat(np.arange(len(table)), len(titles))
+    codes = table.codes[:, series.columns].ravel()
+
+    def cell(i: int) -> str:
+        return f"{quoted(table.words[codes[i]])} under {titles[i % len(titles)]}"
+
+    return rows, table.convert(codes, parse, cell, rows, unknown)[0]
 
 
 def _read_series(table: Table, series: Series, legend: Legend) -> Cells:
-    rows, columns, codes = _cells_of(table, series)
-    marks, _ = table.convert(
-        codes,
-        legend,
-        lambda i: f"{quoted(table.words[codes[i]])} under {quoted(table.header[columns[i]])}",
-        rows,
-        unknown=Mark(UNSURVEYED),
-    )
-    first, last = (quoted(table.header[series.columns[end]]) for end in (0, -1))
-    table.report.note(f"The sightings are in the columns {first} to {last}.")
+    rows, marks = _parse(table, series, "sightings", legend, Mark(UNSURVEYED))
     return Cells(rows, np.tile(occasions.of_series(table, series), len(table)), *marks.T)
 
 
 def _read_counts(table: Table, series: Series) -> Cells:
-    rows, columns, codes = _cells_of(table, series)
     meanings = table.options.codes.get("offspring", {})
-    counts, _ = table.convert(
-        codes,
-        lambda text: cells.count(table.number(meanings.get(text, text))),
-        lambda i: f"{quoted(table.words[codes[i]])} under {quoted(table.header[columns[i]])}",
-        rows,
+    rows, counts = _parse(
+        table, series, "offspring", lambda text: cells.count(table.number(meanings.get(text, text)))
     )
-    first, last = (quoted(table.header[series.columns[end]]) for end in (0, -1))
-    table.report.note(f"The offspring are in the columns {first} to {last}.")
     # Counts may start later than the sightings, so only numbers need the options to date them.
     numbers = np.array(series.numbers)
     if numbers.min() <= 1:

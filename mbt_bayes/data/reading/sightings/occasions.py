@@ -15,6 +15,7 @@ from mbt_bayes.errors import DataError
 
 # Such as 1981, Y.51, seen_2004, 2004 young, or the season 2004/05, which counts as its first year.
 _NUMBERED = re.compile(r"(\D*?)(\d{1,6})(?:\.0+|(?<=\d{4})[-/_](?:\d\d|\d{4}))?(\D*)")
+_MONTH = re.compile(r"^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*(?=\d{4}$)")
 _CENTURY_GAP = 50
 
 
@@ -28,8 +29,8 @@ class Series:
     dated: bool = False
 
 
-def series_in(table: Table) -> list[Series]:
-    """Every series of two or more columns, the longest first."""
+def series_in(table: Table, shortest: int = 2) -> list[Series]:
+    """Every series of columns, the longest first."""
     taken = {column for role in table.named for column in table.roles.get(role, [])}
     taken |= {c for name in table.options.covariates for c in table.find(name)}
     taken |= {c for name in table.options.aside for c in table.find(name)}
@@ -38,11 +39,11 @@ def series_in(table: Table) -> list[Series]:
     found = [Series("", list(dates), years, dated=True)]
     numbered: dict[str, dict[int, int]] = {}
     for column, title in enumerate(table.header):
-        match = _NUMBERED.fullmatch(cells.plain(title[:80]))
+        match = _NUMBERED.fullmatch(_MONTH.sub("", cells.plain(title[:80])))
         if match and column not in taken and column not in dates:
             numbered.setdefault(names.key(match[1] + match[3]), {})[column] = int(match[2])
     found += [Series(name, list(part), list(part.values())) for name, part in numbered.items()]
-    return sorted((s for s in found if len(s.columns) > 1), key=lambda s: -len(s.columns))
+    return sorted((s for s in found if len(s.columns) >= shortest), key=lambda s: -len(s.columns))
 
 
 def of_series(table: Table, series: Series) -> Integers:

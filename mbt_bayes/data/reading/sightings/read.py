@@ -29,6 +29,7 @@ def read_sightings(table: Table) -> Histories:
             return by_age.read_by_age(table)
         found = captures.read_captures(table, captures.capture_times(table, role))
         return _by_calendar(table, found.grid, found.column)
+    columns.find_frequency(table)
     _repeat_by_frequency(table)
     grid = read_matrix(table)
     removed = grid.animal[fates.removal_rows(table)]

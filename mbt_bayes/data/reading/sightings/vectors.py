@@ -8,12 +8,12 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import DEAD, SEEN, UNKNOWN, UNSURVEYED
-from mbt_bayes.data.reading.lives import records
+from mbt_bayes.data.reading.lives import covariates, records
 from mbt_bayes.data.reading.lives.records import Histories, Integers, Rows
 from mbt_bayes.data.reading.report import naming, option
 from mbt_bayes.data.reading.sightings.encounters import Encounters
 from mbt_bayes.data.reading.sightings.fates import Ends
-from mbt_bayes.data.reading.tables import cells
+from mbt_bayes.data.reading.tables import cells, names
 from mbt_bayes.data.reading.tables.classes import Width, edges_of
 from mbt_bayes.data.reading.tables.table import Mask, Table
 from mbt_bayes.errors import DataError
@@ -109,11 +109,8 @@ def _chosen(table: Table, grid: Encounters, birth_years: Floats) -> Mask:
     kept = records.in_cohorts(table, np.floor(birth_years))
     if "sex" not in table:
         return kept
-    covariates = {name.removeprefix("C(").removesuffix(")") for name in table.options.covariates}
-    if "covariates" in table.header:  # as to_frame writes it
-        listed = table.words[table.codes[0, table.header.index("covariates")]]
-        covariates |= {name for name in table.header if f"C({name})" in listed.split("; ")}
-    if any(table.column("sex") in table.find(name) for name in covariates):
+    asked = map(names.covariate_in, (*table.options.covariates, *covariates.listed_in(table)))
+    if any(table.column("sex") in table.find(name) for name in asked):
         table.report.note("Sex is a covariate, so animals of both sexes are kept.")
         return kept
     sexes = records.per_animal(table, "sex", records.sexes(table), grid.animal)

@@ -28,6 +28,7 @@ _MISSING = re.compile(
 MOVED = meanings(
     (NAN, "shipped, transferred, transfer, exported, sold, traded, donated, loaned, moved"),
     (NAN, "relocated, translocated, removed, released, withdrawn, departed, left"),
+    (NAN, "sent, export, loan, given, gifted, rehomed, dispatched"),
 )
 LOST = meanings(
     (NAN, "lost, ltf, ltfu, missing, disappeared, vanished, emigrated, dispersed, escaped")
@@ -58,6 +59,11 @@ def plain(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_DASHES)
     return text.casefold().strip()
+
+
+def spelling(text: str) -> str:
+    """A word or a code, however it is typed: 1.0 is 1, and Not_Seen is not seen."""
+    return re.sub(r"(?<=\d)[.,]0+$", "", plain(text)).replace("_", " ")
 
 
 def is_missing(text: str) -> bool:
@@ -124,7 +130,7 @@ def word(text: str, known: Mapping[str, float], wanted: str) -> float:
     """The value of one of the ``known`` words."""
     if is_missing(text):
         return NAN
-    key = re.sub(r"(?<=\d)[.,]0+$", "", plain(text)).rstrip(".").replace("_", " ")
+    key = spelling(text).rstrip(".")
     if key not in known:
         raise ValueError(f"is not {wanted}")
     return known[key]
@@ -132,7 +138,7 @@ def word(text: str, known: Mapping[str, float], wanted: str) -> float:
 
 def departure(text: str) -> str | None:
     """The word with which a fate such as "Shipped to Leipzig" says that she left."""
-    first, *rest = re.findall(r"[^\W_]+", plain(text)) or [""]
+    first, *rest = re.findall(r"[^\W_]+", re.sub(r"^on |(?<=^re)-", "", plain(text))) or [""]
     died = any(len(word) > 1 and FATES.get(word) == DIED for word in rest)
     return first if first in MOVED | LOST and not died else None
 

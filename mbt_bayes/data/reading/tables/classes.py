@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_YEARS
-from mbt_bayes.data.reading.report import naming, option
+from mbt_bayes.data.reading.report import naming, option, quoted
 from mbt_bayes.data.reading.tables import cells, names
 from mbt_bayes.data.reading.tables.table import Mask, Table
 
@@ -38,6 +38,12 @@ def read_ages(table: Table) -> tuple[Floats, Floats, Mask]:
         return cells.age(text, table.mark_for(text))
 
     starts, ends, dashes = table.parse("age", age, cells.Age(np.nan)).T
+    is_x = "age" not in table.named and table.heading("age").startswith("X")
+    if is_x and table.column("age") == 0 and np.array_equal(starts, np.arange(len(table)) + 1):
+        table.report.warn(
+            f"The column {quoted(table.heading('age'))} is taken for age, though it may only "
+            f"number the rows. If those are ages, {naming('age', table.address(0))} says so."
+        )
     if "age_end" in table:
         ends = table.parse("age_end", lambda text: _length(table, text, zero=True))
         ends[np.isnan(ends) & (starts == np.fmax.reduce(starts, initial=0))] = np.inf

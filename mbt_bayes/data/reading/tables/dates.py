@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
+from mbt_bayes.data.histories import DAYS_IN
 from mbt_bayes.data.reading.files.grid import cell_text
 from mbt_bayes.data.reading.report import option
 from mbt_bayes.data.reading.tables import cells, classes, names
 from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
-_AFTER = r"(?:,?[ t]+\d\d?:\d\d.*)?"
+_AFTER = r"(?:,?[ t]+\d\d?[:h]\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_AFTER}|(\d{{4}})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{{4}}){_AFTER}")
-_CLOCK = re.compile(r"[ t](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.?m)?")
+_CLOCK = re.compile(r"[ t](\d\d?)[:h](\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.?m)?")
 _SEASON = re.compile(r"(\d{4})[-/](\d\d|\d{4})")  # 2019/20
 _GROUPED_YEAR = re.compile(r"(1[.,' \u00a0\u202f]9|2[.,' \u00a0\u202f]0)\d\d")
 _SERIALS = (20_000, 60_000)  # a spreadsheet's numbers for the days from 1954 to 2064
 _ORIGIN = datetime.date(2000, 1, 1)  # near the data, so that a second is not lost in rounding
-_DAYS = {"weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
 _MONTHS = {"years": 12, "months": 1}
 _LAST_YEAR = 3000
 _ORDERS = ("dmy", "mdy")
@@ -130,13 +130,13 @@ def on_axis(when: datetime.date | float, unit: str) -> float:
         if unit == "years" and abs(when) > _LAST_YEAR:
             raise ValueError("is not a year; if it is a spreadsheet's date, format it as a date")
         return when
-    if unit in _DAYS:
+    if unit in DAYS_IN:
         days = float(when.toordinal() - _ORIGIN.toordinal())
         if isinstance(when, datetime.datetime):
             days += (3600 * when.hour + 60 * when.minute + when.second) / 86400
-        return days / _DAYS[unit]
+        return days / DAYS_IN[unit]
     if unit not in _MONTHS:
-        units = ", ".join([*_MONTHS, *_DAYS])
+        units = ", ".join([*_MONTHS, *DAYS_IN])
         raise DataError(f"With dates, {option('time_unit')} is one of {units}.")
     return (12 * when.year + when.month - 1 + (when.day - 1) / 31) / _MONTHS[unit]
 
@@ -173,7 +173,7 @@ def ungroup_years(table: Table) -> None:
 def times(table: Table, role: str) -> np.ndarray:
     """A column's calendar years; or, if ages are in a shorter unit, its dates in that unit."""
     unit = classes.time_unit(table)
-    if unit == "years" or (unit not in _DAYS and unit not in _MONTHS):
+    if unit == "years" or (unit not in DAYS_IN and unit not in _MONTHS):
         return years(table, role)
     order = date_order(table, [r for r in ("birth", "death", "entry", "year") if r in table])
     return table.parse(role, lambda text: on_axis(moment(text, order), unit))
@@ -192,9 +192,11 @@ def calendar_year(text: str, order: str | None, fraction: bool) -> float:
 
 def fractional_year(when: datetime.date | float) -> float:
     """A moment as a year and the part of it that has passed."""
-    if isinstance(when, datetime.date):
-        return when.year + (when.timetuple().tm_yday - 1) / 365.25
-    return on_axis(when, "years")
+    if not isinstance(when, datetime.date):
+        return on_axis(when, "years")
+    # Counted from the nearer New Year, a life of hours or days crosses it at the right moment.
+    year = min(when.year + (when.month > 6), datetime.MAXYEAR)
+    return year + (on_axis(when, "days") - on_axis(datetime.date(year, 1, 1), "days")) / 365.25
 
 
 def query_times(table: Table, moments: Collection[datetime.date | float], unit: str) -> None:
@@ -206,8 +208,13 @@ def query_times(table: Table, moments: Collection[datetime.date | float], unit: 
             "dates, format them as dates."
         )
     timed = {isinstance(m, datetime.datetime) for m in moments if isinstance(m, datetime.date)}
-    if unit in _DAYS and len(timed) > 1:
+    if unit in DAYS_IN and len(timed) > 1:
         table.report.warn("Some dates have a time of day. Those with none are taken as midnight.")
+    elif unit in ("hours", "minutes") and timed == {False}:
+        table.report.warn(
+            f"Ages are in {unit}, but no date has a time of day, so all are taken as midnight. "
+            "Write a time in the same cell as its date, as in 2020-01-31 18:00."
+        )
 
 
 def study_limit(name: str, value: object, order: str | None, unit: str, dated: bool) -> float:
@@ -215,7 +222,7 @@ def study_limit(name: str, value: object, order: str | None, unit: str, dated: b
     after = name == "end"
     try:
         when = moment(cell_text(value), order)
-        if isinstance(when, datetime.datetime) and unit in _DAYS:
+        if isinstance(when, datetime.datetime) and unit in DAYS_IN:
             return on_axis(when, unit)
         if isinstance(when, datetime.date):
             return on_axis(when + datetime.timedelta(days=after), unit)

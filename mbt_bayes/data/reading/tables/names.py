@@ -99,9 +99,10 @@ MEANINGS = {
     "?fertility_rate": ["fertility", "birth_rate"],
 }
 JOINABLE = ("id", "mother")
+_UNITS = ("year yr y", "month mo", "week wk", "day d", "hour hr h", "minute")
 UNITS = {
     spelling: unit + "s"
-    for unit, *short in map(str.split, ("year yr y", "month mo", "week wk", "day d", "hour hr"))
+    for unit, *short in map(str.split, _UNITS)
     for stem in (unit, *short)
     for spelling in (stem, stem + "s")
 }
@@ -110,7 +111,7 @@ _FILLERS = _LINKS | {"n", "no", "nr", "nb", "num", "number", "count", "total", "
 _FLAG_NAMES = ("died", "dead", "survived", "survival", "alive")
 _WHEN = {"this", "that", "next", "to", "by", "during", "end", "year", "season", "class", "interval"}
 _WHEN |= {"flag", "yes", "y", "yn", "0", "1", "01"}
-_SYMBOLS = {"qx", "nqx", "lx", "px", "mx", "nmx", "nx", "dx", "bx", "asfr"}
+SYMBOLS = {"qx", "nqx", "lx", "px", "mx", "nmx", "nx", "dx", "bx", "asfr"}
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _PER = re.compile(r"(?:per|/|x)[ _]*(10[0, ]*0|thousand|cent)")
 _PER_TIME = re.compile(r"per (?:\d+ )*(?:(person|woman|female|animal) )?years?")
@@ -162,13 +163,13 @@ def role_of(name: str, kind: str) -> tuple[str, int] | None:
     outer = words_of(_PER.sub(" ", _BRACKETS.sub(" ", name)))
     inner = [key(part) for part in _BRACKETS.findall(name)]
     bare = [word for word in outer if word not in _FILLERS]
-    spellings = [key(name), *(symbol for symbol in inner if symbol in _SYMBOLS)]
+    spellings = [key(name), *(symbol for symbol in inner if symbol in SYMBOLS)]
     if "mx" in spellings[1:] and bare[:1] in (["fertility"], ["fecundity"], ["mortality"]):
         spellings[1:] = ["deathrate" if bare[0] == "mortality" else "fertility"]
     spellings += ["".join(outer), "".join(w for w in outer if w not in _LINKS), "".join(bare)]
     if bare[-1:] and bare[-1] in UNITS and {"age", "width"} & set(bare):
         spellings.append("".join(bare[:-1]))
-    if bare[-1:] and bare[-1] in _SYMBOLS and index.get("".join(bare[:-1])):
+    if bare[-1:] and bare[-1] in SYMBOLS and index.get("".join(bare[:-1])):
         spellings.append(bare[-1])
     if kind == "lives" and bare[:1] and bare[0] in _FLAG_NAMES and set(bare[1:]) <= _WHEN:
         spellings.append(bare[0])
@@ -177,6 +178,18 @@ def role_of(name: str, kind: str) -> tuple[str, int] | None:
         return _PER_TIME_ROLES.get(found[0], [found[0]] * 2)[bool(per[1])], found[1]
     # In a life table, a capital makes another quantity of a symbol, so Lx gives way to lx.
     return (found[0], found[1] + 1) if found and capital_of(name) else found
+
+
+def role_in_lives(name: str) -> str:
+    """The role that a name has among records of individuals; empty if it has none."""
+    found = role_of(name, "lives")
+    return found[0] if found else ""
+
+
+def covariate_in(term: str) -> str:
+    """A covariate's name without the C() that makes categories of its numbers."""
+    match = re.fullmatch(r"C\((.+)\)", term)
+    return match[1] if match else term
 
 
 def capital_of(name: str) -> str:

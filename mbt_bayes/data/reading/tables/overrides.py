@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -60,7 +59,7 @@ def _translate(table: Table, name: str, columns: list[int], meanings: Mapping[st
     exact = any(columns == table.roles.get(role) for role in names.JOINABLE)
 
     def key(text: str) -> str:
-        return text if exact else re.sub(r"(?<=\d)[.,]0+$", "", cells.plain(text))
+        return text if exact else cells.spelling(text)
 
     known = {key(value): meaning for value, meaning in meanings.items()}
     present = set()

@@ -5,12 +5,10 @@ from __future__ import annotations
 import re
 
 import numpy as np
-import pandas as pd
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.reading.lives import covariates
-from mbt_bayes.data.reading.report import quoted, some
-from mbt_bayes.data.reading.tables import cells, names, overrides
+from mbt_bayes.data.reading.tables import cells, names, overrides, side_by_side
 from mbt_bayes.data.reading.tables.table import Table
 
 _EMPTY = 10  # added to the rank of a column with no values, so that any other comes first
@@ -38,26 +36,14 @@ def _free_columns(table: Table, named: dict[str, list[int]], kind: str) -> dict[
     titles = dict(enumerate(table.header))
     if kind == "rates":
         titles = {column: _NUMBERED_COPY.sub("", title) for column, title in titles.items()}
+        titles = side_by_side.without_sexes(titles)
+    chosen = [column for columns in named.values() for column in columns]
     # The user's choice among columns of one name leaves the others no second meaning.
-    taken = {titles[column] for columns in named.values() for column in columns}
-    aside = [*table.options.aside, *map(covariates.bare, covariates.listed_in(table))]
-    unwanted = {column for name in aside for column in table.find(name)} | _not_female(table)
+    taken = {titles[column] for column in chosen}
+    aside = [*table.options.aside, *map(names.covariate_in, covariates.listed_in(table))]
+    unwanted = {column for name in aside for column in table.find(name)}
+    unwanted |= side_by_side.of_other_groups(table, titles, chosen)
     return {c: title for c, title in titles.items() if title not in taken and c not in unwanted}
-
-
-def _not_female(table: Table) -> set[int]:
-    """Where the sexes stand side by side under a heading each, the columns of the others."""
-    groups = pd.Series([cell or None for cell in table.above], dtype=object).ffill().fillna("")
-    sexes = [{cells.SEXES.get(w) for w in names.words_of(g) if len(w) > 1} for g in groups]
-    female = [c for c, sex in enumerate(sexes) if cells.FEMALE in sex and cells.MALE not in sex]
-    theirs = {table.header[column] for column in female} - {""}
-    others = {c for c, name in enumerate(table.header) if name in theirs and c not in female}
-    if others:
-        table.report.note(
-            f"The columns under {quoted(groups[female[0]])} are used, and not their namesakes "
-            f"(numbers {some(column + 1 for column in sorted(others))})."
-        )
-    return others
 
 
 def _keep_borne_out(table: Table, role: str, ranks: dict[int, list[int]], kind: str) -> None:
@@ -83,34 +69,47 @@ def _objection(table: Table, role: str, column: int, kind: str) -> str | None:
         texts = {cells.plain(text) for text in table.words[np.unique(table.codes[:, column])]}
         is_flag = len(texts) > 1 and texts <= {"true", "false", "yes", "no"}
         return "it holds only yes and no" if is_flag else None
-    if role == "age" and kind == "lives" and (reason := _against_ages_of_animals(table, column)):
-        return reason
-    values = _numbers(table, column)
-    counts_rows = len(table) > 1 and np.array_equal(values, np.arange(1, len(table) + 1))
-    if role == "alive" and counts_rows and len(table) > 2:
+    if role == "age":
+        return _against_ages(table, column, kind)
+    if role == "alive" and len(table) > 2 and _counts_rows(table, column):
         return "it numbers the rows"
-    # R calls its row numbers X, whereas a life table's ages are x.
-    if role == "age" and counts_rows and column == 0 and table.header[0].startswith("X"):
-        return "it may only number the rows"
-    if role == "survivorship" and not np.isclose(np.log10(np.fmax(values, 1e-300).max()) % 1, 0):
-        return (
-            "it does not start at a radix such as 1 or 1000: Lx with a capital is the time lived "
-            "in a class, and lx the survivors to its start"
-        )
     return None
 
 
-def _against_ages_of_animals(table: Table, column: int) -> str | None:
-    ages = _numbers(table, column)
-    if "year" in table and "birth" in table:
+def _against_ages(table: Table, column: int, kind: str) -> str | None:
+    """R calls its row numbers X, whereas a life table's ages are x."""
+    ages, is_x = _numbers(table, column), table.header[column].startswith("X")
+    dated = kind == "lives" and "year" in table and "birth" in table
+    if dated:
         elapsed = _numbers(table, table.roles["year"][0]) - _numbers(table, table.roles["birth"][0])
-        if np.mean(np.abs(ages - elapsed) >= 1) > 0.1:
+        if np.mean(np.abs(ages - elapsed) > 1) > 0.1:
             return "it is not the year less the year of birth"
     owner = table.roles.get("id") or table.roles.get("mother")
-    several = owner is not None and np.ptp(table.codes[:, owner[0]]) > 0
-    if several and len(table) > 2 and len(np.unique(table.codes[:, column])) == len(table):
+    several = kind == "lives" and owner and np.ptp(table.codes[:, owner[0]]) > 0
+    distinct = len(table) > 2 and len(np.unique(table.codes[:, column])) == len(table)
+    if several and distinct and (is_x or dated or 0 not in ages):
         return "no two animals share a value in it, as if it numbered the rows"
+    if is_x and column == 0 and _counts_rows(table, column) and (dated or _has_other_ages(table)):
+        return "it may only number the rows"
     return None
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    return len(table) > 1 and np.array_equal(_numbers(table, column), np.arange(1, len(table) + 1))
+
+
+def _has_other_ages(table: Table) -> bool:
+    """Whether a column after the first may hold the ages: by its name, or by its rising values."""
+    for column, title in enumerate(table.header[1:], 1):
+        role = names.role_in_lives(title)
+        if role == "age":
+            return True
+        firsts = [re.search(r"\d+([.,]\d+)?", text) for text in table.words[table.codes[:, column]]]
+        starts = [float(first[0].replace(",", ".")) for first in firsts if first]
+        rises = len(starts) > max(len(table) - 2, 1) and np.all(np.diff(starts) >= 0)
+        if rises and starts[-1] > starts[0] and not (role or names.role_of(title, "rates")):
+            return True
+    return False
 
 
 def _numbers(table: Table, column: int) -> Floats:

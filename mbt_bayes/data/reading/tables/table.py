@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.reading.files.grid import Grid
 from mbt_bayes.data.reading.files.sources import Source, name_of, open_grid
-from mbt_bayes.data.reading.report import Options, Report, naming, quoted, some
+from mbt_bayes.data.reading.report import Options, Report, naming, option, quoted, some
 from mbt_bayes.data.reading.tables import cells, names
 from mbt_bayes.data.reading.tables.decoration import (
     are_units,
@@ -56,7 +56,7 @@ class Table:
         self.doubts: dict[str, str] = {}  # for a role, why a column of its name does not have it
         self.joined: list[int] = []  # columns made from others, which stand beyond the file's own
         self.title, self.span = "", self.codes.shape[1]
-        self.above: list[str] = []  # the row above the header, which may group its columns
+        self._above: list[str] = []  # the row above the header
         self.header = [str(column + 1) for column in range(self.codes.shape[1])]
         top, score = find(grid.head())
         self.has_header = score > 0 or options.layout == "wide"
@@ -71,6 +71,12 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def groups(self) -> list[str]:
+        """For each column, the heading that stands over it and its neighbours, if any does."""
+        above = self._above + [""] * (len(self.header) - len(self._above))
+        return list(accumulate(above, lambda left, cell: cell or left))
 
     def hold(self, grid: Grid) -> None:
         """Take the rows of a grid as the table's own."""
@@ -101,7 +107,7 @@ class Table:
             self.keep(slice(rows, None))
 
     def _take_header(self, top: int) -> None:
-        self.above = self.words[self.codes[top - 1]].tolist() if top else []
+        self._above = self.words[self.codes[top - 1]].tolist() if top else []
         self.skip_title(top)
         header, self.span = self.codes[0], int(self.lengths[0])
         self.header = self.words[header].tolist()
@@ -166,9 +172,11 @@ class Table:
     def lacks(self, name: str, purpose: str) -> DataError:
         """The error for a column that the user names and the table does not have."""
         titles = self.header if self.has_header else self.row(0)
+        garbled = self.separator and not (name.isascii() or "".join(titles).isascii())
         return DataError(
             f"{self.name} has no column {quoted(name)} (for {purpose}); it has "
             f"{some(map(quoted, filter(None, titles)), 30)}."
+            + (f" If the accents are wrong, give its {option('encoding')}." if garbled else "")
         )
 
     def without(self, role: str, advice: str = "") -> DataError:
@@ -214,7 +222,11 @@ class Table:
             raise self.without(role)
         first, *others = self.roles[role]
         if any((self.codes[:, first] != self.codes[:, other]).any() for other in others):
-            titles = some(quoted(self.header[column]) for column in self.roles[role])
+            titles = some(
+                quoted(self.header[c]) + (f" under {quoted(group)}" if group else "")
+                for c, group in enumerate(self.groups)
+                if c in self.roles[role]
+            )
             numbers = some(column + 1 for column in self.roles[role])
             choices = [naming(r, self.address(first)) for r in names.MEANINGS.get(role, [role])]
             raise DataError(
