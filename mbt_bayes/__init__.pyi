@@ -44,5 +44,9 @@ from .selection.select import select_phases as select_phases
 from .tree.scenario import Catastrophe as Catastrophe
 from .tree.scenario import Change as Change
 from .tree.scenario import Scenario as Scenario
+from .years.hindcast import Hindcast as Hindcast
+from .years.hindcast import hindcast as hindcast
+from .years.rates import plot_years as plot_years
+from .years.rates import yearly_rates as yearly_rates
 
 __version__: str

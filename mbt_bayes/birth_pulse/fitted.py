@@ -127,6 +127,12 @@ class FittedPulse(PulseTrees):
             return super()._redraw(data, windows, rng)
         return self._prepare(Stage.of, data).draw(self._values(0), windows, rng)
 
+    def _in_new_years(self, rng: np.random.Generator) -> Self:
+        """The same trees, with the effects of the data's years drawn afresh."""
+        normals = rng.standard_normal(self.parameters["year_effect"].shape)
+        effects = self.parameters["year_factor"] @ normals
+        return replace(self, parameters={**self.parameters, "year_effect": effects})
+
     def _values(self, row: int) -> Values:
         return {name: values[row] for name, values in self.parameters.items()}
 

@@ -114,6 +114,11 @@ def check_suits(options: Options, data: Data) -> None:
                 "covariates need the lives of individuals."
             )
         return
+    if not data._informative:
+        raise DataError(
+            "These lives hold no count, no death and no later look at any female, so there is "
+            "nothing to fit."
+        )
     conditions = data._conditions()
     if "year" in wanted and "year" not in conditions:
         raise DataError(

@@ -1,0 +1,128 @@
+"""Simulated seasonal breeders whose rates are no splines, and the ways they might be studied.
+
+The lives are drawn here with plain NumPy, so that they owe nothing to the package's own simulator.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+from scipy.stats import norm
+
+import mbt_bayes as mbt
+from mbt_bayes.birth_pulse.trees import PulseTrees
+from verification.common import FALSE_ALARM
+
+AGES = np.arange(60.0)
+EARLY, REST = 0.15, 0.6
+ALIKE = np.zeros(3)
+
+
+def siler(young: float, constant: float, old: float, ageing: float) -> np.ndarray:
+    """Each year's integral of young exp(-1.5 x) + constant + old exp(ageing x)."""
+    edges = np.arange(len(AGES) + 1)
+    rising = old / ageing * np.exp(ageing * edges)
+    return np.diff(-young / 1.5 * np.exp(-1.5 * edges) + constant * edges + rising).clip(max=20)
+
+
+class Year(NamedTuple):
+    """What befell some females in one year."""
+
+    in_season: np.ndarray
+    daughters: np.ndarray
+    has_bred: np.ndarray
+    survives: np.ndarray
+
+
+@dataclass(frozen=True)
+class Species:
+    """By age: the hazard, a resting female's chance of breeding, and the mean litter."""
+
+    hazard: np.ndarray
+    breeding: np.ndarray
+    litter: np.ndarray
+    memory: float
+
+    @cached_property
+    def tree(self) -> PulseTrees:
+        """The true curves."""
+        return self.shifted(ALIKE)
+
+    def shifted(self, shifts: np.ndarray) -> PulseTrees:
+        """With shifts of the first year's log hazard, of later ones, and of breeding's log odds."""
+        hazard = self.hazard * np.exp(np.where(AGES == 0, shifts[0], shifts[1]))
+        breeding = expit(logit(self.breeding) + shifts[2])
+        options = {"regularity": 1e6, "early": EARLY, "memory": self.memory, "rest": REST}
+        return PulseTrees.from_probabilities(-np.expm1(-hazard), breeding, self.litter, **options)
+
+    def year(
+        self, age: np.ndarray, has_bred: np.ndarray, shifts: np.ndarray, rng: np.random.Generator
+    ) -> Year:
+        """``shifts`` is as for ``shifted``, with a second axis if it differs between females."""
+        hazard = self.hazard[age] * np.exp(np.where(age == 0, shifts[0], shifts[1]))
+        lasts = rng.standard_exponential(len(age)) / hazard
+        chance = expit(logit(self.breeding[age]) + self.memory * has_bred + shifts[2])
+        breeds = (lasts > EARLY) & (rng.random(len(age)) < chance)
+        daughters = breeds * (1 + rng.poisson(self.litter[age] - 1))
+        remembers = has_bred & (rng.random(len(age)) > REST)
+        return Year(lasts > EARLY, daughters, breeds | remembers, lasts > 1)
+
+    def lives(self, size: int, rng: np.random.Generator) -> list[list[int]]:
+        """Whole lives, from birth to death."""
+        vectors: list[list[int]] = [[] for _ in range(size)]
+        who, has_bred, age = np.arange(size), np.zeros(size, bool), 0
+        while len(who):
+            year = self.year(np.full(len(who), age), has_bred, ALIKE, rng)
+            for female, count, survives in zip(who, year.daughters, year.survives, strict=True):
+                vectors[female] += [int(count)] if survives else [int(count), -1]
+            who, has_bred, age = who[year.survives], year.has_bred[year.survives], age + 1
+        return vectors
+
+
+SPECIES = {
+    "Siler": Species(
+        siler(0.9, 0.1, 0.015, 0.35),
+        0.5 * (AGES >= 1) * (1 - np.exp(-AGES / 1.2)) * np.exp(-((AGES / 11) ** 3)),
+        1 + 0.5 * np.exp(-(((AGES - 4) / 5) ** 2)),
+        memory=0.8,
+    ),
+    "sharp end": Species(
+        siler(0.4, 0.03, 0.002, 0.22),
+        0.3 * ((AGES >= 3) & (AGES < 12)),
+        np.ones(len(AGES)),
+        memory=-1.0,
+    ),
+}
+
+
+def covered(fit: Any, truth: PulseTrees, slack: float = 0.0) -> pd.DataFrame:
+    """The fit's bands at every age of its data, and whether each holds the truth.
+
+    Left out are the points that no fit could miss: survival to age 0, and a fertility before the
+    first breeding that band and truth both put at exactly 0. ``slack`` widens fertility's band.
+    """
+    bands = fit.bands().query("curve != 'detection' and (curve != 'survival' or age > 0)")
+    true = bands.groupby("curve").age.transform(lambda ages: getattr(truth, ages.name)(ages))
+    room = np.where(bands.curve == "fertility", slack, 1e-9)
+    bands = bands.assign(true=true, held=true.between(bands.lower - room, bands.upper + room))
+    return bands[(bands.curve != "fertility") | (bands.upper > 0) | (true > 0)]
+
+
+def fit_pulse(lives: mbt.LifeVectors, seed: int, **options: Any) -> mbt.Posterior:
+    """The default fit but for half the draws, which are added back if the diagnostics ask."""
+    cycle = mbt.BirthPulse(**options)
+    return mbt.fit(
+        lives, life_cycle=cycle, seed=seed, draws=500, max_draws=8000, jobs=1, progress=False
+    )
+
+
+def within_nominal(coverage: pd.DataFrame, error: pd.DataFrame) -> bool:
+    """Whether no cell is significantly outside 92% to 98%. Those that are, are named."""
+    margin = norm.isf(FALSE_ALARM / coverage.size) * error
+    outside = ((coverage + margin < 0.92) | (coverage - margin > 0.98)).stack()
+    for cell, share in coverage.stack()[outside].items():
+        print(f"Outside 92% to 98%: {cell} has {share:.3f}")
+    return not outside.any()

@@ -1,0 +1,94 @@
+"""Coverage of slopes, the variation between years, and the equilibrium.
+
+Each data set is a simulated population followed for 25 years, in good and bad ones, with crowding,
+two sites and a trait. The check fails if the share of 95% intervals that hold any one true value is
+significantly outside 92% to 98%.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+import mbt_bayes as mbt
+from verification.common import Runner, show
+from verification.seasonal import SPECIES, fit_pulse, within_nominal
+
+DATASETS, SETTLING, YEARS, FOUNDERS = 60, 8, 25, 60
+ANIMAL = SPECIES["Siler"]
+YEAR_FACTOR = np.array([[0.45, 0, 0], [0.2, 0.25, 0], [-0.3, 0, 0.35]])
+CROWDING, USUAL = np.array([0.01, 0.004, -0.006]), 70  # for each female aged 1 or more
+SOUTH, TRAIT = 0.3, -0.2  # on the log hazard
+SHIFTED = ("first-year mortality", "later mortality", "breeding")
+TRUTH = {
+    "mortality: site[T.south]": SOUTH,
+    "mortality: trait": TRAIT,
+    **{f"{name}: females": slope for name, slope in zip(SHIFTED, CROWDING, strict=True)},
+    **{
+        f"years: sd of {name}": sd
+        for name, sd in zip(SHIFTED, np.linalg.norm(YEAR_FACTOR, axis=1), strict=True)
+    },
+}
+
+
+def population(rng: np.random.Generator) -> mbt.LifeVectors:
+    """All who lived in the study's years. Site and trait are drawn anew for each daughter."""
+    born, vectors = -rng.integers(1, 5, FOUNDERS), [[] for _ in range(FOUNDERS)]
+    south, trait = rng.random(10**5) < 0.5, rng.standard_normal(10**5)
+    has_bred, alive, census = np.zeros(10**5, bool), np.arange(FOUNDERS), {}
+
+    def live(who: np.ndarray, year: int, shifts: np.ndarray) -> tuple[np.ndarray, int]:
+        own = np.outer([1, 1, 0], SOUTH * south[who] + TRAIT * trait[who])
+        found = ANIMAL.year(year - born[who], has_bred[who], shifts[:, None] + own, rng)
+        has_bred[who] = found.has_bred
+        for female, count, survives in zip(who, found.daughters, found.survives, strict=True):
+            if year >= SETTLING:
+                vectors[female] += [int(count)] if survives else [int(count), -1]
+        return who[found.survives], int(found.daughters.sum())
+
+    for year in range(SETTLING + YEARS):
+        census[year] = len(alive)
+        shifts = YEAR_FACTOR @ rng.standard_normal(3) + CROWDING * (len(alive) - USUAL)
+        alive, daughters = live(alive, year, shifts)
+        young = len(born) + np.arange(daughters)
+        born, vectors = np.append(born, [year] * daughters), vectors + [[] for _ in young]
+        alive = np.append(alive, live(young, year, shifts)[0]).astype(int)
+        born = born.astype(int)
+    kept = [female for female, vector in enumerate(vectors) if vector]
+    entry = np.maximum(SETTLING - born[kept], 0)
+    padded = [[-2] * age + vectors[female] for female, age in zip(kept, entry, strict=True)]
+    return mbt.LifeVectors(
+        [vector if vector[-1] == -1 else [*vector, -2] for vector in padded],
+        entry=entry,
+        birth_years=born[kept],
+        covariates={"site": np.where(south[kept], "south", "north"), "trait": trait[kept]},
+        yearly=pd.DataFrame({"females": census}),
+        label="simulated",
+    )
+
+
+def true_equilibrium() -> float:
+    """Of the north, for an average trait, in the typical year."""
+
+    def excess(females: float) -> float:
+        return float(ANIMAL.shifted(CROWDING * (females - USUAL)).net_reproduction()) - 1
+
+    return brentq(excess, 0, 1000)
+
+
+def held(number: int) -> dict[str, bool]:
+    lives = population(np.random.default_rng([8, number]))
+    options = {"years": True, "density": "females", "census_from": 1}
+    fit = fit_pulse(lives, number, mortality="s(age) + site + trait", **options)
+    bands = fit.coefficients().loc[list(TRUTH)]
+    found = pd.Series(TRUTH).between(bands.lower, bands.upper).to_dict()
+    north = fit.at(site="north", trait=0.0)
+    _, lower, upper = north.band(lambda trees: trees[::4]._dynamics(mbt.Scenario()).equilibrium())
+    return found | {"equilibrium": lower <= true_equilibrium() <= upper, "converged": fit.converged}
+
+
+def verify(run: Runner) -> bool:
+    found = pd.DataFrame(run(held, [(number,) for number in range(DATASETS)]))
+    converged, shares = found.pop("converged"), found.mean().to_frame("held")
+    show(f"{DATASETS} simulated populations; {converged.sum()} converged, and all are kept", shares)
+    print(f"All together: {shares.held.mean():.3f}")
+    return within_nominal(shares, 0 * shares + np.sqrt(0.95 * 0.05 / DATASETS))
