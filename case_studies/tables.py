@@ -56,3 +56,8 @@ def summaries(fits: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = pd.concat({name: fit.summary() for name, fit in fits.items()}, names=["fit"])
     shown = {name: [interval(*row) for row in table.loc[name].to_numpy()] for name in fits}
     return table, pd.DataFrame(shown, pd.Index(QUANTITIES.values(), name=""))
+
+
+def quoted(check: Any) -> str:
+    """What a predictive check says, as a quoted list."""
+    return "\n\n" + "\n".join(f"> - {line}" for line in repr(check).splitlines()) + "\n\n"

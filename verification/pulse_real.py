@@ -59,7 +59,7 @@ def _seeds_agree(defaults: pd.DataFrame) -> bool:
     show(f"The worst of {len(SEEDS)} seeds", table)
     share = table.outside.sum() / table.rates.sum()
     print(f"{share:.1%} of the observed rates lie outside their intervals.")
-    scores = (table.LOO >= pd.Series(LEAST_LOO)[table.index]).all()
+    scores = (pd.Series(LEAST_LOO)[table.index] <= table.LOO).all()
     steady = (table.converged == len(SEEDS)).all() and (table.disagreement < 0.1).all()
     return bool(scores and steady and share <= MOST_OUTSIDE)
 

@@ -1,5 +1,6 @@
 """Plan a release from simulated songbird data: which age, how many, one release or several."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,8 @@ SCHEDULES = {
     "10 in years 0 and 5": (0, 5),
     "5 in years 0, 3, 6, 9": (0, 3, 6, 9),
 }
+VARYING = ("first_year_mortality", "later_mortality", "breeding")
+YEARS = {"all alike": None, "mild": (0.25, 0.2, 0.3), "harsh": (0.7, 0.7, 0.6)}  # their deviations
 
 
 def describe(study: Study, fit: mbt.Posterior) -> None:
@@ -77,10 +80,12 @@ def _draw_risks(ax: Any, table: pd.DataFrame, colour: str, label: str, band: boo
     ax.set_ylabel(f"Probability of extinction in {HORIZON} years")
 
 
-def needed(source: Any, age: float, site: mbt.Scenario) -> list[int | str]:
-    """The founders for each of ``TARGETS``, or the risk that no number of them removes."""
+def needed(
+    source: Any, age: float, site: mbt.Scenario, targets: Sequence[float] = TARGETS
+) -> list[int | str]:
+    """The founders for each target, or the risk that no number of them removes."""
     answers: list[int | str] = []
-    for risk in TARGETS:
+    for risk in targets:
         try:
             answers.append(mbt.founders_needed(source, age, risk, scenario=site, **SEEDED))
         except mbt.UnreachableRiskError as error:
@@ -153,6 +158,28 @@ def one_or_several(study: Study, source: Any, age: float) -> None:
     study.say(runs=f"{effort['replicates']:,}")
 
 
+def good_and_bad_years(study: Study, lives: mbt.LifeVectors, age: float) -> None:
+    """What variation between years, which these data cannot show, would do to the plan."""
+    cycle = mbt.BirthPulse(births="spread")
+    fit = study.step("Birth pulse", mbt.fit, lives, life_cycle=cycle, **SEEDED)
+    effort, rows = {"replicates": 20_000 if study.full else 1000, **SEEDED}, {}
+    for name, sizes in YEARS.items():
+        years = sizes and dict(zip(VARYING, sizes, strict=True), correlation=0.5)
+        site = replace(SITES["20% die on release"], years=years)
+        release = replace(site, founders={age: 20})
+        totals = (
+            study.step(f"Years, {name}", mbt.project, fit, release, **effort).summary().estimate
+        )
+        rows[name] = {
+            "growth through the years": totals.get("stochastic_growth_rate", totals.growth_rate),
+            "risk with 20 females": totals.extinction,
+            "females for a 5% risk": study.step(
+                f"Founders, {name}", needed, fit, age, site, [0.05]
+            )[0],
+        }
+    study.table("years", pd.DataFrame.from_dict(rows, orient="index").rename_axis("years"))
+
+
 def main() -> None:
     study = Study.from_command("reintroduction", __doc__)
     lives = mbt.example("robin-like")
@@ -166,6 +193,7 @@ def main() -> None:
     how_many(study, {"posterior": source, "MLE": mle.tree, "truth": TRUTH}, age, axes[1])
     study.figure("founders", axes)
     one_or_several(study, source, age)
+    good_and_bad_years(study, lives, age)
     study.finish()
 
 

@@ -1,4 +1,4 @@
-"""Repeat the paper's black robin analysis on red squirrels, and ask what would make them grow."""
+"""Repeat the paper's analysis on red squirrels, set birth pulse beside it, and decide with both."""
 
 from pathlib import Path
 
@@ -7,9 +7,9 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from case_studies.figures import grid
-from case_studies.squirrels import growth
+from case_studies.squirrels import growth, pulse
 from case_studies.study import SEEDED, Study
-from case_studies.tables import fewest_near_best, interval, risks, summaries
+from case_studies.tables import fewest_near_best, interval, quoted, summaries
 
 SOURCE = (
     "The data are those of McFarlane, Boutin, Humphries and others (2015), Dryad, "
@@ -19,7 +19,6 @@ SOURCE = (
 COHORTS = (1987, 2002)
 PARTITIONS = [(K, M) for M in (2, 3, 4) for K in range(4)]
 MOST_PHASES = 8  # for the fits, whatever the criteria prefer
-YEARS = 10
 
 
 def read(path: Path) -> mbt.LifeVectors:
@@ -30,11 +29,6 @@ def read(path: Path) -> mbt.LifeVectors:
     )
 
 
-def daughters_to_come(lives: mbt.LifeVectors, age: int) -> float:
-    """The mean daughters still to be born to the females who reached an age."""
-    return np.mean([sum(k for k in life[age:] if k > 0) for life in lives if len(life) > age + 1])
-
-
 def describe(study: Study, lives: mbt.LifeVectors) -> None:
     """The sample, with two checks on it from the file's other columns."""
     rows = pd.read_csv(study.files[0])
@@ -42,7 +36,7 @@ def describe(study: Study, lives: mbt.LifeVectors) -> None:
     late = females[COHORTS[0] + 10 < females.BYEAR].drop_duplicates("animal")
     study.say(
         lives=f"{len(lives):,}",
-        daughters=f"{daughters_to_come(lives, 0):.3f}",
+        daughters=f"{pulse.daughters_to_come(lives, 0):.3f}",
         half_ars=f"{females.groupby('animal').ARS.sum().mean() / 2:.3f}",
         unlisted=f"{1 - late.dam.isin(rows.animal).mean():.0%}",
     )
@@ -104,35 +98,22 @@ def fit_all(study: Study, lives: mbt.LifeVectors, phases: int) -> mbt.Posterior:
         phases=phases,
         replicates=options["replicates"],
         diagnosis=fit.diagnostics(),
-        flags="\n\n" + "\n".join(f"> - {line}" for line in repr(check).splitlines()) + "\n\n",
+        flags=quoted(check),
         mortality_change=interval(*rise, digits=2),
         fertility_change=interval(*fall, digits=2),
     )
     return fit
 
 
-def best_founder(study: Study, source: mbt.Posterior | mbt.MBT, lives: mbt.LifeVectors) -> None:
-    """One female's family by her age: within a horizon, since every family dies out at last."""
-    table = study.step(
-        "Founders", mbt.compare_founder_ages, source, range(7), horizon=YEARS, **SEEDED
-    ).sort_index()
-    table["observed_daughters_to_come"] = [daughters_to_come(lives, int(x)) for x in table.index]
-    shown = {
-        f"extinction in {YEARS} years": risks(table),
-        "probability of being the best": table.probability_best.map("{:.2f}".format),
-        "observed daughters still to come": table.observed_daughters_to_come,
-    }
-    study.table("founders", table, pd.DataFrame(shown).rename(index="{:g}".format))
-
-
 def main() -> None:
     study = Study.from_command("squirrels", __doc__, ["ARS_dryadcopy.csv"], SOURCE)
     lives = study.step("Reading", read, study.files[0])
     describe(study, lives)
-    fit = fit_all(study, lives, choose_phases(study, lives))
-    source = fit if study.full else fit.trees[::20]
-    best_founder(study, source, lives)
-    growth.report(study, source, lives)
+    fits = {"birth flow": fit_all(study, lives, choose_phases(study, lives))}
+    fits["birth pulse"] = pulse.beside(study, fits["birth flow"])
+    sources = {name: fit if study.full else fit.trees[::20] for name, fit in fits.items()}
+    pulse.founders(study, sources, lives)
+    growth.report(study, sources, lives)
     study.finish()
 
 

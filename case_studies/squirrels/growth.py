@@ -34,10 +34,10 @@ def _root(function: Callable[[float], float]) -> float:
     return brentq(function, 0, 0.9, xtol=1e-3) if function(0) < 0 < function(0.9) else np.nan
 
 
-def cuts_needed(source: Any, ages: tuple[float, float]) -> list[float]:
-    """The cuts at which growth has a probability of a half, and of 95%."""
+def cuts_needed(source: Any, ages: tuple[float, float], odds: tuple = (0.5, 0.95)) -> list[float]:
+    """The cuts at which growth has each of these probabilities."""
     growing = cache(lambda cut: outlook(source, ages, cut).growing)  # the searches share their ends
-    return [_root(lambda cut, p=p: growing(cut) - p) for p in (0.5, 0.95)]
+    return [_root(lambda cut, p=p: growing(cut) - p) for p in odds]
 
 
 def cut_from_life_table(rates: mbt.GlobalRates, ages: tuple[float, float]) -> float:
@@ -51,8 +51,9 @@ def cut_from_life_table(rates: mbt.GlobalRates, ages: tuple[float, float]) -> fl
     return _root(excess)
 
 
-def report(study: Study, source: Any, lives: mbt.LifeVectors) -> None:
-    """The figure of growth against the cut, and the table of the cuts that suffice."""
+def report(study: Study, sources: dict[str, Any], lives: mbt.LifeVectors) -> None:
+    """Birth pulse's growth against the cut, and the cuts that suffice under each life cycle."""
+    source, flow = sources["birth pulse"], sources["birth flow"]
     rates, axes, rows, curves = lives.to_rates(), grid(1, 2), {}, {}
     for colour, dashes, (stage, ages) in zip(
         COLOURS, ("-", "--", "-."), STAGES.items(), strict=False
@@ -63,7 +64,8 @@ def report(study: Study, source: Any, lives: mbt.LifeVectors) -> None:
         axes[0].fill_between(percent, curve.lower, curve.upper, color=colour, alpha=0.15, lw=0)
         axes[1].plot(percent, curve.growing, marker="o", ms=3, **style)
         needed = study.step(f"Cut needed, {stage}", cuts_needed, source, ages)
-        rows[stage] = [*needed, cut_from_life_table(rates, ages)]
+        even = study.step(f"Cut needed, {stage}, birth flow", cuts_needed, flow, ages, (0.5,))
+        rows[stage] = [*needed, cut_from_life_table(rates, ages), *even]
     axes[0].axhline(0, color="0.4", lw=0.8)
     axes[0].set(xlabel="Cut in the hazard of death (%)", ylabel="Growth rate (per year)")
     axes[1].set(xlabel="Cut in the hazard of death (%)", ylabel="Probability of growth")
@@ -74,11 +76,10 @@ def report(study: Study, source: Any, lives: mbt.LifeVectors) -> None:
     study.table("growth", pd.concat(curves, names=["stage"]))
 
     columns = ["even odds of growth", "95% sure of growth", "R0 = 1 in the life table"]
+    columns.append("even odds by birth flow")
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="hazard cut in"), columns)
     shown = table.map("{:.0%}".format).where(table.notna(), "over 90%")
     study.table("cuts", table, shown)
     first = 1 - rates.mortality[0]
-    fitted, _, counted = first ** (1 - table.loc["first year"].to_numpy())
-    study.say(
-        survival=f"{first:.2f}", survival_fitted=f"{fitted:.2f}", survival_counted=f"{counted:.2f}"
-    )
+    fitted, sure, *_ = first ** (1 - table.loc["first year"].to_numpy())
+    study.say(survival=f"{first:.2f}", survival_even=f"{fitted:.2f}", survival_sure=f"{sure:.2f}")

@@ -110,7 +110,9 @@ def hindcast(
     if cycle == BirthPulse.name:
         cycle = BirthPulse()
     if not isinstance(cycle, BirthPulse):
-        raise DataError(f"A hindcast needs birth pulse, as in BirthPulse(years=True); got {cycle!r}.")
+        raise DataError(
+            f"A hindcast needs birth pulse, as in BirthPulse(years=True); got {cycle!r}."
+        )
     year, seed = whole_number("year", year, -(10**6), 10**6), resolve_seed(seed)
     past = lives.until(year)
     alive = _alive(lives)

@@ -1,0 +1,64 @@
+"""Birth pulse at size: many lives, many years, and sightings."""
+
+import os
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mbt_bayes as mbt
+from benchmarks.timing import command, seconds_a_call
+from mbt_bayes.graph.target import Target
+
+SIZES = (6_250, 25_000, 100_000)
+PULSE = ("--life-cycle=birth-pulse", "--seed=1")
+PUBLISHED = {
+    "sheep, with years": ("soay_sheep/lambs.csv", "--years", "--daughter-share=0.5"),
+    "hoopoes": (
+        "recapture/hoopoe.csv",
+        "--layout=sightings",
+        "--entry-age=marked_as",
+        "--codes=marked_as:nestling=0,adult=1+",
+    ),
+}
+
+
+def warm_commands(folder: str) -> pd.DataFrame:
+    """Whole runs of ``mbt-bayes fit``, each after one that compiles its kind of model."""
+    out, runs = f"--out={folder}", {}
+    command("fit", "seasonal", *PULSE, out)
+    for size in SIZES:
+        command("simulate", "seasonal", f"--size={size}", "--seed=1", f"--out={folder}/lives.csv")
+        runs[f"{size:,} simulated lives"] = command("fit", f"{folder}/lives.csv", *PULSE, out)
+    for name, (file, *options) in PUBLISHED.items():
+        if (path := Path(os.environ.get("MBT_BAYES_DATA", ""), file)).is_file():
+            runs[name] = [command("fit", path, *options, *PULSE, out) for _ in range(2)][-1]
+        else:
+            print(f"Skipped the {name}: set MBT_BAYES_DATA to a folder that holds {file}.")
+    return pd.DataFrame(runs.values(), runs).drop(columns="messages")
+
+
+def gradients_with_years() -> pd.DataFrame:
+    """Each female has a trait of her own, so that no two share any of the work."""
+    tree, rng, calls, rows = mbt.example_tree("seasonal"), np.random.default_rng(1), {}, {}
+    cycle = mbt.BirthPulse(mortality="s(age) + trait", years=True)
+    for size in (1_000, 4_000, 16_000, 64_000):
+        lives = mbt.LifeVectors(
+            tree.simulate(size, 15, seed=rng),
+            birth_years=rng.integers(2000, 2020, size),
+            covariates={"trait": rng.standard_normal(size)},
+        )
+        target = Target.of(mbt.build_model(lives, life_cycle=cycle))
+        calls[size] = partial(target.evaluate, target.coordinates.initial)
+        rows[size] = lives.to_rates().at_risk.sum()
+    table = pd.DataFrame({"female-years": rows, "ms": 1e3 * seconds_a_call(calls, rounds=5)})
+    return table.assign(**{"µs a female-year": 1e3 * table.ms / table["female-years"]})
+
+
+def measure() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print(warm_commands(folder).round(1).to_string())
+    print("A gradient with years and a trait, by the number of lives")
+    print(gradients_with_years().round(2).to_string())
