@@ -1,8 +1,8 @@
 """Simulation-based calibration of birth pulse.
 
 The default prior takes its knots and centres from the data, so here they are fixed once, from one
-simulated data set. Trees are drawn from that prior, lives from each tree, and a posterior from those
-lives under the same prior. The ranks are then judged as those of birth flow are.
+simulated data set. Trees are drawn from that prior, lives from each tree, and a posterior from
+those lives under the same prior. The ranks are then judged as those of birth flow are.
 """
 
 from dataclasses import dataclass

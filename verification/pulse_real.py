@@ -86,7 +86,7 @@ def _squirrels_follow_their_table(fit: pd.Series) -> bool:
 
 
 def verify(run: Runner) -> bool:
-    if not all([available(name) for name in LEAST_LOO]):
+    if not all(available(name) for name in LEAST_LOO):
         return False
     settings = [*((seed, 1.0) for seed in SEEDS), *((SEEDS[0], width) for width in WIDTHS)]
     fits = pd.DataFrame(run(one_fit, [(name, *rest) for name in LEAST_LOO for rest in settings]))

@@ -1,8 +1,8 @@
 """Good and bad years in the Soay sheep and the song sparrows.
 
 With years, the interval for a new year must hold first-year survival in 19 of 22 cohorts of sheep,
-and 16 of 18 of sparrows. Ten ewes' risk must be within a factor of 1.5 of that from resampling their
-real years. The hindcasts are shown however they come out, and plotted in out/verify.
+and 16 of 18 of sparrows. Ten ewes' risk must be within a factor of 1.5 of that from resampling
+their real years. The hindcasts are shown however they come out, and plotted in out/verify.
 """
 
 from pathlib import Path
@@ -72,7 +72,7 @@ def show_hindcasts(run: Runner) -> None:
 
 
 def verify(run: Runner) -> bool:
-    if not all([available(name) for name in (*LIVES.values(), *CENSUS.values())]):
+    if not all(available(name) for name in (*LIVES.values(), *CENSUS.values())):
         return False
     cases = [(name, years) for name in LIVES for years in (False, True)]
     table = pd.DataFrame(run(whole_study, cases)).set_index(["data", "years"])

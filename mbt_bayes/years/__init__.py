@@ -1,1 +1,1 @@
-"""A fit set beside the calendar: its rates year by year, and forecasts of years that it never saw."""
+"""A fit beside the calendar: its rates year by year, and forecasts of years that it never saw."""

@@ -194,8 +194,8 @@ def _open_population(past: LifeVectors, census: Any) -> Iterator[Caveat]:
     born = past.daughter_share * past.codes[(past.codes > 0) & (past._years > entry_years.min())]
     if abs(joined - born.sum()) > _UNBALANCED * born.sum():
         yield Caveat(
-            f"{joined:,} females joined the lives while they had about {born.sum():,.0f} daughters, "
-            "so the lives are not one closed population, which the forecast is. Give census=.",
+            f"{joined:,} females joined the lives while they had about {born.sum():,.0f} "
+            "daughters, so they are not one closed population, as the forecast is. Give census=.",
             "the lives are no census",
             touches={"projection"},
         )
