@@ -20,6 +20,12 @@ PARTS = (
     "priors",
     "comparison",
     "msil_censoring",
+    "pulse_calibration",
+    "pulse_coverage",
+    "pulse_real",
+    "years_coverage",
+    "years_real",
+    "detection",
     "release",
 )
 OUTCOMES = {True: "passed", False: "FAILED", None: "skipped, wholly or in part"}

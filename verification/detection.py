@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from verification.common import WELL_OBSERVED, Runner, available, path_of, show
+from verification.common import WELL_OBSERVED, Runner, Verdict, available, judge, path_of, show
 from verification.seasonal import SPECIES, covered, fit_pulse, within_nominal
 
 DATASETS, DETECTIONS, OCCASIONS, MARKED, CAUGHT = 40, (0.4, 0.8), 12, 300, 150
@@ -82,7 +82,7 @@ def basta() -> bool:
     return bool(fit.converged and held.mean() > 0.5 and lower <= 0.6 <= upper)
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     cases = [(detection, number) for number in range(DATASETS) for detection in DETECTIONS]
     found = pd.DataFrame([row for rows in run(judged, cases) for row in rows])
     cells = found.groupby(["fit", "detection"], sort=False)
@@ -90,4 +90,5 @@ def verify(run: Runner) -> bool:
     errors = cells[JUDGED].sem().assign(R0=np.sqrt(0.95 * 0.05 / DATASETS))
     show("The coverage's standard error", errors)
     covers = within_nominal(cells[JUDGED].mean().loc[["sightings"]], errors.loc[["sightings"]])
-    return available("basta") and basta() and covers
+    recovered = basta() if available("basta") else None
+    return judge({"coverage is 92% to 98%": covers, "BaSTA's truth is recovered": recovered})

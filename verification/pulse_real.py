@@ -12,7 +12,16 @@ import time
 import pandas as pd
 
 import mbt_bayes as mbt
-from verification.common import QUIET, Runner, available, dataset, show, well_observed
+from verification.common import (
+    QUIET,
+    Runner,
+    Verdict,
+    available,
+    dataset,
+    judge,
+    show,
+    well_observed,
+)
 from verification.seeds import SEEDS, disagreement
 
 LEAST_LOO = {"squirrels": -2825.0, "sparrows": -2207.6, "whales": -695.2, "sheep": -5823.0}
@@ -26,7 +35,7 @@ def outside(fit: mbt.Posterior) -> tuple[int, int]:
     table, rates = fit.check().table, fit.data.to_rates()
     at_risk = {"mortality": rates.at_risk, "fertility": rates.fertility_at_risk}
     judged = pd.concat(
-        table[(table.statistic == name) & table.at.isin(rates.ages[females >= ENOUGH])]
+        table[(table.statistic == name) & table["at"].isin(rates.ages[females >= ENOUGH])]
         for name, females in at_risk.items()
     )
     return int((~judged.observed.between(judged.lower, judged.upper)).sum()), len(judged)
@@ -51,7 +60,7 @@ def one_fit(name: str, seed: int, width: float) -> dict:
     return found
 
 
-def _seeds_agree(defaults: pd.DataFrame) -> bool:
+def _default_fits(defaults: pd.DataFrame) -> dict[str, bool]:
     groups = defaults.groupby("data", sort=False)
     worst = {"converged": "sum", "R-hat": "max", "ESS": "min", "divergences": "max", "LOO": "min"}
     table = groups.agg(worst | {"outside": "max", "rates": "max", "CPU s": "median"})
@@ -59,9 +68,12 @@ def _seeds_agree(defaults: pd.DataFrame) -> bool:
     show(f"The worst of {len(SEEDS)} seeds", table)
     share = table.outside.sum() / table.rates.sum()
     print(f"{share:.1%} of the observed rates lie outside their intervals.")
-    scores = (pd.Series(LEAST_LOO)[table.index] <= table.LOO).all()
-    steady = (table.converged == len(SEEDS)).all() and (table.disagreement < 0.1).all()
-    return bool(scores and steady and share <= MOST_OUTSIDE)
+    return {
+        "every default fit converges": (table.converged == len(SEEDS)).all(),
+        "the seeds agree": (table.disagreement < 0.1).all(),
+        "the held-out scores are high enough": table.LOO.ge(pd.Series(LEAST_LOO)).all(),
+        "few observed rates lie outside their intervals": share <= MOST_OUTSIDE,
+    }
 
 
 def _prior_matters_little(fits: pd.DataFrame) -> bool:
@@ -85,14 +97,13 @@ def _squirrels_follow_their_table(fit: pd.Series) -> bool:
     return bool(risks and totals.observed.between(totals.lower, totals.upper).all())
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     if not all(available(name) for name in LEAST_LOO):
-        return False
+        return None
     settings = [*((seed, 1.0) for seed in SEEDS), *((SEEDS[0], width) for width in WIDTHS)]
     fits = pd.DataFrame(run(one_fit, [(name, *rest) for name in LEAST_LOO for rest in settings]))
-    verdicts = [
-        _seeds_agree(fits[fits.width == 1]),
-        _prior_matters_little(fits[fits.seed == SEEDS[0]]),
-        _squirrels_follow_their_table(fits[fits.data == "squirrels"].iloc[0]),
-    ]
-    return all(verdicts)
+    claims = _default_fits(fits[fits.width == 1])
+    claims["the prior's width matters little"] = _prior_matters_little(fits[fits.seed == SEEDS[0]])
+    squirrels = fits[fits.data == "squirrels"].iloc[0]
+    claims["the squirrels follow their life table"] = _squirrels_follow_their_table(squirrels)
+    return judge(claims)

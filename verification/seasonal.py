@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from verification.common import FALSE_ALARM
+from verification.common import FALSE_ALARM, UNCERTAIN
 
 AGES = np.arange(60.0)
 EARLY, REST = 0.15, 0.6
@@ -104,7 +104,7 @@ def covered(fit: Any, truth: PulseTrees, slack: float = 0.0) -> pd.DataFrame:
     Left out are the points that no fit could miss: survival to age 0, and a fertility before the
     first breeding that band and truth both put at exactly 0. ``slack`` widens fertility's band.
     """
-    bands = fit.bands().query("curve != 'detection' and (curve != 'survival' or age > 0)")
+    bands = fit.bands().query(UNCERTAIN).query("curve != 'detection'")
     true = bands.groupby("curve").age.transform(lambda ages: getattr(truth, ages.name)(ages))
     room = np.where(bands.curve == "fertility", slack, 1e-9)
     bands = bands.assign(true=true, held=true.between(bands.lower - room, bands.upper + room))

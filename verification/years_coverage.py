@@ -1,8 +1,8 @@
 """Coverage of slopes, the variation between years, and the equilibrium.
 
-Each data set is a simulated population followed for 25 years, in good and bad ones, with crowding,
-two sites and a trait. The check fails if the share of 95% intervals that hold any one true value is
-significantly outside 92% to 98%.
+Each data set is a simulated population followed for 20 years, in good and bad ones, with crowding,
+two sites and a weather index. The check fails if the share of 95% intervals that hold any one true
+value is significantly outside 92% to 98%.
 """
 
 import numpy as np
@@ -13,15 +13,15 @@ import mbt_bayes as mbt
 from verification.common import Runner, show
 from verification.seasonal import SPECIES, fit_pulse, within_nominal
 
-DATASETS, SETTLING, YEARS, FOUNDERS = 60, 8, 25, 60
+DATASETS, SETTLING, YEARS, FOUNDERS = 50, 8, 20, 60
 ANIMAL = SPECIES["Siler"]
 YEAR_FACTOR = np.array([[0.45, 0, 0], [0.2, 0.25, 0], [-0.3, 0, 0.35]])
 CROWDING, USUAL = np.array([0.01, 0.004, -0.006]), 70  # for each female aged 1 or more
-SOUTH, TRAIT = 0.3, -0.2  # on the log hazard
+SOUTH, WEATHER = 0.3, -0.2  # on the log hazard
 SHIFTED = ("first-year mortality", "later mortality", "breeding")
 TRUTH = {
-    "mortality: site[T.south]": SOUTH,
-    "mortality: trait": TRAIT,
+    "mortality: site[south]": SOUTH,
+    "mortality: weather": WEATHER,
     **{f"{name}: females": slope for name, slope in zip(SHIFTED, CROWDING, strict=True)},
     **{
         f"years: sd of {name}": sd
@@ -31,13 +31,13 @@ TRUTH = {
 
 
 def population(rng: np.random.Generator) -> mbt.LifeVectors:
-    """All who lived in the study's years. Site and trait are drawn anew for each daughter."""
+    """All who lived in the study's years. Each daughter settles at a site picked at random."""
     born, vectors = -rng.integers(1, 5, FOUNDERS), [[] for _ in range(FOUNDERS)]
-    south, trait = rng.random(10**5) < 0.5, rng.standard_normal(10**5)
+    south, weather = rng.random(10**5) < 0.5, rng.standard_normal(SETTLING + YEARS)
     has_bred, alive, census = np.zeros(10**5, bool), np.arange(FOUNDERS), {}
 
     def live(who: np.ndarray, year: int, shifts: np.ndarray) -> tuple[np.ndarray, int]:
-        own = np.outer([1, 1, 0], SOUTH * south[who] + TRAIT * trait[who])
+        own = np.outer([1, 1, 0], SOUTH * south[who] + WEATHER * weather[year])
         found = ANIMAL.year(year - born[who], has_bred[who], shifts[:, None] + own, rng)
         has_bred[who] = found.has_bred
         for female, count, survives in zip(who, found.daughters, found.survives, strict=True):
@@ -60,14 +60,14 @@ def population(rng: np.random.Generator) -> mbt.LifeVectors:
         [vector if vector[-1] == -1 else [*vector, -2] for vector in padded],
         entry=entry,
         birth_years=born[kept],
-        covariates={"site": np.where(south[kept], "south", "north"), "trait": trait[kept]},
-        yearly=pd.DataFrame({"females": census}),
+        covariates={"site": np.where(south[kept], "south", "north")},
+        yearly=pd.DataFrame({"females": census.values(), "weather": weather}),
         label="simulated",
     )
 
 
 def true_equilibrium() -> float:
-    """Of the north, for an average trait, in the typical year."""
+    """Of the north, in average weather, in the typical year."""
 
     def excess(females: float) -> float:
         return float(ANIMAL.shifted(CROWDING * (females - USUAL)).net_reproduction()) - 1
@@ -78,11 +78,11 @@ def true_equilibrium() -> float:
 def held(number: int) -> dict[str, bool]:
     lives = population(np.random.default_rng([8, number]))
     options = {"years": True, "density": "females", "census_from": 1}
-    fit = fit_pulse(lives, number, mortality="s(age) + site + trait", **options)
+    fit = fit_pulse(lives, number, mortality="s(age) + site + weather", **options)
     bands = fit.coefficients().loc[list(TRUTH)]
     found = pd.Series(TRUTH).between(bands.lower, bands.upper).to_dict()
-    north = fit.at(site="north", trait=0.0)
-    _, lower, upper = north.band(lambda trees: trees[::4]._dynamics(mbt.Scenario()).equilibrium())
+    north = fit.at(site="north", weather=0.0)
+    _, lower, upper = north.band(lambda trees: trees[::4].equilibrium())
     return found | {"equilibrium": lower <= true_equilibrium() <= upper, "converged": fit.converged}
 
 

@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import mbt_bayes as mbt
-from verification.common import QUIET, Runner, available, path_of, show
+from verification.common import QUIET, Runner, Verdict, available, judge, path_of, show
 
 LIVES = {"sheep": "sheep", "sparrows": "sparrow daughters"}
 CENSUS = {"sheep": "sheep census", "sparrows": "sparrow mothers"}
@@ -71,13 +71,19 @@ def show_hindcasts(run: Runner) -> None:
     figure.savefig(FIGURE, dpi=90)
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     if not all(available(name) for name in (*LIVES.values(), *CENSUS.values())):
-        return False
+        return None
     cases = [(name, years) for name in LIVES for years in (False, True)]
     table = pd.DataFrame(run(whole_study, cases)).set_index(["data", "years"])
     show("Cohorts held for a new year, and the 20-year risk of ten females aged 2", table)
     show_hindcasts(run)
     enough = all(table.held[name, True] >= fewest for name, (*_, fewest) in COHORTS.items())
     near = 1 / 1.5 <= table.risk["sheep", True] / RESAMPLED_RISK <= 1.5
-    return bool(table.converged.all() and enough and near)
+    return judge(
+        {
+            "the fits to all the years converge": table.converged.all(),
+            "a new year's interval holds enough cohorts": enough,
+            "the ewes' risk is near that from resampling their years": near,
+        }
+    )

@@ -135,9 +135,9 @@ def _observe_table(
             known = np.bincount(curve.classes, information[name], layout.oldest + 1)
             sd = pm.HalfNormal(f"{name}_deviation_sd", 0.2 * width)
             dims = dimension("class", range(layout.oldest + 1))
-            deviations = partly_centred(f"{name}_z", sd, data_input(f"{name}_known", known), dims)
+            z = partly_centred(f"{name}_z", sd, data_input(f"{name}_known", known), dims)
             variables[f"{name}_deviation"] = pm.Deterministic(
-                f"{name}_deviation", deviations, dims=dims
+                f"{name}_deviation", sd * z, dims=dims
             )
     hazard = pt.exp(_predicted(layout, variables, "mortality", mortality.classes, "deaths"))
     _observe_deaths("deaths", hazard, mortality.value, mortality.females)

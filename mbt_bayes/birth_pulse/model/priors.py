@@ -30,15 +30,17 @@ def dimension(name: str, labels: Any) -> str:
     return name
 
 
-def partly_centred(name: str, sd: Any, information: Any, dims: Any) -> Any:
-    """N(0, sd) variables, of which the data have this much precision, for an uncertain ``sd``.
+def partly_centred(name: str, sd: Any, information: Any, dims: Any, mean: Any = 0.0) -> Any:
+    """Standard normals z, for effects ``mean + sd z`` of which the data have this much precision.
 
-    Sampled as they are, those that the data do not pin down form a funnel with ``sd``; sampled as
-    multiples of ``sd``, those that the data do pin down form a curved ridge. In units of its own
-    posterior deviation, sd / sqrt(1 + information sd^2), each is nearly independent of ``sd``.
+    Sampled as they are, effects that the data do not pin down form a funnel with an uncertain
+    ``sd``; sampled as z, those that the data do pin down form a curved ridge with ``sd`` and
+    ``mean``. Measured from where the prior pulls it, in units of its own posterior deviation
+    sd / sqrt(1 + information sd^2), each effect is nearly independent of both.
     """
     stretch = pt.sqrt(1 + information * sd**2)
-    return pm.Normal(name, 0, stretch, dims=dims) * sd / stretch
+    centre = mean * information * sd / stretch
+    return (pm.Normal(name, centre, stretch, dims=dims) - centre) / stretch
 
 
 def coefficients(layout: Layout, samples: dict[str, Sample], width: float) -> Any:
@@ -57,7 +59,7 @@ def coefficients(layout: Layout, samples: dict[str, Sample], width: float) -> An
         curve = np.array([["", *curves].index(smooth) for smooth in smooths])
         sd = pt.concatenate([[1.0], roughness])[data_input("curve", curve)]
         information = np.concatenate([s.information for s in scalings]) * (curve > 0) * width**2
-        standard = partly_centred("z", sd, data_input("information", information), terms)
+        standard = sd * partly_centred("z", sd, data_input("information", information), terms)
     else:
         standard = pm.Normal("z", dims=terms)
     mean = data_input("prior_mean", np.concatenate([s.mean for s in scalings]))
@@ -108,11 +110,16 @@ def _year_effects(layout: Layout, information: Array, width: float) -> Any:
     partials = pt.tanh(pm.Normal("year_link", 0, 0.6, shape=3))
     a, b, c = partials[0], partials[1], partials[2]
     a_left, b_left, c_left = (pt.sqrt(1 - partial**2) for partial in (a, b, c))
-    rows = pt.stack([1.0, 0.0, 0.0, a, a_left, 0.0, b, c * b_left, b_left * c_left]).reshape((3, 3))
-    sources = dimension("source", range(3))
-    factor = pm.Deterministic("year_factor", sd[:, None] * rows, dims=("shifted", sources))
-    own = (sd * pt.stack([1.0, a_left, b_left * c_left]))[:, None]
-    dims = "shifted", dimension("year", layout.years)
-    known = data_input("year_information", information) * own**2
-    standard = partly_centred("year_z", 1.0, known, dims)
-    return pm.Deterministic("year_effect", factor @ standard, dims=dims)
+    correlation_root = [[1.0, 0.0, 0.0], [a, a_left, 0.0], [b, c * b_left, b_left * c_left]]
+    factor = [[sd[i] * entry for entry in row] for i, row in enumerate(correlation_root)]
+    flat = pt.stack([entry for row in factor for entry in row])
+    pm.Deterministic(
+        "year_factor", flat.reshape((3, 3)), dims=("shifted", dimension("source", range(3)))
+    )
+    years, standard, effects = dimension("year", layout.years), [], []
+    for i, name in enumerate(SHIFTED):  # each effect, given those before it
+        mean = sum(factor[i][j] * z for j, z in enumerate(standard))
+        known = data_input(f"{name}_information", information[i])
+        standard.append(partly_centred(f"{name}_year_z", factor[i][i], known, years, mean))
+        effects.append(mean + factor[i][i] * standard[i])
+    return pm.Deterministic("year_effect", pt.stack(effects), dims=("shifted", years))
