@@ -16,6 +16,7 @@ PARTS = (
     "waiting",
     "routines",
     "population",
+    "years",
     "reading",
 )
 

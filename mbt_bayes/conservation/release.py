@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbt_bayes.conservation.candidates import Candidates, checked_target
+from mbt_bayes.conservation.classes import last_count
 from mbt_bayes.conservation.founders import conditions, ranked_ages
 from mbt_bayes.conservation.outcome import Risks
 from mbt_bayes.conservation.projection import (
@@ -35,8 +36,9 @@ from mbt_bayes.tree.trees import Trees
 
 _GENERATIONS = 5  # in the default horizon, at least
 _SMALL_RELEASE = 10  # at which ages are compared, when no number is the answer
-_MOST_AGES = {"solved": 60, "simulated": 8}
-_CURVE_POINTS = {"solved": 60, "simulated": 8}
+_MOST_AGES, _MOST_SIMULATED_AGES = 120, 6
+_CURVE_POINTS, _SIMULATED_POINTS = 60, 6
+_SCREENING_TREES = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +98,8 @@ class ReleasePlan:
     @cached_property
     def _numbers(self) -> list[int]:
         """Up to twice the answer; if there is none, as far as the search went."""
-        candidates, points = self._candidates, _CURVE_POINTS[_method(self._candidates.case)]
+        candidates = self._candidates
+        points = _SIMULATED_POINTS if candidates.case.simulated else _CURVE_POINTS
         if self.founders is None:
             powers = 2 ** np.arange(candidates.most.bit_length())
             return sorted({*powers.tolist(), candidates.most})
@@ -177,10 +180,6 @@ class ReleasePlan:
         return f"<ReleasePlan: {self.sentence()}{caveats}>"
 
 
-def _method(case: Case) -> str:
-    return "simulated" if case.simulated else "solved"
-
-
 def _default_horizon(source: Source, scenario: Scenario) -> float:
     """The first round number that is several generations after the last release."""
     least = max(scenario.releases, default=0) + _GENERATIONS * source.generation_time
@@ -191,14 +190,21 @@ def _default_horizon(source: Source, scenario: Scenario) -> float:
 
 
 def _default_ages(case: Case) -> Array:
-    """The starts of the classes that the data know well; if they are many, an even choice."""
+    """The starts of the classes that the data know well; or as many as can be afforded."""
     if case.source.fit is None:
         raise DataError("Give the ages to choose from, as in ages=range(6).")
     data = case.source.fit.data
     starts = class_starts(data)
     known = [age for age in starts if not founder_caveats(data, [age])]
     ages = np.array(known) if known else starts
-    return ages[:: math.ceil(len(ages) / _MOST_AGES[_method(case)])]
+    ages = ages[:: math.ceil(len(ages) / _MOST_AGES)]
+    if not case.simulated or len(ages) <= _MOST_SIMULATED_AGES:
+        return ages
+    # The equations leave out what families share, and still tell which ages are worth a trial.
+    some = case.dynamics_of(case.source.representatives(_SCREENING_TREES))
+    end = last_count(np.array([case.scenario.horizon]), case.trees.step)
+    lasting = some.lasting(ages, end).chance.mean((0, 1))
+    return ages[np.argsort(-lasting, kind="stable")[:_MOST_SIMULATED_AGES]]
 
 
 def plan_release(
@@ -223,7 +229,8 @@ def plan_release(
         A posterior, a bootstrap, any other fit, or some trees.
     ages
         The candidates, in the fit's unit of time. By default, the starts of the classes in which
-        the data hold at least ten females: at most 60, evenly spaced, or 8 if risks are simulated.
+        the data hold at least ten females: at most 120, evenly spaced. If risks must be
+        simulated, the six of those whose families are likeliest to last.
     horizon
         When extinction is judged; ``math.inf`` is for ever. By default the scenario's, or else a
         round number that is at least five generations.

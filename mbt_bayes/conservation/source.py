@@ -132,7 +132,7 @@ class Case:
         found: list[Caveat] = []
         if (fit := self.source.fit) is not None:
             ages = [*(arrival.age for arrival in self.scenario._arrivals), *more_ages]
-            found += fit._decision_caveats(ages)
+            found += fit._decision_caveats(ages, self.scenario.covariates)
             if len(self.trees) == 1:
                 found.append(_ONE_TREE)
         if self.scenario.years is not None and self.trees._dynamics(Scenario()).has_years:

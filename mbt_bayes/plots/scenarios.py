@@ -151,10 +151,10 @@ def draw_release(
     if needed:
         risk = by_number.extinction_probability[needed]
         numbers.plot(needed, risk, "o", color=COLOURS[1], label=f"{needed:,} are enough")
-    if by_number.index[-1] > 100 * max(by_number.index[0], 1):
-        numbers.set_xscale("log" if by_number.index[0] else "symlog")
+    if needed is None:
+        numbers.set_xscale("log")
     else:
-        numbers.xaxis.set_major_locator(MaxNLocator(integer=True))
+        numbers.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     if all(float(age).is_integer() for age in by_age.index):
         ages.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     numbers.set_xlabel("Females released")

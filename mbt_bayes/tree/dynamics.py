@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.scenario import Scenario
 
@@ -73,12 +72,12 @@ class Dynamics(ABC):
     def pace(self) -> Array:
         """About the fastest rate in each tree, per unit of time. Like trees are solved together."""
 
+    @abstractmethod
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
         """Histories of the whole population in one tree, under all of the scenario.
 
         If there are good and bad years, runs 0 and 1 live through the same ones, and so on.
         """
-        raise DataError("This life cycle cannot simulate a threshold, a ceiling or catastrophes.")
 
     @property
     def has_years(self) -> bool:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
+from mbt_bayes.numerics.jit import jit, lean
 
 LISTED, WIDE, POISSON = range(3)  # the kinds of litter
 _NEARLY_NORMAL = 25.0  # a variance
+_HANDFUL = 8  # so few trials are quicker made one by one
 _FEW = 40  # so many are dealt with one by one
 
 
@@ -28,13 +29,18 @@ class LitterLaw(NamedTuple):
     at_most: Array  # (classes, sizes): the chance that a listed litter is at most 1, 2, ...
 
 
-@jit
+@lean
 def binomial(rng: np.random.Generator, trials: float, chance: float) -> float:
     """The number of successes."""
     if trials == 0.0 or chance <= 0.0:
         return 0.0
     if chance >= 1.0:
         return trials
+    if trials <= _HANDFUL:
+        count = 0.0
+        for _ in range(int(trials)):
+            count += rng.random() < chance
+        return count
     variance = trials * chance * (1.0 - chance)
     if variance > _NEARLY_NORMAL:
         drawn = np.rint(trials * chance + math.sqrt(variance) * rng.standard_normal())
@@ -58,7 +64,7 @@ def poisson(rng: np.random.Generator, mean: float) -> float:
     return float(rng.poisson(mean))
 
 
-@jit
+@lean
 def young(rng: np.random.Generator, law: LitterLaw, age: int, mothers: float) -> float:
     """The sum of the litters of so many mothers of one age class."""
     extra, variance = law.mean[age] - 1.0, law.variance[age]  # of the young beyond the first

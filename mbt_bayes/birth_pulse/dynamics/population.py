@@ -25,7 +25,7 @@ from mbt_bayes.birth_pulse.dynamics.counts import (
     young,
 )
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
+from mbt_bayes.numerics.jit import jit, lean
 
 RESTING, BRED = 0, 1
 FIRST_YEAR, LATER, BREEDING = range(3)  # what a year, or crowding, shifts
@@ -66,7 +66,7 @@ class Plan(NamedTuple):
     folds: int  # how often the arrivals have been folded
 
 
-@jit
+@lean
 def _factors(life: Life, year: Array, census: float, factors: Array) -> None:
     """Fill in what multiplies the two hazards and the odds of breeding."""
     for k in range(3):
@@ -74,7 +74,7 @@ def _factors(life: Life, year: Array, census: float, factors: Array) -> None:
         factors[k] = math.exp(min(max(shift, -GREATEST_SHIFT), GREATEST_SHIFT))
 
 
-@jit
+@lean
 def _season(
     rng: np.random.Generator,
     life: Life,
@@ -99,7 +99,7 @@ def _season(
     return born * np.floor(each) + binomial(rng, born, each - np.floor(each))
 
 
-@jit
+@lean
 def _newborn_fertility(life: Life, hazard_factor: float, odds_factor: float) -> float:
     """A newborn's chance of breeding in class 0."""
     reaches = math.exp(-life.early * life.hazard[0] * hazard_factor)
@@ -142,7 +142,7 @@ def _births(
     return entered, waiting
 
 
-@jit
+@lean
 def _grow_older(
     rng: np.random.Generator,
     life: Life,

@@ -9,10 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mbt_bayes.birth_pulse.dynamics.population import BREEDING, FIRST_YEAR, GREATEST_SHIFT, LATER
+from mbt_bayes.birth_pulse.dynamics.population import (
+    BRED,
+    BREEDING,
+    FIRST_YEAR,
+    GREATEST_SHIFT,
+    LATER,
+)
 from mbt_bayes.birth_pulse.dynamics.simulation import Simulation
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.dynamics import Runs
+from mbt_bayes.tree.stepped.base import whole_classes
 from mbt_bayes.tree.stepped.dynamics import SteppedDynamics
 from mbt_bayes.tree.stepped.schedule import Schedule
 
@@ -26,7 +33,7 @@ _HALVINGS = 14
 
 @dataclass(frozen=True, eq=False)
 class PulseDynamics(SteppedDynamics):
-    """Adds simulation, good and bad years, and crowding."""
+    """Adds good and bad years, crowding, and a compiled simulation that has them."""
 
     trees: PulseTrees
 
@@ -38,6 +45,12 @@ class PulseDynamics(SteppedDynamics):
     def observed_numbers(self) -> tuple[float, float] | None:
         crowding = self.trees.rates.crowding
         return None if crowding is None else crowding.observed
+
+    @cached_property
+    def arriving_bred(self) -> Array:
+        """The chance that a female who joins has lately bred, (trees, arrivals)."""
+        ages = whole_classes([arrival.age for arrival in self.scenario._arrivals], self.trees.step)
+        return self.trees._each(lambda fitted: fitted.life.at(ages).phases[:, BRED])
 
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
         steps = np.rint(times / self.trees.step).astype(np.int64)

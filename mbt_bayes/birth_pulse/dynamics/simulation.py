@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mbt_bayes.birth_pulse.dynamics import counts, population, years
 from mbt_bayes.birth_pulse.dynamics.counts import LitterLaw
-from mbt_bayes.birth_pulse.dynamics.population import BRED, Life, Plan
+from mbt_bayes.birth_pulse.dynamics.population import Life, Plan
 from mbt_bayes.birth_pulse.litters import ListedSizes, PoissonSizes, Sizes, WideSizes
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.scenario import Scenario, Years
@@ -112,10 +112,7 @@ class Simulation:
             rest=float(rates.rest[tree]),
             slopes=np.zeros(3) if crowding is None else np.array(crowding.slopes[tree], float),
             usual=0.0 if crowding is None else float(crowding.usual),
-            arriving_bred=trees._whole_schedule.of_trees([tree])
-            .life.at(plan.age.astype(float))
-            .phases[:, BRED, 0]
-            .copy(),
+            arriving_bred=dynamics.arriving_bred[tree].copy(),
         )
         sizes = rates.litters.sizes(np.array([tree]), by_age(np.arange(trees._classes)))
         plan = plan._replace(age=np.minimum(plan.age, ages[-1]))

@@ -11,11 +11,12 @@ import numpy as np
 from mbt_bayes.data.limits import MAX_CLASSES
 from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.dynamics import Dynamics, Families, Lasting
+from mbt_bayes.tree.dynamics import Dynamics, Families, Lasting, Runs
 from mbt_bayes.tree.scenario import Change, Scenario
 from mbt_bayes.tree.stepped import extinction, growth
 from mbt_bayes.tree.stepped.base import Factors, SteppedBase, in_classes, whole_classes
 from mbt_bayes.tree.stepped.family import Family, Founders
+from mbt_bayes.tree.stepped.population import Population
 from mbt_bayes.tree.stepped.schedule import Schedule
 
 
@@ -126,3 +127,9 @@ class SteppedDynamics(Dynamics):
         steps = whole_classes(spans, self.trees.step)
         logs = self._follow(partial(Family.log_moments, spans=steps), ages)
         return Families(self.lasting(ages, spans), logs[:, 0], logs[:, 1])
+
+    def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
+        trees, row = self.trees, np.array([tree])
+        changed, fitted = (trees._schedule(row, by) for by in (self.factors, trees._unchanged))
+        population = Population(changed, fitted, self.same_step[tree], self.scenario, trees.step)
+        return population.run(whole_classes(times, trees.step).astype(np.intp), runs, seed)
