@@ -39,7 +39,14 @@ def test_the_artificial_examples(study):
     table = study("artificial")
     gaps = table("class-widths")
     assert (gaps.iloc[-1] < gaps.iloc[0]).all()
-    assert table("claims").Agrees.isin(["yes", "**in part**", "**no**"]).all()
+    # The verdicts of the full setting, on those claims that need no great number of simulations.
+    published = {
+        "Their resampled bands are narrower": "yes",
+        "Delta-method bands are comparable to resampled ones": "yes",
+        "The true number of phases never minimises the MSE": "yes",
+        "The K and M that it uses follow from its rule": "**in part**",
+    }
+    assert table("claims").Agrees[list(published)].to_dict() == published
 
 
 def test_the_reintroduction(study):
