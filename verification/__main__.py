@@ -26,6 +26,7 @@ PARTS = (
     "years_coverage",
     "years_real",
     "detection",
+    "flags",
     "release",
 )
 OUTCOMES = {True: "passed", False: "FAILED", None: "skipped, wholly or in part"}

@@ -71,6 +71,7 @@ def _draw_panel(ax: Any, panel: Panel, level: float) -> None:
     top = panel.top or (ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1.0)
     ax.set(xlim=(-0.03 * oldest, oldest), ylim=(-0.03 * top, 1.04 * top))
     ax.set(xlabel=plain(panel.across), ylabel=plain(panel.up))
+    ax.locator_params(axis="x", steps=[1, 2, 5, 10])
     note_caveats(ax, panel.notes)
 
 
