@@ -85,14 +85,16 @@ class Judge:
         Every data set is scored by its own worst run, so that searching many runs is allowed for.
         """
         starts, stops = _candidate_runs(tally.events.shape[1])
-        scores = standardised(pooled_residuals(tally, law, starts, stops), least_spread)
+        residuals = pooled_residuals(tally, law, starts, stops)
+        scores = standardised(residuals, least_spread)
         found: list[tuple[float, Run]] = []
         for sign in (1, -1):
             worst = np.max(sign * scores, axis=1)
             if self.too_high(worst):
                 bar = min(np.quantile(worst[1:], 1 - LEVEL, method="higher"), worst[0])
                 for i in np.flatnonzero(sign * scores[0] >= bar):
-                    found.append((sign * scores[0, i], Run(int(starts[i]), int(stops[i]), sign)))
+                    # The residual places a run's ends better than its score, whose scale is noisy.
+                    found.append((abs(residuals[0, i]), Run(int(starts[i]), int(stops[i]), sign)))
         return list(_apart(run for _, run in sorted(found, reverse=True)))
 
 

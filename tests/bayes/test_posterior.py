@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import mbt_bayes as mbt
+from mbt_bayes.graph.compat import NEW_STACK, az
 
 TREE = mbt.MBT([0.5], [0.2, 1.5], [0.3, 0.4])
 LIVES = TREE.simulate(300, 10, seed=1)
@@ -79,41 +80,39 @@ def test_the_plot_shows_the_data_their_numbers_and_the_extrapolation(idata_aroun
     plt.close("all")
 
 
-def flags(idata_around, tree, data):
-    return " ".join(mbt.Posterior.from_idata(idata_around(tree), data).check().flags)
+ADULTS = mbt.LifeVectors([[-2, *life[1:]] for life in LIVES if len(life) > 2], entry=1)
 
 
-def test_the_true_tree_raises_no_flag(idata_around):
-    check = mbt.Posterior.from_idata(idata_around(TREE), LIVES).check()
-    assert check.flags == ()
-    assert check.table.observed.between(check.table.lower, check.table.upper).mean() > 0.85
-    assert len(check.plot()) == 4
-    plt.close("all")
+def test_a_fit_warns_of_its_data_at_once_and_of_a_misfit_with_the_first_answer(idata_around):
+    wrong = mbt.MBT(TREE.gamma, 2 * TREE.lam, TREE.mu)
+    with pytest.warns(mbt.DataWarning, match="survival from age 0 to 1") as caught:
+        fit = mbt.Posterior.from_idata(idata_around(wrong), ADULTS)
+    with pytest.warns(mbt.DataWarning, match="misses the .*fertility") as later:
+        fit.summary(), fit.bands(), fit.summary()
+    assert {warning.filename for warning in [*caught, *later]} == {__file__}
+    said = [line for warning in [*caught, *later] for line in str(warning.message).splitlines()]
+    assert sorted(said) == sorted(fit.caveats)
 
 
-def test_at_most_one_young_a_year_is_flagged_as_less_variable_than_poisson(idata_around):
-    rng = np.random.default_rng(0)
-    lives = [[*rng.binomial(1, 0.5, rng.geometric(0.1)), -1] for _ in range(200)]
-    found = flags(idata_around, mbt.MBT([], [0.53], [0.105]), mbt.LifeVectors(lives))
-    assert "less variable than Poisson" in found
+def test_a_good_fit_has_no_caveat_and_gives_no_warning(example_fit, recwarn):
+    example_fit.summary(), example_fit.bands()
+    assert (example_fit.caveats, recwarn.list) == ((), [])
 
 
-def test_breeding_from_age_one_exactly_is_flagged_as_too_sharp(idata_around):
-    rng = np.random.default_rng(0)
-    lives = mbt.LifeVectors([[0, *rng.poisson(2, rng.geometric(0.4)), -1] for _ in range(300)])
-    assert "first breeding is sharper" in flags(idata_around, mbt.MBT([1], [0, 3], [0, 0.5]), lives)
+def test_a_life_whose_term_is_constant_adds_nothing_to_loo(idata_around):
+    with_newborn = mbt.LifeVectors([*LIVES, [-2]])
+    without, score = (
+        mbt.Posterior.from_idata(idata_around(TREE), lives).loo() for lives in (LIVES, with_newborn)
+    )
+    assert (score.pointwise[-1], score.pareto_k[-1]) == pytest.approx((0, 0))
+    assert score.elpd == pytest.approx(without.elpd)
+    assert score.elpd == pytest.approx(TREE.log_likelihood(LIVES).sum(), rel=1e-3)
 
 
-def test_an_end_to_breeding_that_few_females_reach_is_flagged(idata_around):
-    tree = mbt.MBT([], [1.5], [0.15])
-    lives = tree.simulate(150, 40, seed=1)
-    old = int(np.argmax(lives.to_rates().at_risk < 20))
-    barren = mbt.LifeVectors([[*life[:old], *(min(k, 0) for k in life[old:])] for life in lives])
-    assert f"fertility of the oldest females: from age {old}" in flags(idata_around, tree, barren)
-    assert flags(idata_around, tree, lives) == ""
-
-
-def test_a_table_that_the_fit_misses_is_flagged(idata_around):
-    wrong = mbt.MBT(TREE.gamma, TREE.lam, 3 * TREE.mu)
-    assert "misses the observed mortality" in flags(idata_around, wrong, LIVES.to_rates())
-    assert flags(idata_around, TREE, LIVES.to_rates()) == ""
+def test_arviz_takes_the_draws_and_the_data_as_they_are():
+    fit = mbt.fit(LIVES[:60], 2, seed=1, draws=300, log_likelihood=True, progress=False)
+    first = fit.idata.observed_data["lives"].isel(lives_id=0).values
+    assert first[first != -3].tolist() == LIVES[0]
+    assert az.summary(fit.idata, var_names=["net_reproduction"]).r_hat.astype(float).item() < 1.02
+    theirs = az.loo(fit.idata)
+    assert (theirs.elpd if NEW_STACK else theirs.elpd_loo) == pytest.approx(fit.loo().elpd, 1e-3)

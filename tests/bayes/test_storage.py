@@ -63,6 +63,27 @@ def test_files_of_every_format_and_stack_go_on_opening(name):
     np.testing.assert_allclose(fit.trees.net_reproduction(), stored, rtol=1e-9)
 
 
+def test_caveats_are_saved_and_warn_again_after_loading(idata_around, tmp_path, monkeypatch):
+    with pytest.warns(mbt.DataWarning, match="only 3 females"):
+        fit = mbt.Posterior.from_idata(idata_around(TREE), DATA["lives"])
+    fit.save(tmp_path / "fit.nc")
+    monkeypatch.setattr("mbt_bayes.bayes.posterior.check_fit", None)  # they are not sought again
+    again = mbt.load(tmp_path / "fit.nc")
+    assert [(c, vars(c)) for c in again.caveats] == [(c, vars(c)) for c in fit.caveats]
+    with pytest.warns(mbt.DataWarning, match="only 3 females"):
+        again.summary()
+
+
+def test_a_file_of_format_1_has_its_caveats_worked_out_and_is_saved_whole_again(tmp_path):
+    fit = mbt.load(SAVED / "format1_lives_pymc5.nc")
+    assert [caveat.label for caveat in fit.caveats[:2]] == ["NOT CONVERGED", "only 3 females"]
+    fit.save(tmp_path / "fit.nc")
+    again = mbt.load(tmp_path / "fit.nc")
+    for name in ("caveats", "data", "life_cycle", "notes", "priors", "seed", "versions"):
+        assert getattr(again, name) == getattr(fit, name)
+    pd.testing.assert_frame_equal(again.diagnostics().modes, fit.diagnostics().modes)
+
+
 def test_a_failure_to_converge_is_in_the_file(idata_around, tmp_path):
     with pytest.warns(mbt.ConvergenceWarning):
         fit = mbt.Posterior.from_idata(idata_around(TREE, diverging=0.1), DATA["lives"])
