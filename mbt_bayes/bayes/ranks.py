@@ -72,7 +72,10 @@ class Judge:
         if np.isnan(values[0]):
             return False
         beyond = int(np.sum(replicates >= values[0]))
-        self.close_call |= 0 < beyond <= _CLOSE_CALL * len(replicates)
+        if len(replicates) and beyond <= _CLOSE_CALL * len(replicates):
+            # To pass every replicate may be luck, unless it is by a good stretch of their tail.
+            high, higher = np.quantile(replicates, [0.9, 0.99])
+            self.close_call |= beyond > 0 or values[0] < higher + (higher - high)
         return (beyond + 1) / (len(replicates) + 1) <= LEVEL
 
     def side(self, values: Array) -> int:
