@@ -49,19 +49,26 @@ class Species:
     @cached_property
     def tree(self) -> PulseTrees:
         """The true curves."""
-        return self.shifted(ALIKE)
+        return self.averaged(ALIKE[:, None])
 
-    def shifted(self, shifts: np.ndarray) -> PulseTrees:
-        """With shifts of the first year's log hazard, of later ones, and of breeding's log odds."""
-        hazard = self.hazard * np.exp(np.where(AGES == 0, shifts[0], shifts[1]))
-        breeding = expit(logit(self.breeding) + shifts[2])
-        options = {"regularity": 1e6, "early": EARLY, "memory": self.memory, "rest": REST}
-        return PulseTrees.from_probabilities(-np.expm1(-hazard), breeding, self.litter, **options)
+    def averaged(self, shifts: np.ndarray) -> PulseTrees:
+        """With its probabilities averaged over years, whose ``shifts`` are (3, years).
+
+        They add to the first year's log hazard, to later ones, and to the log odds of breeding.
+        """
+        hazard = self.hazard[:, None] * np.exp(np.where(AGES[:, None] == 0, shifts[0], shifts[1]))
+        odds = logit(self.breeding)[:, None] + shifts[2]
+        resting, bred = expit(odds).mean(1), expit(odds + self.memory).mean(1)
+        peak = resting.argmax()
+        options = {"regularity": 1e6, "early": EARLY, "rest": REST}
+        options["memory"] = logit(bred[peak]) - logit(resting[peak])
+        mortality = -np.expm1(-hazard).mean(1)
+        return PulseTrees.from_probabilities(mortality, resting, self.litter, **options)
 
     def year(
         self, age: np.ndarray, has_bred: np.ndarray, shifts: np.ndarray, rng: np.random.Generator
     ) -> Year:
-        """``shifts`` is as for ``shifted``, with a second axis if it differs between females."""
+        """``shifts`` is (3,), or (3, females) if it differs between them."""
         hazard = self.hazard[age] * np.exp(np.where(age == 0, shifts[0], shifts[1]))
         lasts = rng.standard_exponential(len(age)) / hazard
         chance = expit(logit(self.breeding[age]) + self.memory * has_bred + shifts[2])

@@ -67,10 +67,12 @@ def population(rng: np.random.Generator) -> mbt.LifeVectors:
 
 
 def true_equilibrium() -> float:
-    """Of the north, in average weather, in the typical year."""
+    """Of the north, in average weather, with survival and breeding averaged over many years."""
+    years = YEAR_FACTOR @ np.random.default_rng(0).standard_normal((3, 20_000))
 
     def excess(females: float) -> float:
-        return float(ANIMAL.shifted(CROWDING * (females - USUAL)).net_reproduction()) - 1
+        shifts = CROWDING[:, None] * (females - USUAL) + years
+        return float(ANIMAL.averaged(shifts).net_reproduction()) - 1
 
     return brentq(excess, 0, 1000)
 

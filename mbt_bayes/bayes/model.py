@@ -45,4 +45,8 @@ def build_model(
     checked_weighting(data, weighting)
     evidence = Evidence(data, priors, weighting, checked_known(known))
     cycle, _ = named_cycle(phases, life_cycle).settled(evidence, seed=0, jobs=-1)
-    return cycle.model(evidence)
+
+    from mbt_bayes.graph.inputs import fixed_priors
+
+    with fixed_priors():
+        return cycle.model(evidence)

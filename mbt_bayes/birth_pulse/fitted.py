@@ -45,7 +45,7 @@ class FittedPulse(PulseTrees):
         return replace(super().__getitem__(which), parameters=parameters)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_prepared": {}}
+        return super().__getstate__() | {"_prepared": {}}
 
     @property
     def _breeds(self) -> bool:
@@ -76,7 +76,7 @@ class FittedPulse(PulseTrees):
                 numeric = isinstance(typical, float) and name != "year"
                 described[name] = f"its mean, {typical:.4g}" if numeric else "the average"
         if layout.year_effects:
-            described["year"] = "a typical one"
+            described["year"] = "the mean year"
         if layout.census is not None and "year" not in self.setting:
             described[layout.census.name] = f"its mean, {layout.census.usual:.4g}"
         return dict(sorted(described.items())) | dict(self.setting)
@@ -108,7 +108,7 @@ class FittedPulse(PulseTrees):
     def log_likelihood(self, data: LifeVectors) -> Array:
         """The log-probability of each life, given her entry; -inf if impossible.
 
-        A year that was not fitted counts as a typical one.
+        A year that was not fitted has no effects of its own.
         """
         if self.layout.is_table or not isinstance(data, LifeVectors):
             return super().log_likelihood(data)
@@ -145,7 +145,7 @@ class FittedPulse(PulseTrees):
         return kept[1]
 
     def _check_like_the_fitted(self, lives: LifeVectors) -> None:
-        self._require_step(lives._widths, "These lives")
+        self._require_step(lives._widths, "these lives")
         if absent := sorted(self.layout.covariates - set(lives._conditions())):
             raise DataError(f"The fit depends on {listed(absent)}, which these lives do not have.")
         if (lives.sightings is not None) != self._detected:

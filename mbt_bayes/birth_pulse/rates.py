@@ -8,14 +8,19 @@ Breeding leads to "bred"; not breeding leads from there back to "resting" with p
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
+from scipy.special import roots_hermitenorm
 
 from mbt_bayes.birth_pulse.litters import Litters
 from mbt_bayes.numerics.arrays import Array
 
 # What a year, or crowding, shifts: two log hazards, and the log odds of breeding.
 SHIFTED = ("first_year_mortality", "later_mortality", "breeding")
+_NODES, _WEIGHTS = roots_hermitenorm(15)
+_FLATTENING = (16 * np.sqrt(3) / (15 * np.pi)) ** 2  # of log odds, by averaging over a normal law
 
 
 class Crowding(NamedTuple):
@@ -46,3 +51,25 @@ class PulseRates:
     # A year shifts the three of SHIFTED by ``year_factor @ standard normals``: (trees, 3, 3).
     year_factor: Array | None = None
     crowding: Crowding | None = None
+
+    def in_the_mean_year(self) -> PulseRates:
+        """The rates whose survival and chance of breeding are the averages over years.
+
+        Bad years cost more than good ones give back, so these are not the rates of a year that
+        shifts nothing. The chance of breeding is right to about 0.01.
+        """
+        if self.year_factor is None:
+            return self
+        sd = np.linalg.norm(self.year_factor, axis=2)
+        young = np.arange(self.log_hazard.shape[1]) < self.classes_a_year
+        hazard_sd = np.where(young, sd[:, :1], sd[:, 1:2])
+        dies = np.zeros_like(self.log_hazard)
+        for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+            dies -= weight * np.expm1(-np.exp(np.minimum(self.log_hazard + hazard_sd * node, 100)))
+        with np.errstate(divide="ignore"):  # death may be certain, or impossible
+            log_hazard = np.log(-np.log1p(-np.minimum(dies, 1)))
+        flatter = 1 / np.sqrt(1 + _FLATTENING * sd[:, 2] ** 2)
+        breeding, memory = self.breeding * flatter[:, None], self.memory * flatter
+        return replace(
+            self, log_hazard=log_hazard, breeding=breeding, memory=memory, year_factor=None
+        )

@@ -21,7 +21,6 @@ from mbt_bayes.birth_pulse.rates import Crowding, PulseRates
 from mbt_bayes.numerics.arrays import Array
 
 Parameters = Mapping[str, Array]  # by name, each with the trees on its first axis
-_LEAST_BEYOND = 10  # classes
 
 
 def predicted(
@@ -40,8 +39,7 @@ def predicted(
 
 def rates_by_age(layout: Layout, parameters: Parameters, setting: Mapping[str, Any]) -> PulseRates:
     """The rates of a flat batch. A covariate that ``setting`` lacks is averaged over the data."""
-    span, trees = layout.oldest + 1, len(parameters["coefficient"])
-    classes = np.arange(span + (0 if layout.open_ended else max(span, _LEAST_BEYOND)))
+    classes, trees = np.arange(layout.last_class + 1), len(parameters["coefficient"])
     shifts, year_factor, crowding = _surroundings(layout, parameters, setting)
 
     def curve(name: str) -> Array:
@@ -60,8 +58,10 @@ def rates_by_age(layout: Layout, parameters: Parameters, setting: Mapping[str, A
     log_hazard = curve("mortality")
     log_hazard += np.where(classes < layout.classes_a_year, shifts[:, :1], shifts[:, 1:2])
     if layout.ages_further:
-        log_hazard += parameters["ageing"][:, None] * np.maximum(classes - layout.oldest, 0) / span
-        log_hazard[:, -1] = np.maximum(log_hazard[:, -1], -np.log(len(classes) - span))
+        log_hazard += parameters["ageing"][:, None] * layout.past_oldest(classes)
+        log_hazard[:, -1] = np.maximum(
+            log_hazard[:, -1], -np.log(layout.last_class - layout.oldest)
+        )
     for stretch, (start, end) in enumerate(pairwise(layout.unseen_edges)):
         survival = np.clip(parameters["unseen_survival"][:, [stretch]], 1e-300, 1 - 1e-15)
         log_hazard[:, start:end] = np.log(-np.log(survival) / (end - start))

@@ -32,6 +32,7 @@ NUMPY = SimpleNamespace(
     sigmoid=special.expit,
     softplus=lambda x: np.logaddexp(0, x),
     log=np.log,
+    maximum=np.maximum,
     gammaln=special.gammaln,
     logsumexp=_log_sum_exp,
     concatenate=np.concatenate,
@@ -63,7 +64,13 @@ def linked(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Linked:
     shifts = _shifts(xp, layout, symbols, values)
 
     def by_row(name: str) -> Any:
-        return symbols.matrix[name] @ values["coefficient"][symbols.place[name]]
+        own = values["coefficient"][symbols.place[name]]
+        result = symbols.matrix[name] @ own
+        if name not in symbols.beyond or name == "detection":
+            return result
+        # Past the oldest data a curve goes on only if that is for the worse, as in ``by_age.py``.
+        worse = 1.0 if name == "mortality" else -1.0
+        return result + worse * xp.maximum(worse * symbols.beyond[name] @ own, 0.0)
 
     def predicted(name: str) -> Any:
         result = by_row(name)[symbols.row[name]]
@@ -85,7 +92,10 @@ def linked(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Linked:
     if "detection" in layout.predictors:
         detection = xp.sigmoid(predicted("detection"))
     found = (symbols.recovery @ values["recovery"])[:, None] if any(layout.found_dead) else 0.0
-    hazard = symbols.mortal * xp.exp(predicted("mortality"))
+    log_hazard = predicted("mortality")
+    if "mortality" in symbols.beyond:
+        log_hazard = log_hazard + values["ageing"] * symbols.past_oldest
+    hazard = symbols.mortal * xp.exp(log_hazard)
     return Linked(hazard, breeds, locations, detection, found)
 
 

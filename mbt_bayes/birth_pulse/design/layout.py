@@ -14,6 +14,7 @@ from mbt_bayes.birth_pulse.formulas.predictor import Predictor
 from mbt_bayes.numerics.arrays import Array
 
 _STRETCHES = 8  # the decline after the last birth is measured per eighth of the ages in the data
+_LEAST_BEYOND = 10  # classes
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,11 @@ class Layout:
         return self.unseen_edges[-1]
 
     @property
+    def last_class(self) -> int:
+        """The class whose rates hold for ever after: as far again as the data reach."""
+        return self.oldest + (0 if self.open_ended else max(self.oldest + 1, _LEAST_BEYOND))
+
+    @property
     def is_table(self) -> bool:
         """Whether only mean rates were seen, so that counts are taken to be Poisson."""
         return self.law == "poisson"
@@ -142,3 +148,7 @@ class Layout:
     def past_last_birth(self, classes: NDArray) -> Array:
         """How far each class lies after the last birth, in the unit of the decline."""
         return np.maximum(classes - self.last_birth, 0) / max((self.oldest + 1) / _STRETCHES, 1)
+
+    def past_oldest(self, classes: NDArray) -> Array:
+        """How far each class lies beyond the data, as a share of their span."""
+        return (np.clip(classes, self.oldest, self.last_class) - self.oldest) / (self.oldest + 1)

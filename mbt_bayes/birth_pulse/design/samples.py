@@ -53,6 +53,7 @@ def samples_of_lives(
     weights *= _STILL_ALIVE ** np.clip(since_alive, 0, 30)
 
     def sample(name: str, used: NDArray[np.bool_], each: Array, crude: float) -> Sample:
+        used = used & (rows.age_class <= layout.oldest)
         cells, index = cells_of(
             lives, Rows(*(part[used] for part in rows)), layout, variables_of(formulas[name])
         )

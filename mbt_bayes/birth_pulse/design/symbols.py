@@ -54,6 +54,7 @@ class Symbols(Arrays):
 
     place: dict[str, Any]  # of each predictor's coefficients, among all of them
     matrix: dict[str, Any]  # each predictor's distinct rows
+    beyond: dict[str, Any]  # what those rows gain past the oldest data, for curves that go there
     row: dict[str, Any]  # which of those the symbol has
     shift: dict[str, Any]  # for mortality and breeding, a place in the flat shifts of the years
     census: Any  # (3, years)
@@ -62,6 +63,7 @@ class Symbols(Arrays):
     entered: Any
     fertile: Any
     past_last_birth: Any
+    past_oldest: Any
     may_be_barren: Any  # the count is 0, or unknown
     uncounted: Any
     has_litter: Any
@@ -153,10 +155,15 @@ def _symbols(lives: LifeVectors, rows: Rows, layout: Layout) -> tuple[Symbols, I
     first = np.append(first, first[0])  # for the plan's unused last symbol
     own, year = Rows(*(part[first] for part in rows)), year[first]
 
-    matrices, places = {}, {}
+    # Rates go no further than the last class. Only unknown ages and fates lead past the oldest.
+    held = own._replace(age_class=np.minimum(own.age_class, layout.last_class))
+    oldest_age, matrices, beyond, places = layout.ages_of(np.array(layout.oldest)), {}, {}, {}
     for name, predictor in layout.predictors.items():
-        cells, places[name] = cells_of(lives, own, layout, variables_of(predictor.formula))
+        cells, places[name] = cells_of(lives, held, layout, variables_of(predictor.formula))
         matrices[name] = predictor.matrix(cells)
+        if layout.is_smooth_in_age(name) and cells.age.max() > oldest_age:
+            at_oldest = predictor.matrix(cells.assign(age=cells.age.clip(upper=oldest_age)))
+            matrices[name], beyond[name] = at_oldest, matrices[name] - at_oldest
 
     def shift(which: NDArray | int) -> Index:
         """Shifts are (3, years), flattened, with a 0 at the end for a class that has no year."""
@@ -180,9 +187,11 @@ def _symbols(lives: LifeVectors, rows: Rows, layout: Layout) -> tuple[Symbols, I
         census=layout.census.by_shift if layout.census else np.zeros((3, 0)),
         recovery=np.eye(2)[group[first].astype(int)][:, list(layout.found_dead)],
         matrix=matrices,
+        beyond=beyond,
         row=places,
         shift={"mortality": shift(own.age_class >= layout.classes_a_year), "breeding": shift(2)},
-        past_last_birth=layout.past_last_birth(own.age_class),
+        past_last_birth=layout.past_last_birth(held.age_class),
+        past_oldest=layout.past_oldest(own.age_class),
         litter=np.where(flags["has_litter"], litter, 1.0),
         log_factorial=gammaln(litter + 1) * flags["has_litter"],
         sizes=sizes,

@@ -13,6 +13,7 @@ from mbt_bayes.errors import DataError
 
 _WRAPPERS = {"s": "smooth", "C": "levels", "factor": "levels", "poly": "powers", "scale": "powers"}
 _MOST_POWERS = 6
+_NO_BAR = "There are no terms with |. For good and bad years, use years=True."
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,12 @@ Term = tuple[Factor, ...]  # the intercept has no factors
 def parse(text: str) -> tuple[Term, ...]:
     """The terms of a formula, the simplest first."""
     try:
-        formula = formulaic.Formula(text)
+        formula = formulaic.Formula(text.strip() or "0")
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        raise DataError(f"It cannot be read: {str(error).splitlines()[0]}") from error
+        hint = f" {_NO_BAR}" if "|" in text else ""
+        raise DataError(f"It cannot be read: {str(error).splitlines()[0]}{hint}") from error
     if not isinstance(formula, formulaic.SimpleFormula):
-        raise DataError(
-            "Give only its right-hand side, with no |. For good and bad years, use years=True."
-        )
+        raise DataError(f"Give only its right-hand side. {_NO_BAR}")
     terms = tuple(
         tuple(_factor(part) for part in term.factors if part.eval_method.value != "literal")
         for term in formula

@@ -23,7 +23,7 @@ from mbt_bayes.data.lives import DEAD, MISSED, LifeVectors
 from mbt_bayes.estimate.life_cycle import Evidence
 from mbt_bayes.graph.compat import pm
 from mbt_bayes.graph.forward_pass import ForwardPass
-from mbt_bayes.graph.inputs import data_input
+from mbt_bayes.graph.inputs import data_input, prior_input
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.lives import as_matrix, life_labels, windows_of
 
@@ -36,6 +36,7 @@ PYTENSOR = SimpleNamespace(
     sigmoid=pt.sigmoid,
     softplus=pt.softplus,
     log=pt.log,
+    maximum=pt.maximum,
     gammaln=pt.gammaln,
     logsumexp=pt.logsumexp,
     concatenate=pt.concatenate,
@@ -135,7 +136,7 @@ def _observe_table(
             known = np.bincount(curve.classes, information[name], layout.oldest + 1)
             sd = pm.HalfNormal(f"{name}_deviation_sd", 0.2 * width)
             dims = dimension("class", range(layout.oldest + 1))
-            z = partly_centred(f"{name}_z", sd, data_input(f"{name}_known", known), dims)
+            z = partly_centred(f"{name}_z", sd, prior_input(f"{name}_known", known), dims)
             variables[f"{name}_deviation"] = pm.Deterministic(
                 f"{name}_deviation", sd * z, dims=dims
             )
@@ -160,7 +161,8 @@ def _observe_deaths(name: str, hazard: Any, share: Array, females: Array) -> Non
     """The share of so many females who die under each hazard; their number need not be whole."""
 
     def dist(hazard: Any, n: Any, size: Any) -> Any:
-        return pm.Binomial.dist(pt.ceil(n), -pt.expm1(-hazard), size=size) / pt.ceil(n)
+        whole = pt.ceil(n).astype("int64")
+        return pm.Binomial.dist(whole, -pt.expm1(-hazard), size=size) / whole
 
     def logp(q: Any, hazard: Any, n: Any) -> Any:
         return n * (q * pt.log1mexp(-hazard) - (1 - q) * hazard)

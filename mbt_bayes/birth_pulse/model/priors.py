@@ -18,7 +18,7 @@ from mbt_bayes.birth_pulse.formulas.coding import WIGGLE
 from mbt_bayes.birth_pulse.formulas.scaling import scaling_of
 from mbt_bayes.birth_pulse.rates import SHIFTED
 from mbt_bayes.graph.compat import pm
-from mbt_bayes.graph.inputs import data_input
+from mbt_bayes.graph.inputs import data_input, prior_input
 from mbt_bayes.numerics.arrays import Array
 
 Variables = dict[str, Any]
@@ -57,9 +57,9 @@ def coefficients(layout: Layout, samples: dict[str, Sample], width: float) -> An
     if curves:
         roughness = pm.HalfNormal("roughness", 0.5, dims=dimension("smooth", curves))
         curve = np.array([["", *curves].index(smooth) for smooth in smooths])
-        sd = pt.concatenate([[1.0], roughness])[data_input("curve", curve)]
+        sd = pt.concatenate([[1.0], roughness])[prior_input("curve", curve)]
         information = np.concatenate([s.information for s in scalings]) * (curve > 0) * width**2
-        standard = sd * partly_centred("z", sd, data_input("information", information), terms)
+        standard = sd * partly_centred("z", sd, prior_input("information", information), terms)
     else:
         standard = pm.Normal("z", dims=terms)
     mean = data_input("prior_mean", np.concatenate([s.mean for s in scalings]))
@@ -119,7 +119,7 @@ def _year_effects(layout: Layout, information: Array, width: float) -> Any:
     years, standard, effects = dimension("year", layout.years), [], []
     for i, name in enumerate(SHIFTED):  # each effect, given those before it
         mean = sum(factor[i][j] * z for j, z in enumerate(standard))
-        known = data_input(f"{name}_information", information[i])
+        known = prior_input(f"{name}_information", information[i])
         standard.append(partly_centred(f"{name}_year_z", factor[i][i], known, years, mean))
         effects.append(mean + factor[i][i] * standard[i])
     return pm.Deterministic("year_effect", pt.stack(effects), dims=("shifted", years))
