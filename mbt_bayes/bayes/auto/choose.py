@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
 from mbt_bayes.bayes.auto import lives, tables, years
@@ -23,18 +22,17 @@ from mbt_bayes.bayes.auto.candidates import (
     verdict,
     winner,
 )
+from mbt_bayes.bayes.auto.suits import timing_of_births, why_not_flow, why_not_pulse
 from mbt_bayes.bayes.posterior import Posterior
 from mbt_bayes.bayes.settings import Settings
 from mbt_bayes.birth_flow.cycle import BirthFlow
 from mbt_bayes.birth_flow.search.phases import choose_phases
 from mbt_bayes.birth_pulse.cycle import BirthPulse
-from mbt_bayes.birth_pulse.design.options import equal_step
-from mbt_bayes.birth_pulse.reading import _EARLY_BETWEEN
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError, FitError
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
-from mbt_bayes.estimate.tables import Data
+from mbt_bayes.tree.trees import Trees
 
 FitCycle = Callable[[LifeCycle, Evidence], Posterior]
 
@@ -47,48 +45,14 @@ _LEVEL = Lead(0.0, 0.0)  # plain birth pulse against itself
 def fit_auto(evidence: Evidence, settings: Settings, seed: int, fit_cycle: FitCycle) -> Posterior:
     """The chosen posterior, with the reasons in its ``notes`` and its ``candidates``."""
     contest = _Contest(evidence, settings, seed, fit_cycle)
-    if reason := _why_not_pulse(evidence):
+    if reason := why_not_pulse(evidence):
         contest.enter(PULSE, "ruled out", f"Birth pulse is ruled out, as {reason}.")
         return contest.best_of(FLOW)
-    if reason := _why_not_flow(evidence.data):
+    if reason := why_not_flow(evidence.data):
         contest.enter(FLOW, "ruled out", f"Birth flow is ruled out, as {reason}.")
     if isinstance(evidence.data, LifeVectors):
         return contest.on_lives(evidence.data)
     return contest.on_table(evidence.data)
-
-
-def _why_not_pulse(evidence: Evidence) -> str:
-    if evidence.priors is not None:
-        return "priors=Priors(...) is for birth flow"
-    return "the classes are of unequal width" if equal_step(evidence.data) is None else ""
-
-
-def _why_not_flow(data: Data) -> str:
-    if isinstance(data, LifeVectors):
-        if data.sightings is not None:
-            return "it cannot allow for animals that are not always seen"
-        if not data._ages_known:
-            return "it cannot use females whose age is unknown"
-        counted = np.any(data.codes >= 0)
-    else:
-        counted = np.isfinite(data.fertility).any()
-    return "" if counted else "with no counts of young, its fertility would be the prior's alone"
-
-
-def timing_of_births(data: Data, early: np.ndarray | None) -> Preference | None:
-    """The life cycle whose dating of births the data support, if they support either.
-
-    ``early`` holds birth pulse's draws of the share of the hazard that falls before the births.
-    """
-    if early is not None:
-        low, high = np.quantile(early, [0.025, 0.975])
-        if low > _EARLY_BETWEEN:
-            return Preference(FLOW, "females who died in a class had far fewer young in it")
-        if high < _EARLY_BETWEEN:
-            return Preference(PULSE, "females who died in a class had mostly had its young first")
-    if data.to_rates().fertility[0] > 0:
-        return Preference(FLOW, "females gave birth in the class in which they were born")
-    return None
 
 
 @dataclass
@@ -139,10 +103,11 @@ class _Contest:
             return self.best_of(*scores)
         lead = Lead.of(scores[FLOW] - scores[PULSE])
         self.enter(PULSE, "screened", "", "classes", _LEVEL)
-        self.enter(FLOW, "screened", verdict(lead, self.timing, "classes"), "classes", lead)
-        return self.best_of(winner(lead, self.timing), PULSE, FLOW)
+        preference = self.timing or Preference(PULSE, "it dates births as a life table does")
+        self.enter(FLOW, "screened", verdict(lead, preference, "classes"), "classes", lead)
+        return self.best_of(winner(lead, preference), PULSE, FLOW)
 
-    def _peak_finder(self, name: str) -> Callable[[Evidence], tables.Trees]:
+    def _peak_finder(self, name: str) -> Callable[[Evidence], Trees]:
         jobs = self.settings.jobs
         if name == PULSE:
             cycle = BirthPulse().settled(self.evidence, self.seed, jobs)[0]

@@ -1,0 +1,53 @@
+"""What the kind of data says of each life cycle, before any score is compared."""
+
+import numpy as np
+
+from mbt_bayes.bayes.auto.candidates import FLOW, PULSE, Preference
+from mbt_bayes.birth_pulse.design.options import equal_step
+from mbt_bayes.birth_pulse.reading import _EARLY_BETWEEN
+from mbt_bayes.data.histories import years_in
+from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.numerics.arrays import Array
+
+_OVER_A_YEAR = 1.5
+
+
+def why_not_pulse(evidence: Evidence) -> str:
+    """A clause; empty if birth pulse can be tried."""
+    if evidence.priors is not None:
+        return "priors=Priors(...) is for birth flow"
+    return "the classes are of unequal width" if equal_step(evidence.data) is None else ""
+
+
+def why_not_flow(data: Data) -> str:
+    """A clause; empty if birth flow can be tried."""
+    if isinstance(data, LifeVectors):
+        if data.sightings is not None:
+            return "it cannot allow for animals that are not always seen"
+        if not data._ages_known:
+            return "it cannot use females whose age is unknown"
+        counted = np.any(data.codes >= 0)
+    else:
+        counted = np.isfinite(data.fertility).any()
+    return "" if counted else "with no counts of young, its fertility would be the prior's alone"
+
+
+def timing_of_births(data: Data, early: Array | None) -> Preference | None:
+    """The life cycle whose dating of births the data support, if they support either.
+
+    ``early`` holds birth pulse's draws of the share of the hazard that falls before the births.
+    """
+    if early is not None:
+        low, high = np.quantile(early, [0.025, 0.975])
+        if low > _EARLY_BETWEEN:
+            return Preference(FLOW, "females who died in a class had far fewer young in it")
+        if high < _EARLY_BETWEEN:
+            return Preference(PULSE, "females who died in a class had mostly had its young first")
+    rates = data.to_rates()
+    if rates.fertility[0] > 0:
+        return Preference(FLOW, "females gave birth in the class in which they were born")
+    if rates.widths[0] * years_in(rates.time_unit) > _OVER_A_YEAR:
+        return Preference(FLOW, "a class is longer than a year, and so holds more than one season")
+    return None
