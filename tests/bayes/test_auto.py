@@ -31,6 +31,7 @@ SINGLE_CALF = PulseTrees.from_probabilities([0.4, 0.2], [0, 0.8])
         (Lead(-21, 10), FLOW, PULSE),
         (Lead(19, 10), PULSE, PULSE),
         (Lead(-19, 10), FLOW, FLOW),
+        (Lead(3, 0.1), PULSE, PULSE),
         (Lead(1, 10), None, FLOW),
         (Lead(-1, 10), None, PULSE),
     ],

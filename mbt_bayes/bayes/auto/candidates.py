@@ -12,7 +12,8 @@ import pandas as pd
 from mbt_bayes.numerics.arrays import Array
 
 PULSE, FLOW, YEARS = "birth pulse", "birth flow", "birth pulse with years"
-CLEAR = 2.0  # standard errors
+_CLEAR = 2.0  # standard errors
+_SMALL = 4.0  # in log-score; with very few lives a standard error can itself be far too small
 
 Status = Literal["sampled", "not converged", "screened", "failed", "ruled out"]
 
@@ -30,7 +31,7 @@ class Lead(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        return abs(self.difference) > CLEAR * self.se
+        return abs(self.difference) > max(_CLEAR * self.se, _SMALL)
 
     def __str__(self) -> str:
         return f"{abs(self.difference):,.1f} in log-score (standard error {self.se:,.1f})"
