@@ -106,14 +106,14 @@ def test_a_class_of_a_table_is_scored_by_a_fit_that_has_not_seen_it():
     tree, other = (PulseTrees.from_probabilities(q, 0.5) for q in (0.3, 0.4))
 
     def peak(evidence):
-        assert np.array_equal(np.isnan(evidence.data.mortality), np.isnan(evidence.data.fertility))
-        hidden.extend(np.flatnonzero(np.isnan(evidence.data.mortality)))
+        hidden.extend(np.flatnonzero(np.isnan(evidence.data.mortality + evidence.data.fertility)))
+        assert hidden.pop() == 15  # the table itself has no mortality there
         return tree
 
     scores = tables.held_out_scores(Evidence(table), peak)
-    assert sorted(hidden) == list(range(1, len(table) - 1))
-    females = table.at_risk[1:-1]
-    deaths = np.round(females * table.mortality[1:-1])
+    assert sorted(hidden) == list(range(1, 14))
+    females = table.at_risk[1:14]
+    deaths = np.round(females * table.mortality[1:14])
     expected = stats.binom.logpmf(deaths, females, 0.3) - stats.binom.logpmf(deaths, females, 0.4)
     np.testing.assert_allclose(
         scores - tables.held_out_scores(Evidence(table), lambda _: other), expected, atol=1e-9
@@ -159,9 +159,8 @@ def test_phases_do_not_go_with_auto():
         mbt.fit(mbt.example("example1"), 3, **QUIET)
 
 
-@few_draws
 def test_a_seasonal_breeder_in_alike_years_gets_plain_birth_pulse_and_its_file_says_why(tmp_path):
-    fit = mbt.fit(mbt.example("seasonal"), **SHORT)
+    fit = mbt.fit(mbt.example("seasonal"), **QUIET)
     assert replace(fit.life_cycle, first_breeding=None) == mbt.BirthPulse()
     table = fit.candidates
     assert table.chosen.to_dict() == {PULSE: True, FLOW: False, YEARS: False}

@@ -91,7 +91,7 @@ class _Contest:
                 "pulse can follow each class."
             )
             self.enter(FLOW, "ruled out", remark)
-            return self.best_of(PULSE, FLOW)
+            return self.best_of(PULSE)
         self.settings.say("Predicting each class of the table from the others.")
         scores = {}
         for name in (PULSE, FLOW):
@@ -194,7 +194,9 @@ class _Contest:
         return BirthPulse(births="spread" if spread else "start", years=name == YEARS)
 
     def sample(self, name: str) -> Posterior | None:
-        """A candidate's posterior; None if it fails, which is recorded."""
+        """A candidate's posterior; None if it is ruled out, or if it fails, which is recorded."""
+        if name in self.candidates and self.candidates[name].status == "ruled out":
+            return None
         cycle, known = self._cycle(name), self.fits.get(name)
         if known is not None and known.trees.births == getattr(cycle, "births", "spread"):
             return known
