@@ -102,6 +102,7 @@ def _split(
     lives: FlatLives, used: NDArray[np.bool_]
 ) -> tuple[_Tallies, Floats, _Tails, NDArray[np.intp]]:
     """Each animal's known events and resightings, the distinct tails, and which tail is hers."""
+    assert lives.sightings is not None
     classes = np.arange(len(lives._widths))
     grid = np.full((len(lives), len(classes) + 1), -1, np.int8)
     grid[lives._owner, lives._position] = lives.sightings

@@ -289,4 +289,5 @@ def test_an_occasion_that_is_headed_unlike_the_others_is_not_dropped_silently(fi
 
 
 def test_a_count_beside_distinct_histories_is_their_frequency(file):
-    assert len(read_life_vectors(file("ch,n\n1010,3\n0111,2\n"), entry_age=0)) == 5
+    text = "ch,site,n\n1010,north,3.0\n0111,north,2.0\n1010,south,4.0\n"
+    assert len(read_life_vectors(file(text), entry_age=0)) == 9

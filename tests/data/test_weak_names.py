@@ -120,6 +120,7 @@ def test_a_refusal_names_the_true_cause(name, cause):
     "header",
     [
         "x,mx_male,qx_male,mx_female,qx_female",
+        "x,mx Male,qx Male,mx Female,qx Female",
         "x,mx (males),qx (males),mx (females),qx (females)",
         ",M,,F,\nx,mx,qx,mx,qx",
     ],

@@ -35,7 +35,8 @@ def text_grid(text: str, find_header: HeaderFinder) -> Grid:
     ]
     scores = {s: find_header(_loosely_split(sample, s))[1] for s in [*candidates, " "]}
     separator = max(candidates, key=scores.__getitem__, default=" ")
-    if scores[separator] < 2 and scores[" "] > scores[separator]:
+    has_spaces = any(len(line.split()) > 1 for line in sample[1:])
+    if has_spaces and scores[separator] < 2 and scores[" "] > scores[separator]:
         separator = " "
     if separator == " ":
         return _aligned(text, find_header)

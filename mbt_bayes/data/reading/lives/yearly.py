@@ -54,7 +54,7 @@ def _starts_with_years(table: Table) -> bool:
     years = table.convert(table.codes[:, 0], _year, None)[0]
     steps = np.abs(np.diff(years))
     has_name = not cells.is_numeric(table.header[0])
-    return has_name and len(steps) > 0 and years.min() > 1000 and np.median(steps) == 1
+    return bool(has_name and len(steps) and years.min() > 1000 and np.median(steps) == 1)
 
 
 def _year(text: str) -> float:

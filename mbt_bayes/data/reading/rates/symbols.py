@@ -76,7 +76,8 @@ def _settle_lx(table: Table, starts: Floats, widths: Floats) -> None:
         "it does not start at a radix such as 1 or 1000: Lx with a capital is the time lived in a "
         "class, and lx the survivors to its start"
     )
-    if of_a_class or "tx" in map(names.key, table.header) or not (is_cohort or is_share):
+    of_a_class |= "tx" in map(names.key, table.header) or bool(np.any(np.diff(values) > 0))
+    if of_a_class or not (is_cohort or is_share):
         table.doubt("survivorship", table.roles.pop("survivorship")[0], difference)
     elif not any(role in table for role in _BETTER_THAN_LX):
         table.report.warn(
@@ -102,30 +103,31 @@ def _settle_mx(table: Table, starts: Floats, widths: Floats, fertility_elsewhere
     other = next((r for r in MORTALITY if r in table and (r != "deaths" or counted)), None)
     hazard = _hazard(table, other, widths)
     agreement = _agreement(mx, hazard)
-    doubtful = False
     rated = "birth_rate" in table or "daughter_rate" in table
     only_candidate = np.isnan(agreement) if fertile else fertility_elsewhere
     if rated or only_candidate or agreement >= _MOST:
-        role = "death_rate"
-    elif reason := _against_fertility(table, mx, hazard):
-        table.doubt("fertility", table.roles.pop("?mx")[0], reason)
-        return
-    else:
-        # Beside mx, ecologists write Fx for the offspring of the whole class.
-        rival = "fertility" in table and names.key(title(table, "fertility")) != "fx"
-        if other is None and not fertile and "survivorship" in table.doubts:
-            rate = naming("death_rate", table.address(table.column("?mx")))
-            raise DataError(
-                f"{table.name} has no clear column of mortality. {table.doubts['survivorship']} "
-                f"If {quoted(title(table, '?mx'))} is the death rate, use {rate}."
-            )
-        # The newborn seldom breed: if they seem to, it may be the deaths of another group.
-        newborn = starts[0] == 0 and mx[0] > 0
-        if rival or (newborn and _follows(mx, hazard)) or not agreement <= 0.5:
-            raise _refusal(table, "?mx")
-        doubtful = newborn and (_only_falls(mx) or _agreement(mx, hazard, (1 / 3, 3)) >= _MOST)
-        table.roles.pop("fertility", None)
-        role = "fertility"
+        return _recast_mx(table, "death_rate")
+    if reason := _against_fertility(table, mx, hazard):
+        return table.doubt("fertility", table.roles.pop("?mx")[0], reason)
+    if other is None and not fertile and "survivorship" in table.doubts:
+        rate = naming("death_rate", table.address(table.column("?mx")))
+        raise DataError(
+            f"{table.name} has no clear column of mortality. {table.doubts['survivorship']} "
+            f"If {quoted(title(table, '?mx'))} is the death rate, use {rate}."
+        )
+    # Beside mx, ecologists write Fx for the offspring of the whole class.
+    rival = "fertility" in table and names.key(title(table, "fertility")) != "fx"
+    # The newborn seldom breed: if they seem to, it may be the deaths of another group.
+    newborn = starts[0] == 0 and mx[0] > 0
+    is_near = _agreement(mx, hazard, within=(1 / 3, 3)) >= _MOST
+    if rival or (newborn and is_near and _follows(mx, hazard)) or not agreement <= 0.5:
+        raise _refusal(table, "?mx")
+    table.roles.pop("fertility", None)
+    return _recast_mx(table, "fertility", doubtful=newborn and (is_near or _only_falls(mx)))
+
+
+def _recast_mx(table: Table, role: str, doubtful: bool = False) -> None:
+    """Give mx its role, and say how to overrule that."""
     if role not in table and role not in table.options.aside:
         column = table.column("?mx")
         overruling = naming(
@@ -153,17 +155,15 @@ def _against_fertility(table: Table, mx: Floats, hazard: Floats) -> str | None:
         actuarial = "M" in capitals or {"nx", "dx"} <= set(map(names.key, table.header))
     else:
         actuarial = _only_falls(mx) and small and {"M", "D"} <= capitals
-    return (
-        "it falls from the first age on, as an actuary's commutation column does"
-        if actuarial
-        else None
-    )
+    if actuarial:
+        return "it falls from the first age on, as an actuary's commutation column does"
+    return None
 
 
 def _follows(values: Floats, hazard: Floats) -> bool:
-    """Whether the values are near a hazard, and rise and fall with it."""
+    """Whether the values rise and fall with a hazard."""
     telling = np.isfinite(hazard + values) & (hazard > 0) & (values > 0)
-    if telling.sum() < 2 or _agreement(values, hazard, within=(1 / 3, 3)) < _MOST:
+    if telling.sum() < 2:
         return False
     log_values, log_hazard = np.log(values[telling]), np.log(hazard[telling])
     return bool(np.ptp(log_values - log_hazard) < np.ptp(log_hazard) / 2)
@@ -173,9 +173,8 @@ def _is_commutation(table: Table, widths: Floats) -> bool:
     """Whether a capital Nx or Sx is an actuary's sum over the ages to come, and counts nobody."""
     other = next((role for role in (*_BETTER_THAN_LX, "survivorship") if role in table), None)
     counts, beside_mx = peek(table, "alive"), "commutation" in table.doubts.get("fertility", "")
-    if not (
-        _only_falls(counts) and (beside_mx or (other and names.capital_of(title(table, "alive"))))
-    ):
+    is_capital = other is not None and names.capital_of(title(table, "alive")) != ""
+    if not (_only_falls(counts) and (beside_mx or is_capital)):
         return False
     hazard = _hazard(table, other, widths)
     for role in ("alive", "deaths"):

@@ -62,7 +62,8 @@ def read_tables(tables: list[Table]) -> list[Schedule]:
 def _read(table: Table) -> tuple[str, Schedule]:
     table.check_row_lengths()
     columns = periods(table)
-    wanted, step = table.options.period, "period" if "-" in min(columns) else "year"
+    wanted: int | str | None = table.options.period
+    step = "period" if "-" in min(columns) else "year"
     if step == "year":
         wanted = table.options.year or wanted
     elif wanted is None and table.options.year is not None:

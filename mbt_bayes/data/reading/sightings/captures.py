@@ -48,10 +48,10 @@ def capture_times(table: Table, role: str) -> Integers:
             raise ValueError("is not a whole year, the number of an occasion, or a date")
         return dates.calendar_year(text, order, fraction=False)
 
-    times = table.parse(role, occasion)
-    times[_stray(table, role, times)] = np.nan
-    table.keep(~np.isnan(times))
-    times = times[~np.isnan(times)].astype(np.int64)
+    parsed = table.parse(role, occasion)
+    sound = ~np.isnan(parsed) & ~_stray(table, role, parsed)
+    table.keep(sound)
+    times = parsed[sound].astype(np.int64)
     if any(re.search(r"\d\D+\w+\D+\d", text) for text in table.distinct(role)):
         table.report.note(
             "The dates of one calendar year make one occasion. If your season spans the new year, "

@@ -22,6 +22,7 @@ _NAMES = {
     "occasion": "occasion occ session date capturedate sightingdate captureyear datecaught",
 }
 _WEAK_FREQUENCIES = ("n", "count", "number")
+_FEW_ANIMALS = 20
 _HISTORY_NAMES = ("eh", "sightings", "history", "histories")
 _HISTORY = re.compile(r"['=\"]*[01.]*[01][01.]*\"?")
 
@@ -32,7 +33,7 @@ def is_sightings(table: Table) -> bool:
         return table.options.layout == "sightings"
     if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
         return True
-    if "sightings" not in table or ("offspring" in table and "id" in table):
+    if "sightings" not in table or ("offspring" in table and {"age", "year"} & set(table.roles)):
         return False
     return _holds_histories(table, table.roles["sightings"][0])
 
@@ -58,31 +59,35 @@ def find_columns(table: Table) -> None:
 
 
 def find_frequency(table: Table) -> None:
-    """Where each history stands once and has no id, a column may say how many animals share it."""
+    """Where a history stands once in each group, with no id, a column may count its animals."""
     if {"id", "frequency"} & {*table.roles, *table.options.aside}:
         return
-    marks = table.roles.get("sightings") or [
-        c for s in occasions.series_in(table) for c in s.columns
-    ]
-    if not marks or len(np.unique(table.codes[:, marks], axis=0)) < len(table):
-        return
     taken = {c for role, found in table.roles.items() if role != "offspring" for c in found}
+    if "sightings" not in table:
+        taken |= {column for series in occasions.series_in(table) for column in series.columns}
     asked = (*map(names.covariate_in, table.options.covariates), *table.options.aside)
-    taken |= {*marks, *(column for name in asked for column in table.find(name))}
-    counts = [
-        column
-        for column, title in enumerate(table.header)
-        if title and column not in taken
-        if all(re.fullmatch(r"-?\d+", text) for text in table.words[table.codes[:, column]])
-    ]
+    taken |= {column for name in asked for column in table.find(name)}
+    titled = [column for column, title in enumerate(table.header) if title]
+    counts = [c for c in titled if c not in taken and _holds_counts(table, c)]
+    others = [column for column in titled if column not in counts]
+    if not (counts and others) or len(np.unique(table.codes[:, others], axis=0)) < len(table):
+        return
     if len(counts) == 1 and names.key(table.header[counts[0]]) in _WEAK_FREQUENCIES:
         table.roles["frequency"] = counts
-    elif counts:
+        if table.roles.get("offspring") == counts:
+            del table.roles["offspring"]
+    else:
         table.report.warn(
-            f"Each row is taken as one animal, though no two have the same history. If "
-            f"{quoted(table.header[counts[0]])} counts the animals that share it, use "
+            f"Each row is taken as one animal, though no two are alike. If "
+            f"{quoted(table.header[counts[0]])} counts the animals that share a history, use "
             f"{naming('frequency', table.address(counts[0]))}."
         )
+
+
+def _holds_counts(table: Table, column: int) -> bool:
+    """Whether a column is mostly whole numbers, with a small one for some rare history."""
+    values = table.convert(table.codes[:, column], cells.number, None)[0]
+    return bool(np.mean(values % 1 == 0) >= 0.5 and np.nanmin(values) <= _FEW_ANIMALS)
 
 
 def _find_histories(table: Table, free: list[int]) -> None:
@@ -111,4 +116,4 @@ def _holds_histories(table: Table, column: int) -> bool:
     """Whether most cells of a column are strings such as 0010110."""
     texts = table.words[table.codes[:1000, column]]
     like = [len(t) > 1 and t not in ("0.0", "1.0") and bool(_HISTORY.fullmatch(t)) for t in texts]
-    return 2 * np.sum(like) > len(like)
+    return 2 * sum(like) > len(like)

@@ -28,7 +28,7 @@ class Mark(NamedTuple):
     """A cell's meaning, and the offspring that it counts."""
 
     state: float
-    count: float = cells.NAN
+    offspring: float = cells.NAN
 
 
 class Legend:

@@ -90,7 +90,7 @@ def _unnamed_series(table: Table) -> Series | None:
 def _share_of_marks(table: Table, columns: list[int]) -> float:
     codes, times = np.unique(table.codes[:, columns], return_counts=True)
     texts = [cells.spelling(text) for text in table.words[codes]]
-    return float(times[[text in WORDS for text in texts]].sum() / max(times.sum(), 1))
+    return float(np.average([text in WORDS for text in texts], weights=times))
 
 
 def _query_unread(table: Table) -> None:

@@ -32,9 +32,9 @@ class Timing:
 
 def lay_out(table: Table, grid: Encounters, timing: Timing, ends: Ends) -> Histories:
     """Settle the faults, and make the vectors of the animals that are kept."""
-    first = grid.first_seen
+    first_seen = grid.first_seen
     kept = _chosen(table, grid, timing.birth_years)
-    unseen = kept & (np.isnan(first) | (first > ends.last))
+    unseen = kept & (np.isnan(first_seen) | (first_seen > ends.last))
     if unseen.any():
         table.report.warn(
             f"{unseen.sum():,} animal(s) are never seen, and are left out: "
@@ -47,7 +47,7 @@ def lay_out(table: Table, grid: Encounters, timing: Timing, ends: Ends) -> Histo
         raise DataError("\n".join([f"No animals are left in {table.name}.", *table.report.notes]))
 
     who = np.flatnonzero(kept)
-    born, first, last = (a[who].astype(np.int64) for a in (timing.born, first, ends.last))
+    born, first, last = (a[who].astype(np.int64) for a in (timing.born, first_seen, ends.last))
     lengths = last - born + 1 + ends.died[who]
     records.check_span(lengths)
     offsets = np.append(0, np.cumsum(lengths))

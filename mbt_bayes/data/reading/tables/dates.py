@@ -157,13 +157,14 @@ def years(table: Table, role: str) -> np.ndarray:
 
 
 def ungroup_years(table: Table) -> None:
-    """Take out the mark of thousands that a spreadsheet has put in every year, as in 2,003."""
+    """Take out the mark of thousands that a spreadsheet has put in years, as in 2,003."""
     roles = ("year", "birth", "death", "entry", "exit")
     columns = [column for role in roles for column in table.roles.get(role, [])]
     texts = table.words[pd.unique(table.codes[:, columns].ravel())]
-    years = {text: _GROUPED_YEAR.fullmatch(text) for text in texts if not cells.is_missing(text)}
-    if years and all(years.values()):
-        table.report.note(f"{next(iter(years))!r} and its like are years.")
+    known = [text for text in texts if not cells.is_missing(text)]
+    years = [text for text in known if _GROUPED_YEAR.fullmatch(text)]
+    if years and all(text in years or re.fullmatch(r"(19|20)\d\d", text) for text in known):
+        table.report.note(f"{years[0]!r} and its like are years.")
         for column in columns:
             written = table.words[table.codes[:, column]]
             plain = [text[0] + text[2:] if text in years else text for text in written]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import accumulate, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -75,8 +75,10 @@ class Table:
     @property
     def groups(self) -> list[str]:
         """For each column, the heading that stands over it and its neighbours, if any does."""
-        above = self._above + [""] * (len(self.header) - len(self._above))
-        return list(accumulate(above, lambda left, cell: cell or left))
+        groups = self._above + [""] * (len(self.header) - len(self._above))
+        for column in range(1, len(groups)):
+            groups[column] = groups[column] or groups[column - 1]
+        return groups
 
     def hold(self, grid: Grid) -> None:
         """Take the rows of a grid as the table's own."""
