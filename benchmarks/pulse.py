@@ -10,6 +10,7 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from benchmarks.timing import command, seconds_a_call
+from mbt_bayes.estimate.life_cycle import Evidence
 from mbt_bayes.graph.target import Target
 
 SIZES = (6_250, 25_000, 100_000)
@@ -50,7 +51,8 @@ def gradients_with_years() -> pd.DataFrame:
             birth_years=rng.integers(2000, 2020, size),
             covariates={"trait": rng.standard_normal(size)},
         )
-        target = Target.of(mbt.build_model(lives, life_cycle=cycle))
+        evidence = Evidence(lives)
+        target = Target.of(cycle.settled(evidence, 1, 1)[0].model(evidence))
         calls[size] = partial(target.evaluate, target.coordinates.initial)
         rows[size] = lives.to_rates().at_risk.sum()
     table = pd.DataFrame({"female-years": rows, "ms": 1e3 * seconds_a_call(calls, rounds=5)})
