@@ -14,6 +14,7 @@ from mbt_bayes.birth_pulse.design.settle import samples_for
 from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.birth_pulse.formulas.predictor import INTERCEPT
 from mbt_bayes.birth_pulse.formulas.scaling import scaling_of
+from mbt_bayes.birth_pulse.timing import timing_in
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.estimate.caveats import Caveat
 from mbt_bayes.estimate.life_cycle import Evidence
@@ -66,7 +67,7 @@ def notes(options: Options, layout: Layout, evidence: Evidence) -> Iterator[str]
 def caveats(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterator[Caveat]:
     """The doubts that only birth pulse can see."""
     layout = trees.layout
-    yield from _timing(options, trees)
+    yield from _timing(options, trees, evidence)
     if layout.year_effects and len(layout.years) < _FEW_YEARS:
         yield Caveat(
             f"{len(layout.years)} years are too few to learn how much years vary, so the prior "
@@ -81,32 +82,22 @@ def caveats(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterato
                 f"In the {name} formula, the data cannot tell {listed(aliased)} from the terms "
                 "before. Do not read those coefficients, or use at() to vary one of them alone.",
                 "terms confounded",
-                touches={
-                    "detection"
-                    if name == "detection"
-                    else "mortality"
-                    if name == "mortality"
-                    else "fertility"
-                },
+                touches={"fertility" if name in ("breeding", "litter") else name},
             )
 
 
-def _timing(options: Options, trees: FittedPulse) -> Iterator[Caveat]:
-    if "early" not in trees.parameters or len(trees.rates.early) < 2:
-        return
-    low, middle, high = np.quantile(trees.rates.early, [0.025, 0.5, 0.975])
-    if options.births == "start" and low > _EARLY_BETWEEN:
-        other, seen, effect = "spread", "had far fewer young in it than survivors did", "short"
-    elif options.births == "spread" and high < _EARLY_BETWEEN:
-        other, seen, effect = "start", "had nearly as many young in it as survivors did", "long"
-    else:
+def _timing(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterator[Caveat]:
+    seen = timing_in(evidence.data)
+    if seen is None or seen.births == options.births:
         return
     if trees.step / 2 > _TIMING_MATTERS * np.nanmedian(trees.generation_time()):
+        effect = "short" if seen.births == "spread" else "long"
         yield Caveat(
-            f"Females who died in a class {seen} ({middle:.0%} of the hazard falls before the "
-            f'young are counted). That points to births="{other}". If so, the generation time is '
-            f"half a class too {effect}, and growth is off with it. R0 is not affected.",
-            f'timing points to births="{other}"',
+            f"Females who died in a class had {seen.share:.0%} as many young in it as survivors "
+            f'did, which points to births="{seen.births}" (--births {seen.births}). If so, the '
+            f"generation time is half a class too {effect}, and growth is off with it. R0 is not "
+            "affected.",
+            f'timing points to births="{seen.births}"',
             touches={"growth_rate", "generation_time", "projection"},
         )
 
