@@ -29,8 +29,7 @@ if __name__ == "__main__":
     truth = mbt.MBT([0.8], [0, 1], np.exp(true_slope * mass[:, None]) * [0.7, 0.25])
     lives = mbt.LifeVectors(truth[i].simulate(1, horizon=8, seed=rng)[0] for i in range(len(mass)))
 
-    with build(lives, mass):
-        idata = pm.sample(chains=4, nuts_sampler="nutpie", target_accept=0.9, random_seed=1)
+    idata = mbt.sample(build(lives, mass), target_accept=0.9, seed=1)
     fits = {
         x: mbt.Posterior.from_idata(idata, lives[mass == x], select={"mass": x}) for x in (-1, 1)
     }

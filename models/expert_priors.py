@@ -42,7 +42,7 @@ if __name__ == "__main__":
     with build(lives) as model:
         # Ranges that each look reasonable can imply an absurd R0, so look before fitting.
         prior = mbt.MBT(*pm.draw([model.gamma, model.lam, model.mu], 2000, random_seed=1))
-        idata = pm.sample(chains=4, nuts_sampler="nutpie", random_seed=1)
+        idata = mbt.sample(seed=1)
     fit = mbt.Posterior.from_idata(idata, lives)
 
     low, high = np.quantile(prior.net_reproduction(), [0.025, 0.975])

@@ -30,8 +30,7 @@ def build(rates: mbt.GlobalRates, immature: int = 6) -> pm.Model:
 if __name__ == "__main__":
     rates = mbt.example("marmot")
 
-    with build(rates):
-        idata = pm.sample(chains=4, nuts_sampler="nutpie", random_seed=1)
+    idata = mbt.sample(build(rates), seed=1)
     fit = mbt.Posterior.from_idata(idata, rates)
 
     print(fit.diagnostics(), fit.check(), fit.summary().round(3), sep="\n")

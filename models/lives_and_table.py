@@ -31,8 +31,7 @@ if __name__ == "__main__":
     others = truth.simulate(1500, horizon=8, seed=2).to_rates()
     table = mbt.GlobalRates(others.ages, mortality=others.mortality, at_risk=others.at_risk)
 
-    with build(lives, table):
-        idata = pm.sample(chains=4, nuts_sampler="nutpie", target_accept=0.9, random_seed=1)
+    idata = mbt.sample(build(lives, table), target_accept=0.9, seed=1)
     fit = mbt.Posterior.from_idata(idata, lives)
 
     print(f"Simulated data. R0 is {truth.net_reproduction():.2f}.")

@@ -35,8 +35,7 @@ if __name__ == "__main__":
     lives = mbt.LifeVectors(v for s in sizes for v in truth[s].simulate(sizes[s], 8, seed=rng))
     site = np.repeat(list(sizes), list(sizes.values()))
 
-    with build(lives, site):
-        idata = pm.sample(chains=4, nuts_sampler="nutpie", target_accept=0.95, random_seed=1)
+    idata = mbt.sample(build(lives, site), target_accept=0.95, seed=1)
     fits = {s: mbt.Posterior.from_idata(idata, lives[site == s], select={"site": s}) for s in sizes}
 
     print("Simulated data. R0 by site:")

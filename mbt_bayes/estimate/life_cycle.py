@@ -56,7 +56,8 @@ class LifeCycle(ABC):
     _kinds: ClassVar[dict[str, type[LifeCycle]]] = {}
 
     def __init_subclass__(cls) -> None:
-        LifeCycle._kinds[cls.name] = cls
+        if "name" in vars(cls):  # one that keeps its parent's name is opened as its parent
+            LifeCycle._kinds[cls.name] = cls
 
     def checked_priors(self, priors: Any) -> Any:
         """The adjustments to its prior as a fit keeps them: with the default filled in, if any."""

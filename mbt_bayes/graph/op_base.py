@@ -90,14 +90,16 @@ def reuse_value_from_gradient(fgraph: Any, node: Apply) -> list | None:
     return None
 
 
+class NotForJaxError(NotImplementedError, AssertionError):
+    """PyTensor logs what a rewrite raises and carries on, unless that is an AssertionError."""
+
+
 @graph_rewriter
-def _explain_to_jax(fgraph: Any) -> None:
-    """Runs only when a graph is compiled for JAX, so nobody else pays for importing it."""
-    from pytensor.link.jax.dispatch import jax_funcify
-
-    @jax_funcify.register(CompiledOp)
-    def refuse(op: CompiledOp, **_: Any) -> None:
-        raise NotImplementedError(JAX_MESSAGE)
+def _refuse_jax(fgraph: Any) -> None:
+    """Runs last when a graph is rewritten for JAX, which happens before JAX itself is needed."""
+    ops = (getattr(node.op, "core_op", node.op) for node in fgraph.apply_nodes)
+    if any(isinstance(op, CompiledOp) for op in ops):
+        raise NotForJaxError(JAX_MESSAGE)
 
 
-optdb.register("mbt_bayes_explain_to_jax", _explain_to_jax, "jax", position=0)
+optdb.register("mbt_bayes_refuse_jax", _refuse_jax, "jax", position=1000)

@@ -85,7 +85,12 @@ def test_the_default_fit_converges_and_covers_the_truth(example_fit):
     true = np.array([getattr(truth, row.curve)(row.age) for row in bands.itertuples()])
     assert example_fit.converged
     assert np.mean((bands.lower <= true) & (true <= bands.upper)) > 0.85
-    assert example_fit.diagnostics().modes.share.sum() == pytest.approx(1)
+
+
+def test_the_draws_lie_around_the_modes_that_were_reckoned_heavy(example_fit):
+    modes = example_fit.diagnostics().modes
+    assert modes.scouted[0]
+    assert modes.share[modes.log_mass > -5].sum() > 0.9
 
 
 def test_arviz_sees_named_dimensions_and_the_curves(example_fit):

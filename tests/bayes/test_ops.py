@@ -227,7 +227,7 @@ def test_a_scalar_rate_and_a_negative_count_are_refused():
         mbt.IntervalKernels(-1)
 
 
-def test_compiling_for_jax_names_the_samplers_that_work():
-    pytest.importorskip("jax")
+@pytest.mark.parametrize("rates", [RATES, pt.dmatrices(3)], ids=["one tree", "a batch"])
+def test_compiling_for_jax_names_the_samplers_that_work(rates):
     with pytest.raises(NotImplementedError, match='"nutpie" or "pymc"'):
-        pytensor.function(RATES, mbt.IntervalKernels(2)(*RATES), mode="JAX")
+        pytensor.function(rates, mbt.IntervalKernels(2)(*rates), mode="JAX")

@@ -1,5 +1,7 @@
 """``sample`` on models whose posteriors are known. Each form of model is a compilation."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytensor.tensor as pt
 import pytest
@@ -8,7 +10,11 @@ from pytensor.graph.op import Op
 from scipy import stats
 
 import mbt_bayes as mbt
+from mbt_bayes.bayes.sampling import explore
+from mbt_bayes.bayes.settings import Settings
+from mbt_bayes.estimate.life_cycle import SamplingPlan
 from mbt_bayes.graph.compat import az, groups_of, pm
+from mbt_bayes.graph.target import Target
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
 SLOW = pytest.mark.examples
@@ -26,7 +32,6 @@ def two_modes(centres, widths, masses, size=2):
     return model
 
 
-@SLOW
 @pytest.mark.parametrize("unit", [1e-3, 1, 300])
 @pytest.mark.parametrize("mass", [0.2, 0.7])
 def test_two_far_apart_modes_get_their_shares_at_any_scale(unit, mass):
@@ -36,7 +41,18 @@ def test_two_far_apart_modes_get_their_shares_at_any_scale(unit, mass):
     np.testing.assert_allclose([x[x < 0].std(), x[x > 0].std()], [0.5, 2], rtol=0.12)
 
 
-@SLOW
+def test_the_table_of_modes_gives_their_true_heights_masses_and_shares():
+    model = two_modes([-20, 30], [0.5, 2], [0.2, 0.8])
+    settings = Settings.checked(1000, 300, 4, None, "nutpie", 1, False)
+    passes, plan = SimpleNamespace(converged=True), SamplingPlan(model, prior_starts=50)
+    modes = explore(Target.of(model), plan, settings, 1, lambda *_: passes).modes
+    np.testing.assert_allclose(modes.share, [0.8, 0.2], atol=0.04)
+    np.testing.assert_allclose(modes.log_mass, np.log([1, 0.2 / 0.8]), atol=0.01)
+    np.testing.assert_allclose(
+        modes.log_density, np.log([0.8 / 2**2 / (0.2 / 0.5**2), 1]), atol=0.01
+    )
+
+
 def test_a_start_leads_to_a_mode_too_narrow_for_the_search():
     model = two_modes([0, 7], [1, 1e-4], [0.6, 0.4])
     x = mbt.sample(model, starts=[{"x": [7, 7]}], **QUIET).posterior["x"].values

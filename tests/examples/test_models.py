@@ -50,3 +50,12 @@ def test_the_covariates_slope_is_recovered():
     made = run("covariate")
     assert holds(made["idata"].posterior["slope"], made["true_slope"])
     assert made["high"] < 1
+
+
+def test_a_seasonal_breeders_own_kernels_recover_her_growth_and_mortality():
+    made = run("birth_pulse")
+    trees, truth = made["trees"], made["truth"]
+    assert holds(trees.net_reproduction(), truth.net_reproduction())
+    assert holds(trees.generation_time(), truth.generation_time())
+    ages = [0, 3, 7]
+    np.testing.assert_allclose(trees.mortality(ages).mean((0, 1)), truth.mortality(ages), atol=0.08)
