@@ -11,6 +11,7 @@ from .birth_flow.search.priors import Priors as Priors
 from .birth_flow.search.times import EventTimes as EventTimes
 from .birth_flow.tree.mbt import MBT as MBT
 from .birth_pulse.cycle import BirthPulse as BirthPulse
+from .birth_pulse.trees import PulseTrees as PulseTrees
 from .classical.point import fit_least_squares as fit_least_squares
 from .classical.point import fit_map as fit_map
 from .classical.point import fit_mle as fit_mle
@@ -34,6 +35,7 @@ from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import FitError as FitError
 from .estimate.known import KnownSurvival as KnownSurvival
+from .estimate.life_cycle import LifeCycle as LifeCycle
 from .estimate.overlay import compare_bands as compare_bands
 from .estimate.overlay import plot_bands as plot_bands
 from .estimate.pseudo import Weighting as Weighting

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mbt_bayes.estimate import outputs
 from mbt_bayes.estimate.life_cycle import SAMPLE
-from mbt_bayes.estimate.result import CURVES, SUMMARIES, class_starts, curve, widths_at
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.trees import Trees
@@ -14,13 +14,17 @@ from mbt_bayes.tree.trees import Trees
 
 def with_outputs(parameters: xr.Dataset, trees: Trees, data: Data) -> xr.Dataset:
     """``parameters``, with the curves and summaries of their ``trees`` (chain, draw)."""
-    ages = class_starts(data)
-    widths = widths_at(data, ages)
+    ages = outputs.class_starts(data)
+    widths = outputs.widths_at(data, ages)
     variables: dict[str, Any] = {
-        name: ((*SAMPLE, "age"), curve(name, ages, widths, trees)) for name in CURVES
+        name: ((*SAMPLE, "age"), outputs.curve(name, ages, widths, trees))
+        for name in outputs.curves_of(trees)
+        if outputs.has_value(name, trees)
     }
     variables |= {
-        name: (SAMPLE, getattr(trees, name)()) for name in SUMMARIES if name not in CURVES
+        name: (SAMPLE, outputs.total(name, trees))
+        for name in outputs.SUMMARIES
+        if name not in outputs.CURVES and outputs.has_value(name, trees)
     }
     counters = {dim: np.arange(size) for dim, size in zip(SAMPLE, trees.shape, strict=True)}
     return parameters.assign(variables).assign_coords({**counters, "age": ages})

@@ -19,8 +19,9 @@ from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.known import KnownSurvival, checked_known
 from mbt_bayes.estimate.life_cycle import SAMPLE, Evidence, LifeCycle
+from mbt_bayes.estimate.outputs import CURVES, class_starts
 from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
-from mbt_bayes.estimate.result import CURVES, class_starts, resolve_seed
+from mbt_bayes.estimate.result import resolve_seed
 from mbt_bayes.estimate.tables import PRIOR_DECIDES, Data, check_data
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.numerics.notice import announcing_compilation
@@ -114,6 +115,9 @@ def _fit_cycle(
 ) -> Posterior:
     """Settle one life cycle's open choices, and sample its model. No warning is given here."""
     evidence = replace(evidence, priors=cycle.checked_priors(evidence.priors))
+    data = evidence.data
+    outputs = len(CURVES) * len(class_starts(data)) + (len(data) if log_likelihood else 0)
+    within_memory(settings, parameters=0, outputs=outputs)  # refuses before any long work
     cycle, notes = cycle.settled(evidence, seed, settings.jobs)
     for note in notes:
         settings.say(note)
@@ -123,9 +127,6 @@ def _fit_cycle(
     from mbt_bayes.graph.compat import pm
     from mbt_bayes.graph.target import Target
 
-    data = evidence.data
-    outputs = len(CURVES) * len(class_starts(data)) + (len(data) if log_likelihood else 0)
-    within_memory(settings, parameters=0, outputs=outputs)  # refuses before any long work
     least = cycle.least_seconds(evidence, settings.steps)
     say_how_long(settings, f"A fit with {cycle.describe()} will take at least", least)
     settings.say("Searching for the posterior's modes.")

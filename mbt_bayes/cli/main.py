@@ -1,5 +1,7 @@
 """The mbt-bayes command: its subcommands, and how errors and warnings reach the user."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -12,6 +14,12 @@ from mbt_bayes import __version__
 from mbt_bayes.errors import DataError, FitError
 
 COMMANDS = ("fit", "select", "compare", "scenario", "founders", "simulate", "check")
+
+
+def _collect_less_garbage() -> None:
+    """The libraries make a million lasting objects. Searching them takes a fifth of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # spares the searches that Python makes as it exits
 
 
 class _Commands(click.Group):
@@ -29,6 +37,7 @@ class _Commands(click.Group):
         # Redirected on Windows, output is in a code page that may lack the letters of a name.
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
+        _collect_less_garbage()
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: click.echo(f"Warning: {message}", err=True)  # type: ignore[assignment]
             try:

@@ -22,6 +22,7 @@ from mbt_bayes.numerics.notice import announcing_compilation
 
 QUIET = {"seed": 1, "progress": False}
 FEW = mbt.MBT([], [0.8], [0.5]).simulate(12, 6, seed=3)
+pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.DataWarning")  # so few lives
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc and limits")
 
 
@@ -142,7 +143,6 @@ WAYS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The data hold no")
 @pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
 @pytest.mark.parametrize("cause", ["sightings", "age at entry is unknown"])
 def test_birth_flow_refuses_sightings_and_unknown_ages_and_names_birth_pulse(way, cause, tmp_path):
@@ -152,7 +152,7 @@ def test_birth_flow_refuses_sightings_and_unknown_ages_and_names_birth_pulse(way
         data = mbt.read_life_vectors(path, layout="sightings", entry_age=1)
     else:
         path.write_text("id,age,young,fate\nA,0,0,alive\nA,1,1,died\nB,2+,3,alive\nB,3+,1,died\n")
-        data = mbt.read_life_vectors(path)
+        data = mbt.read_life_vectors(path, entry_age="age")
     with pytest.raises(mbt.DataError, match=f"cannot use .*{cause}.*birth-pulse"):
         way(data)
 

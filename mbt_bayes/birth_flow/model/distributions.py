@@ -16,6 +16,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from mbt_bayes.birth_flow.model.ops import ClassRates, LivesLikelihood
 from mbt_bayes.birth_flow.numerics.entry_points import draw_lives
+from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.density import table_terms
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
@@ -229,7 +230,7 @@ def GlobalRatesLikelihood(
     theta = _joined(gamma, lam, mu)
     if theta.ndim != 1:
         raise DataError("For a table, gamma, lam and mu must each have one axis.")
-    phases = (theta.type.shape[0] + 1) // 3
+    phases = phases_in(theta.type)
     terms = table_terms(observed, phases, checked_weighting(observed, weighting))
     return observe_table(name, theta, observed, *terms)
 
