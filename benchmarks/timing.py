@@ -40,7 +40,12 @@ class Finished(NamedTuple):
 
 def command(*arguments: Any, **environment: str) -> Finished:
     """Run mbt-bayes in a process of its own."""
-    line = [sys.executable, "-c", "from mbt_bayes.cli.main import main; main()", *arguments]
+    return python("from mbt_bayes.cli.main import main; main()", *arguments, **environment)
+
+
+def python(code: str, *arguments: Any, **environment: str) -> Finished:
+    """Run code in a process of its own, which imports nothing from the working folder."""
+    line = [sys.executable, "-P", "-c", code, *arguments]
     with tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         process = subprocess.Popen(

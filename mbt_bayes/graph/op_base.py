@@ -96,10 +96,11 @@ class NotForJaxError(NotImplementedError, AssertionError):
 
 @graph_rewriter
 def _refuse_jax(fgraph: Any) -> None:
-    """Runs last when a graph is rewritten for JAX, which happens before JAX itself is needed."""
+    """Runs when a graph is rewritten for JAX, which happens before JAX itself is needed."""
     ops = (getattr(node.op, "core_op", node.op) for node in fgraph.apply_nodes)
     if any(isinstance(op, CompiledOp) for op in ops):
         raise NotForJaxError(JAX_MESSAGE)
 
 
-optdb.register("mbt_bayes_refuse_jax", _refuse_jax, "jax", position=1000)
+# After the rewrites that drop needless Ops, and before those that wrap the rest in inner graphs.
+optdb.register("mbt_bayes_refuse_jax", _refuse_jax, "jax", position=3)
