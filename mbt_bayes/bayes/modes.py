@@ -12,7 +12,9 @@ from mbt_bayes.graph.target import Peak, Target
 from mbt_bayes.numerics.arrays import Array
 
 _SCALE_DRAWS = 64  # from the prior, at the least
-_JITTERS = (1.0, 3.0, 10.0, 1.0, 30.0, 100.0, 3.0, 1e3, 1e4)  # for what has no proper prior
+# The spreads of the starts, in turn, for a variable with no proper prior to give it a scale.
+_JITTERS = (1.0, 3.0, 10.0, 0.3, 30.0, 100.0, 0.1, 300.0, 0.03, 1e3, 0.01, 1e4)
+_PLAIN_STARTS, _STRETCH = 16, 3.0  # after so many, every third is moved out to the prior's tails
 _SAME_PEAK = 0.5  # standard deviations
 _LEVEL = 0.25  # what the slope at a true peak may gain over one width, in log-units
 _MOST_ROUGH = 4
@@ -59,6 +61,8 @@ def _starts(target: Target, plan: SamplingPlan, seed: int) -> tuple[list[_Start]
     proper = spread > 0
     given = [coordinates.point(values) for values in plan.starts] or [coordinates.initial]
     starts = [_Start(x, np.where(proper, spread, 1.0)) for x in given]
+    if len(outer := draws[_PLAIN_STARTS::3]):
+        outer += (_STRETCH - 1) * (outer - np.median(draws, axis=0))
     for x, jitter in zip(draws, np.resize(_JITTERS, plan.prior_starts), strict=False):
         noise = np.where(proper, 0.0, jitter * rng.standard_normal(target.size))
         starts.append(_Start(x + noise, np.where(proper, spread, jitter)))

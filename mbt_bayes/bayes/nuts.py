@@ -16,6 +16,7 @@ import pytensor.tensor as pt
 
 from mbt_bayes.bayes.mixture import Cover
 from mbt_bayes.bayes.modes import Density
+from mbt_bayes.errors import FitError
 from mbt_bayes.estimate.parallel import checked_jobs, progress_bar
 from mbt_bayes.graph.compat import PortableOp, groups_of, pm
 from mbt_bayes.numerics import callbacks
@@ -86,13 +87,27 @@ def _nutpie_model(loss: Loss, start: Array) -> Any:
     return CompiledPyMCModel(**unused | parts)
 
 
+def _off_the_level(loss: Loss, start: Array, seed: int) -> Array:
+    """nutpie sizes its first steps by the slope, and refuses a start where any part of it is 0."""
+    rng = np.random.default_rng(seed)
+    for nudge in (0.0, 1e-3, 1e-6, 0.1, 1.0):
+        point = start + nudge * rng.standard_normal(len(start))
+        value, slope = loss_at(loss, point)
+        if value < np.inf and slope.all():
+            return point
+    raise FitError(
+        "No chain can start: around the highest point found, the log-density is level in some "
+        "direction, or is not finite. Give every variable a proper prior."
+    )
+
+
 def _launch(loss: Loss, run: Run) -> Any:
     """Start a chain on a thread of nutpie's own."""
     import nutpie
 
     warped = as_loss(warped_loss, loss, run.cover.compiled())
     return nutpie.sample(
-        _nutpie_model(warped, run.cover.to_unit(run.start)),
+        _nutpie_model(warped, _off_the_level(warped, run.cover.to_unit(run.start), run.seed)),
         draws=run.draws,
         tune=run.tune,
         target_accept=run.target_accept,

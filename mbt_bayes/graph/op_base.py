@@ -10,6 +10,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import graph_rewriter, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.rewriting.basic import register_specialize
 
@@ -74,6 +75,11 @@ def _for_numba(op: CompiledOp, node: Apply, **_: Any) -> tuple[Any, str]:
     function = type(op).entry_point
     parameters = tuple(array_type(value.dtype, value.ndim) for value in node.inputs)
     return linked(function, parameters, op._props()), f"{symbol_of(function)}{op._props()}"
+
+
+def draws_under_numba(variable: type) -> Any:
+    """Decorates a function of (op, node) that gives one draw's Numba function, and a cache key."""
+    return numba_core_rv_funcify.register(variable)
 
 
 @register_specialize

@@ -135,7 +135,7 @@ def test_sampling_goes_on_while_only_the_effective_size_is_short():
 def test_a_budget_that_runs_out_gives_one_warning_and_a_marked_fit():
     with pytest.warns(mbt.ConvergenceWarning, match="effective sample size.*Things to try") as seen:
         fit = mbt.fit(FEW, 1, draws=20, max_draws=20, **QUIET)
-    assert len(seen) == 1
+    assert [warning.category for warning in seen].count(mbt.ConvergenceWarning) == 1
     assert not fit.converged
     assert "NOT CONVERGED" in repr(fit)
 

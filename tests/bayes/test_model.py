@@ -10,6 +10,7 @@ from scipy import stats
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_flow.search.density import posterior_objective
+from mbt_bayes.estimate.life_cycle import Evidence
 from mbt_bayes.graph.compat import groups_of, pm
 from tests.bayes.backends import REWRITTEN, compiled_calls, interpreted  # noqa: F401
 
@@ -127,3 +128,16 @@ def test_sampling_in_parallel_finds_a_known_posterior_and_no_library_warns(
     assert_allclose(np.array(run.stdout.split(), float), expected, rtol=0.05)
     (warning,) = [line for line in run.stderr.splitlines() if "Warning" in line]
     assert "The data hold no deaths" in warning
+
+
+def test_a_belief_added_to_birth_pulse_by_a_subclass_leaves_saved_fits_as_they_were():
+    class Informed(mbt.BirthPulse):
+        def model(self, evidence):
+            with super().model(evidence) as model:
+                pm.Potential("belief", pm.logp(pm.Beta.dist(2, 20), model["early"]))
+            return model
+
+    lives = mbt.example("seasonal")[:40]
+    assert "belief" in mbt.build_model(lives, life_cycle=Informed()).named_vars
+    settled, _ = Informed().settled(Evidence(lives), seed=1, jobs=1)
+    assert type(mbt.LifeCycle.from_record(settled.to_record())) is mbt.BirthPulse

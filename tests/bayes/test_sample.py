@@ -53,6 +53,25 @@ def test_the_table_of_modes_gives_their_true_heights_masses_and_shares():
     )
 
 
+@SLOW
+def test_a_mode_far_in_the_tail_of_the_prior_gets_its_share():
+    with pm.Model() as model:
+        x, centres = pm.Normal("x", 0, 10), np.array([0, 80])
+        target = pt.logsumexp(np.log([0.7, 0.3]) - (x - centres) ** 2 / 2)
+        pm.Potential("modes", target + x**2 / 200)  # which cancels the prior
+    x = mbt.sample(model, **QUIET).posterior["x"].values
+    np.testing.assert_allclose((x > 40).mean(1), 0.3, atol=0.06)
+
+
+@SLOW
+def test_a_variable_on_which_nothing_depends_needs_a_proper_prior():
+    with pm.Model() as model:
+        pm.Normal("x")
+        pm.Flat("loose")
+    with pytest.raises(mbt.FitError, match="proper prior"):
+        mbt.sample(model, **QUIET)
+
+
 def test_a_start_leads_to_a_mode_too_narrow_for_the_search():
     model = two_modes([0, 7], [1, 1e-4], [0.6, 0.4])
     x = mbt.sample(model, starts=[{"x": [7, 7]}], **QUIET).posterior["x"].values

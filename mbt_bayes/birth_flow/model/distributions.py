@@ -11,7 +11,6 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from mbt_bayes.birth_flow.model.ops import ClassRates, LivesLikelihood
@@ -25,6 +24,7 @@ from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
 from mbt_bayes.estimate.tables import table_layout
 from mbt_bayes.graph.compat import pm
 from mbt_bayes.graph.inputs import data_input
+from mbt_bayes.graph.op_base import draws_under_numba
 from mbt_bayes.numerics.jit import fingerprint
 from mbt_bayes.numerics.linking import array_type, linked
 from mbt_bayes.tree.exact_lives import require_exact
@@ -53,7 +53,7 @@ class _LivesRV(RandomVariable):
         )
 
 
-@numba_core_rv_funcify.register(_LivesRV)
+@draws_under_numba(_LivesRV)
 def _draw_under_numba(op: _LivesRV, node: Any) -> Any:
     kinds = ("float64", 2), ("float64", 1), ("int64", 2), ("int64", 1), ("int64", 1)
     call = linked(draw_lives, (numba.typeof(np.random.default_rng(0)), *starmap(array_type, kinds)))
