@@ -22,14 +22,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.stepped.laws import ByClass, Index, any_of, pick
 
-_TAIL = 1e-10  # of the wide law, beyond which its probabilities are not listed
 _GREATEST_LOCATION = 30.0  # of the laws with no largest litter, whose draws must fit an integer
 _LEAST_LOCATION = -100.0  # of the Poisson law, whose litters are by then all single
+_LEAST_LOG_WEIGHT = -100.0  # changes no sum, and keeps out numbers that underflow, which are slow
 
 
 class Litters(NamedTuple):
@@ -55,23 +55,6 @@ class Litters(NamedTuple):
         if self.law == "single":
             return ListedSizes(np.zeros_like(location), np.ones_like(location), 1)
         return ListedSizes(location, regularity, self.largest)
-
-    def probabilities(self) -> Array:
-        """Of litters of 1, 2, ..., as far as any is likely: (trees, ages, sizes)."""
-        if self.law == "poisson":
-            most = stats.poisson.isf(_TAIL, np.exp(self.location.max()))
-            sizes = self.sizes(*map(np.arange, self.location.shape))
-            return sizes.chances(np.arange(1, int(most) + 2)).transpose(2, 0, 1)
-        if self.law == "single":
-            return np.ones((*self.location.shape, 1))
-        m, nu = self.location[..., None], self.regularity[:, None, None]
-        if self.law == "narrow":
-            k = np.arange(1, self.largest + 1)
-            return special.softmax(nu * (k * m - special.gammaln(k + 1)), axis=-1)
-        chance = nu / (nu + np.exp(m))
-        most = stats.nbinom.isf(_TAIL, nu, chance.min(1, keepdims=True)).max()
-        listed = stats.nbinom.pmf(np.arange(min(most + 1, 50 * self.largest)), nu, chance)
-        return listed / listed.sum(-1, keepdims=True)
 
 
 class Sizes(ByClass, ABC):
@@ -115,23 +98,29 @@ class ListedSizes(Sizes):
     def cells(self) -> int:
         return self.largest
 
+    def _log_weights(self) -> Array:
+        """log P(k) for k = 1..largest, less its greatest value."""
+        k, m, nu = np.arange(1.0, self.largest + 1)[:, None], self.location, self.regularity
+        mode = np.clip(np.floor(np.exp(np.minimum(m, _GREATEST_LOCATION))), 1, self.largest)
+        table = k * m[:, None]
+        table -= special.gammaln(k + 1)
+        table -= (mode * m - special.gammaln(mode + 1))[:, None]
+        table *= nu[:, None]
+        return table
+
     def _listed(self) -> Array:
         """P(k) for k = 1..largest."""
-        k = np.arange(1.0, self.largest + 1)[:, None]
-        table = k * self.location[:, None]
-        table -= special.gammaln(k + 1)
-        table *= self.regularity[:, None]
-        table -= table.max(1, keepdims=True)
-        np.exp(table, out=table)
-        table /= table.sum(1, keepdims=True)
-        return table
+        weights = np.exp(self._log_weights())
+        return weights / weights.sum(1, keepdims=True)
 
     @cached_property
     def _more_than(self) -> Array:
         """P(k > j) for j = 0..largest - 1."""
-        table = self._listed()
+        table = self._log_weights()
+        np.exp(np.maximum(table, _LEAST_LOG_WEIGHT, out=table), out=table)
         for j in reversed(range(self.largest - 1)):
             table[:, j] += table[:, j + 1]
+        table *= 1 / table[:, :1]
         return table
 
     def mean(self) -> Array:

@@ -15,6 +15,7 @@ from mbt_bayes.numerics.arrays import Array
 Index = NDArray[np.intp]
 CERTAIN_DEATH = 500.0  # the greatest hazard in a class; exp(-500) is still above zero
 DIED = -1  # in place of a phase
+_FEW_COUNTS = 16
 
 
 class ByClass:
@@ -46,6 +47,10 @@ def any_of(more_than: Array, chance: NDArray) -> NDArray:
     loses no digits when the chance is small.
     """
     fails = 1 - chance
+    if more_than.shape[1] > _FEW_COUNTS and np.isrealobj(fails) and np.all(fails == fails[:1]):
+        # All classes share the powers, so the table is passed over only once.
+        powers = np.power.outer(fails[0], np.arange(more_than.shape[1]))
+        return np.einsum("aj...,j...->a...", more_than, np.moveaxis(powers, -1, 0).copy()) * chance
     total = np.zeros(more_than.shape[:1] + more_than.shape[2:], fails.dtype)
     for j in reversed(range(more_than.shape[1])):
         total *= fails
