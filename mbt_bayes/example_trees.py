@@ -25,7 +25,7 @@ def example_tree(name: str) -> MBT | PulseTrees:
     name
         "example1", "example2", "example3" or "robin-like", which follow birth flow; "seasonal" or
         "seasonal-years", which follow birth pulse. The last is the tree of the site "north". Its
-        curves and simulated lives are for a typical year and the usual number of females, and its
+        curves and simulated lives are for the mean year and the usual number of females, and its
         projections draw good and bad years and feel crowding.
     """
     record = simulated_record(name)

@@ -135,6 +135,9 @@ class PulseTrees(SteppedTrees):
     die after it. Her phase, resting (0) or bred (1), remembers whether she has lately bred.
     :class:`SteppedTrees` says what ages between classes and the two timings of births mean.
 
+    If years are good and bad, curves, totals and simulated lives are those of the mean year, whose
+    chances of surviving and of breeding are the averages over years. Projections draw the years.
+
     Parameters
     ----------
     shape
@@ -241,14 +244,18 @@ class PulseTrees(SteppedTrees):
     def _classes(self) -> int:
         return self.rates.log_hazard.shape[1]
 
+    @cached_property
+    def _mean_year(self) -> PulseRates:
+        return self.rates.in_the_mean_year()
+
     def _laws(self, rows: Index, classes: Index, hazard: Array) -> PulseLaws:
-        return PulseLaws.from_rates(self.rates, rows, classes, hazard)
+        return PulseLaws.from_rates(self._mean_year, rows, classes, hazard)
 
     def _dynamics(self, scenario: Scenario) -> PulseDynamics:
         return PulseDynamics(self, scenario)
 
     def equilibrium(self) -> Array:
-        """The census at which crowding stops growth, in a typical year.
+        """The census at which crowding stops growth, in the mean year.
 
         It is 0 for a population that declines however few it is, and infinite if crowding does not
         stop it. Without ``density`` it is NaN.

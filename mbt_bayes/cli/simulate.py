@@ -43,7 +43,7 @@ def simulate(
     """Simulate life histories from known rates, as a long table.
 
     Give the rates, or the name of an EXAMPLE whose true tree is wanted: seasonal,
-    seasonal-years (a typical year), robin-like, example1, example2 or example3.
+    seasonal-years (its mean year), robin-like, example1, example2 or example3.
     """
     from mbt_bayes.birth_flow.tree.mbt import MBT
     from mbt_bayes.data.lives import LifeVectors

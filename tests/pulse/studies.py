@@ -147,7 +147,7 @@ class Unsampled:
         """
         values, tree = self.values(draw), self.fit.trees[draw]
         if columns is None:
-            ages, rates = np.arange(12), tree.rates
+            ages, rates = np.arange(14), tree.rates
             detection = None if self.data.sightings is None else logit(tree.detection(ages))
             curves = np.log(tree.hazard(ages)), rates.breeding[0], rates.litters.location[0]
             predictors = [lambda c, curve=curve: curve[c["age"]] for curve in (*curves, detection)]

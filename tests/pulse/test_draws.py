@@ -88,7 +88,6 @@ def predictive(case, repeats):
         ).posterior_predictive
 
 
-@pytest.mark.xfail(reason="PyMC 5 redraws z", strict=False)
 def test_pymcs_posterior_predictive_lives_follow_the_draws():
     female = Female(0, [0, 2, 1, UNKNOWN], 2000)
     others = [replace(f, covariates={}, first_year=2000) for f in followed()]
@@ -98,7 +97,6 @@ def test_pymcs_posterior_predictive_lives_follow_the_draws():
     assert_frequencies(seen, lambda life: truth.probability(replace(female, codes=list(life))))
 
 
-@pytest.mark.xfail(reason="n is a float", strict=False)
 def test_pymcs_posterior_predictive_table_has_the_draws_rates():
     table = mbt.GlobalRates(range(4), deaths=[110, 30, 29, 22], births=[0, 40, 75, 30],
                             at_risk=[200, 90, 60, 31])  # fmt: skip

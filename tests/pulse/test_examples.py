@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from scipy import stats
+from scipy import special, stats
 
 import mbt_bayes as mbt
 from mbt_bayes.cli.main import main
+from tests.stepped.oracle import assert_mean
 
 NAMES = ("seasonal", "seasonal-years")
 
@@ -32,6 +33,21 @@ def test_the_seasonal_lives_follow_their_tree():
     observed = np.cumprod([1, *(1 - rates.mortality[:-1])]) @ np.nan_to_num(rates.fertility)
     assert tree.net_reproduction() == pytest.approx(observed, abs=0.1)
     assert 1.1 < tree.net_reproduction() < 1.3
+
+
+def test_curves_with_good_and_bad_years_are_averages_over_the_years():
+    tree, ages = mbt.example_tree("seasonal-years"), np.arange(10)
+    rates = tree.rates
+    shifts = np.random.default_rng(1).standard_normal((200_000, 3)) @ rates.year_factor[0].T
+    hazard = np.exp(rates.log_hazard[0, ages] + shifts[:, np.minimum(ages, 1)])
+    assert_mean(-np.expm1(-hazard), tree.mortality(ages))
+    breeds = np.exp(-rates.early * hazard[:, 1]) * special.expit(
+        rates.breeding[0, 1] + shifts[:, 2]
+    )
+    assert tree.fertility(1) == pytest.approx(1.2 * breeds.mean(), rel=0.01)
+    unshifted = mbt.example_tree("seasonal")
+    assert tree.mortality(0) > unshifted.mortality(0) + 0.005
+    assert tree.fertility(1) > unshifted.fertility(1) * 1.02
 
 
 def test_the_census_counts_at_least_the_years_young():

@@ -25,7 +25,7 @@ def rich():
 
 
 def test_a_setting_multiplies_the_hazard_by_what_its_coefficient_says(rich):
-    trees = rich.fit.trees
+    trees = rich.fit.trees.at(year=2002)
     effects = rich.cycle.coefficients(trees)
     ratio = trees.at(site="south").hazard(AGES) / trees.at(site="north").hazard(AGES)
     close(np.log(ratio.T), [effects["mortality: site[south]"]] * len(AGES))
@@ -77,7 +77,6 @@ def test_a_fit_to_other_data_opens_whole(data, tmp_path):
     assert_opens_whole(Unsampled(data, (2, 10)).fit, tmp_path / "fit.nc")
 
 
-@pytest.mark.xfail(reason="the schedule is pickled", strict=False)
 def test_pickled_trees_give_the_same_and_leave_their_working_arrays_behind(rich):
     trees = rich.fit.trees[:5]
     size = len(pickle.dumps(trees))

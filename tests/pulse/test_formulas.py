@@ -74,11 +74,11 @@ def test_curves_and_interactions_span_what_they_should_and_no_more(formula, span
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        pytest.param("", "mortality", marks=pytest.mark.xfail),
+        ("", "mortality"),
         ("0", "no terms"),
         ("age +", "cannot be read"),
         ("died ~ age", "right-hand side"),
-        pytest.param("s(age) + (1 | year)", "years=True", marks=pytest.mark.xfail),
+        ("s(age) + (1 | year)", "years=True"),
         ("s(age, k=4)", "wrong arguments"),
         ("poly(age, 0)", "degree"),
         ("s(age):s(mass)", "multiplied"),

@@ -83,7 +83,6 @@ def test_years_and_crowding_shift_first_year_mortality_later_mortality_and_breed
     assert_enumerated(case, females, [truth_of(draw) for draw in range(2)].__getitem__)
 
 
-@pytest.mark.filterwarnings("ignore:The data hold no births")
 @pytest.mark.parametrize(
     "study",
     [
@@ -99,12 +98,17 @@ def test_sightings_have_the_likelihood_of_every_fate_that_they_allow(study):
     assert_enumerated(case, females, [case.truth(d, columns) for d in range(2)].__getitem__)
 
 
-def test_the_default_model_of_sightings_has_the_likelihood_of_its_reported_curves():
-    females = sighted()
-    oldest = Female(2, [UNKNOWN] * 7, 2000, surveys=[1, 0, 0, UNSURVEYED, 0, 0, 1])
-    females = [replace(female, covariates={}) for female in (*females, oldest)]
-    case = Unsampled(as_lives(females))
+@pytest.mark.parametrize("unknown_ages", [0, 0.6])
+def test_sightings_follow_the_reported_curves_beyond_the_oldest_female_seen(unknown_ages):
+    females = sighted(unknown_ages=unknown_ages)
+    case = Unsampled(as_lives(females), detection="s(age)" if unknown_ages else None)
     assert_enumerated(case, females, [case.truth(draw) for draw in range(2)].__getitem__)
+
+
+def test_a_new_life_older_than_any_fitted_follows_the_reported_curves():
+    case, female = Unsampled(as_lives(followed())), Female(5, [1, 0, 2, 0, 1, DEAD], 2000)
+    expected = np.log([[case.truth(draw).probability(female)] for draw in range(2)])
+    np.testing.assert_allclose(case.fit.trees.log_likelihood(as_lives([female])), expected, 1e-9)
 
 
 def test_an_unknown_age_of_an_ordinary_life_is_weighted_by_survival_to_it():
@@ -162,7 +166,6 @@ def test_known_survivals_act_as_cohorts_followed_to_their_ages():
     np.testing.assert_allclose(case.model_terms("known_deaths"), expected, rtol=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:The data hold no births")
 def test_the_chances_of_all_possible_sightings_sum_to_1():
     case = Unsampled(as_lives(sighted(counted=False, found_dead=0.4)), mortality="age")
     surveys = [[SEEN, a, b] for a in (0, 1) for b in (0, 1)]
