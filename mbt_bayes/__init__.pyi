@@ -41,6 +41,7 @@ from .estimate.overlay import plot_bands as plot_bands
 from .estimate.pseudo import Weighting as Weighting
 from .example_trees import example_tree as example_tree
 from .graph.forward_pass import ForwardPass as ForwardPass
+from .reporting.report import report as report
 from .selection.select import plot_criteria as plot_criteria
 from .selection.select import select_phases as select_phases
 from .tree.scenario import Catastrophe as Catastrophe

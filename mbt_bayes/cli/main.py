@@ -13,7 +13,7 @@ import click
 from mbt_bayes import __version__
 from mbt_bayes.errors import DataError, FitError
 
-COMMANDS = ("fit", "select", "compare", "scenario", "founders", "simulate", "check")
+COMMANDS = ("report", "fit", "select", "compare", "scenario", "founders", "simulate", "check")
 
 
 def _collect_less_garbage() -> None:

@@ -1,0 +1,1 @@
+"""One page for a recovery team. Only ``page`` knows HTML; the rest decide what to say."""

@@ -1,0 +1,197 @@
+"""The three answers: whether the population grows, which age to release, and how many."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mbt_bayes.bayes.posterior import Posterior
+from mbt_bayes.conservation.release import ReleasePlan, plan_release
+from mbt_bayes.conservation.wording import left_out
+from mbt_bayes.errors import DataError
+from mbt_bayes.estimate.caveats import Caveat, on_decision, on_table
+from mbt_bayes.estimate.wording import is_apparent
+from mbt_bayes.reporting.content import LEVEL, Answer
+from mbt_bayes.reporting.doubts import SONS_UNSTATED, with_half_sons
+from mbt_bayes.reporting.phrases import (
+    chance,
+    change,
+    count,
+    duration,
+    females,
+    interval,
+    listed,
+    within,
+)
+from mbt_bayes.reporting.request import Request
+
+GROWTH, AGE, NUMBER = "Is the population growing?", "Which age to release?", "How many?"
+_SURE = (1 + LEVEL) / 2  # so that a plain verdict is one whose interval leaves out no change
+_PROBABLE = 0.8
+
+
+class Decision(NamedTuple):
+    """The answers; the plan behind them, unless it is withheld; and what its risks leave out."""
+
+    answers: tuple[Answer, ...]
+    plan: ReleasePlan | None = None
+    left_out: str = ""
+
+
+def decide(fit: Posterior, caveats: Sequence[Caveat], request: Request) -> Decision:
+    """Each answer, or why it is withheld."""
+    if [caveat for caveat in on_decision(caveats, ()) if caveat.severe] != [SONS_UNSTATED]:
+        return _decide(fit, caveats, request)
+    others = [caveat for caveat in caveats if caveat is not SONS_UNSTATED]
+    daughters, halved = (_decide(each, others, request) for each in (fit, with_half_sons(fit)))
+    answers = tuple(map(_either_way, daughters.answers, halved.answers))
+    return Decision(answers, None, daughters.left_out)
+
+
+def _decide(fit: Posterior, caveats: Sequence[Caveat], request: Request) -> Decision:
+    if severe := tuple(caveat for caveat in on_decision(caveats, ()) if caveat.severe):
+        return Decision(tuple(_withheld(question, severe) for question in (GROWTH, AGE, NUMBER)))
+    try:
+        plan = plan_release(
+            fit,
+            risk=request.risk,
+            horizon=request.horizon,
+            seed=request.seed,
+            jobs=request.jobs,
+            progress=False,
+        )
+    except DataError as error:  # the fit may have taken minutes, so the rest is still written
+        failure = Caveat(str(error), "no projection could be made", {"projection"}, severe=True)
+        return _decide(fit, [failure], request)
+    answers = _growth(plan, on_table(caveats, ["growth_rate"])), _age(plan, fit), _number(plan)
+    supported = tuple(map(_if_supported, answers))
+    if any(answer.withheld for answer in supported):
+        return Decision(supported)
+    return Decision(supported, plan, left_out([plan.projection]))
+
+
+def _withheld(question: str, caveats: Sequence[Caveat]) -> Answer:
+    return Answer(question, "Withheld", caveats=tuple(caveats), withheld=True)
+
+
+def _if_supported(answer: Answer) -> Answer:
+    severe = [caveat for caveat in answer.caveats if caveat.severe]
+    return _withheld(answer.question, severe) if severe else answer
+
+
+def _either_way(daughters: Answer, halved: Answer) -> Answer:
+    """A verdict stands only if it is the same whether or not sons were counted."""
+    caveats = tuple(dict.fromkeys([SONS_UNSTATED, *daughters.caveats, *halved.caveats]))
+    if daughters.withheld or halved.withheld:
+        return _withheld(daughters.question, caveats)
+    agree = daughters.verdict == halved.verdict
+    details = []
+    for reading, answer in {
+        "only daughters were counted": daughters,
+        "half were sons": halved,
+    }.items():
+        if agree:
+            said = answer.details[0]
+        else:
+            said = f"{answer.verdict}." + f" {answer.details[0]}" * (answer.question == GROWTH)
+        details.append(f"If {reading}: {said[0].lower()}{said[1:]}")
+    verdict = daughters.verdict if agree else "Withheld"
+    return Answer(daughters.question, verdict, tuple(details), caveats, withheld=not agree)
+
+
+def _trend(declining: float) -> str:
+    trend, sureness = ("declining", declining) if declining > 0.5 else ("growing", 1 - declining)
+    if sureness >= _SURE:
+        return trend.capitalize()
+    return f"Probably {trend}" if sureness >= _PROBABLE else "Too close to call"
+
+
+def _growth(plan: ReleasePlan, caveats: tuple[Caveat, ...]) -> Answer:
+    projection, declining = plan.projection, plan.declining_probability
+    summary, verdict = projection.summary(LEVEL), _trend(declining)
+    if projection._has_years:
+        rate, how = summary.loc["stochastic_growth_rate"], ", through good and bad years"
+    else:
+        rate, how = summary.loc["growth_rate"], ""
+    details = [
+        f"{interval(rate, change)} per {projection._unit.removesuffix('s')}{how}.",
+        f"The chance that it declines in the long run is {chance(declining)}.",
+    ]
+    if projection._is_crowded:
+        verdict += ", when uncrowded"
+        size = interval(summary.loc["equilibrium"], count)
+        details.append(f"Crowding stops growth at {size} females.")
+    return Answer(GROWTH, verdict, tuple(details), caveats)
+
+
+def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
+    if plan.age is None:
+        why = "Every age that was tried fares the same, so they cannot be ranked."
+        return Answer(AGE, "No age is best", (why,), plan.caveats)
+    table = plan.by_age(LEVEL)
+    others = table.drop(plan.age)
+    if others.empty:
+        details = ["It is the only age at which the data hold enough females."]
+    elif plan.seed is None:
+        best = chance(table.probability_best[plan.age])
+        details = [f"Among {_ages(table.index)}, its chance of being the safest is {best}."]
+        if table.probability_best[plan.age] < 0.5:
+            details.append("So others may do just as well.")
+    else:  # each draw has too few runs to say which age is its safest
+        details = [f"Among {_ages(table.index)}, it did best in simulation."]
+    if len(rivals := others.founders_needed.dropna().sort_values(kind="stable")):
+        details.append(f"Next is age {rivals.index[0]:g}, which needs {females(rivals.iloc[0])}.")
+    if fit.trees.births == "start":
+        details.append("They are taken to arrive just before the season's births.")
+    verdict = f"{duration(plan.age, fit.data.time_unit)} old" if plan.age else "Newborn"
+    return Answer(AGE, verdict, tuple(details), plan.caveats)
+
+
+def _ages(ages: Sequence[float]) -> str:
+    if len(ages) < 3:
+        return "ages " + listed(f"{age:g}" for age in sorted(ages))
+    return f"the ages tried, {min(ages):g} to {max(ages):g}"
+
+
+def _number(plan: ReleasePlan) -> Answer:
+    if plan.founders is None:
+        return Answer(NUMBER, "No number is enough", (plan.sentence(),), plan.caveats)
+    risk = interval(plan.projection.summary(LEVEL).loc["extinction"], chance)
+    when, declining = within(plan.horizon, plan.projection._unit), plan.declining_probability
+    if declining >= _SURE:
+        details = [
+            f"{females(plan.founders)} would hold the risk of dying out {when} to {risk}.",
+            "That only puts off the loss. Survival or breeding must improve first.",
+        ]
+        return Answer(NUMBER, "No release will last", tuple(details), plan.caveats)
+    details = [
+        f"The risk that the new population dies out {when} is {risk}.",
+        f"Any fewer would take it over {100 * plan.risk:g}%. Males are extra.",
+    ]
+    if declining > 1 - _PROBABLE and math.isfinite(plan.horizon):
+        details.append("If the population does decline, more females only put off its loss.")
+    return Answer(NUMBER, females(plan.founders), tuple(details), plan.caveats)
+
+
+def survival(fit: Posterior, caveats: Sequence[Caveat]) -> Answer | None:
+    """What data may still show when they cannot support a release: survival at one age."""
+    rates = fit.data.to_rates()
+    known = np.isfinite(rates.mortality) & np.isfinite(rates.widths)
+    if not known.any():
+        return None
+    best = int(np.argmax(np.where(known, np.nan_to_num(rates.at_risk), -1)))
+    age, width = rates.ages[best], rates.widths[best]
+    found = on_table(caveats, ["mortality", "detection"], [age, age])
+    if any(caveat.severe for caveat in found):
+        return None
+    surviving = fit.band(lambda trees: 1 - trees.mortality(age, width), LEVEL)
+    details = [
+        f"{interval(surviving, chance)} of those aged {age:g} are alive"
+        f"{' and present' * is_apparent(fit.data)} {duration(width, rates.time_unit)} later."
+    ]
+    if is_apparent(fit.data):
+        seen = fit.band(lambda trees: trees.detection(age), LEVEL)
+        details.append(f"The chance of seeing one who is there is {interval(seen, chance)}.")
+    verdict = f"{chance(float(surviving.estimate))} survive"
+    return Answer("What do the data show?", verdict, tuple(details), found)

@@ -1,0 +1,44 @@
+"""The section that shows the work behind the age and the number."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mbt_bayes.conservation.release import ReleasePlan
+from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
+from mbt_bayes.reporting.phrases import chance, females, interval, within
+from mbt_bayes.reporting.scenarios import describe, projection_blocks
+
+_MOST_AGES = 15
+
+
+def release_blocks(plan: ReleasePlan | None) -> Iterator[Block]:
+    """The risk by number and by age, and the future of the release; nothing if it is withheld."""
+    if plan is None:
+        return
+    table, unit = plan.by_age(LEVEL), plan.projection._unit
+    yield Paragraph(
+        f"The risk is the chance that, {within(plan.horizon, unit)}, no released female and no "
+        "female descendant is left. It counts both luck and doubt about the rates. Its interval "
+        "is the range in which it would lie if the rates were known."
+    )
+    panels = ["Risk against the number released", "Risk against their age"]
+    caption = f"The dotted line is the target, a risk of {100 * plan.risk:g}%."
+    yield Figure(caption, panels, lambda axes: plan.plot(LEVEL, axes=axes))
+    rows = [
+        [
+            f"{age:g}",
+            "none is enough" if pd.isna(row.founders_needed) else f"{row.founders_needed:,.0f}",
+            interval((row.extinction_probability, row.lower, row.upper), chance),
+        ]
+        for age, row in table.head(_MOST_AGES).sort_index().iterrows()
+    ]
+    which = (
+        f"The {_MOST_AGES} safest ages" if len(table) > _MOST_AGES else "Each age that was tried"
+    )
+    header = [f"Age, {unit}", "Females needed", f"Risk with {females(table.founders.iloc[0])}"]
+    yield Table(f"{which}. Ages that the data hardly hold are not candidates.", header, rows)
+    yield Doubts([caveat for caveat in table.attrs["caveats"] if caveat not in plan.caveats])
+    yield Heading("What follows such a release")
+    yield Paragraph(describe(plan.projection.scenario, unit))
+    yield from projection_blocks(plan.projection)

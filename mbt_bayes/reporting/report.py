@@ -1,0 +1,151 @@
+"""From data or a fit to the page."""
+
+import os
+import warnings
+from pathlib import Path
+
+from mbt_bayes.bayes.fit import fit as fit_posterior
+from mbt_bayes.bayes.posterior import Posterior, load
+from mbt_bayes.data.read import read_data
+from mbt_bayes.errors import DataError, DataWarning
+from mbt_bayes.estimate.files import staged_folder
+from mbt_bayes.estimate.tables import Data
+from mbt_bayes.reporting import evidence, trust
+from mbt_bayes.reporting.answers import decide, survival
+from mbt_bayes.reporting.content import Report, Section
+from mbt_bayes.reporting.doubts import (
+    SONS_UNSTATED,
+    all_caveats,
+    caveats_go_on_the_page,
+    may_count_sons,
+)
+from mbt_bayes.reporting.methods import method_blocks
+from mbt_bayes.reporting.page import render
+from mbt_bayes.reporting.release import release_blocks
+from mbt_bayes.reporting.request import Request, Scenarios
+from mbt_bayes.reporting.scenarios import scenario_blocks
+from mbt_bayes.reporting.variation import variation_blocks
+
+_NETCDF_SIGNATURE = b"\x89HDF"
+
+
+def report(
+    fit: Posterior | Data | str | os.PathLike[str],
+    path: str | os.PathLike[str] = "report.html",
+    scenarios: Scenarios = None,
+    *,
+    risk: float = 0.05,
+    horizon: float | None = None,
+    seed: int | None = None,
+    jobs: int = -1,
+    progress: bool = True,
+) -> Posterior:
+    """Write one page that says what to release, and how far to trust that.
+
+    The page is a single HTML file, which works offline, on a phone and in print. An answer that
+    the data cannot support is withheld, and the page says what would supply it.
+
+    Parameters
+    ----------
+    fit
+        A posterior; or data, which are fitted with ``life_cycle="auto"``; or a file of either.
+    path
+        The file to write. An earlier one is replaced only when the new one is whole.
+    scenarios
+        Plans to compare: each :class:`Scenario` by its name, or a TOML file of them.
+    risk
+        The chance of extinction that a release may run.
+    horizon
+        When extinction is judged, in the data's unit of time. By default, about five generations.
+    seed
+        For the fit and the projections. By default, the fit's own.
+    jobs
+        Number of workers; -1 for one a core.
+    progress
+        Report the progress of a fit on standard error.
+
+    Returns
+    -------
+    Posterior
+        The fit that the page describes, to save or to ask more of.
+    """
+    source, target = _opened(fit), Path(path)
+    if target.suffix.lower() not in (".html", ".htm") or target.is_dir():
+        raise DataError(f"The report is one page, so path must name an .html file; got {target}.")
+    if seed is None and isinstance(source, Posterior):
+        seed = source.seed
+    request = Request.checked(scenarios, risk, horizon, seed, jobs)
+    warn_of_sons(source)
+    if isinstance(source, Posterior):
+        source._warned()
+    with staged_folder(target.parent) as folder:
+        if not isinstance(source, Posterior):
+            source = fit_posterior(
+                source, life_cycle="auto", seed=request.seed, jobs=jobs, progress=progress
+            )
+        write_page(compose(source, request), folder / target.name)
+    return source
+
+
+def is_saved_fit(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is netCDF, by its name or else by its first bytes."""
+    if Path(path).suffix.lower() == ".nc":
+        return True
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(_NETCDF_SIGNATURE)) == _NETCDF_SIGNATURE
+
+
+def _opened(given: object) -> Posterior | Data:
+    if isinstance(given, str | os.PathLike):
+        return load(given) if is_saved_fit(given) else read_data([given], {})
+    if not isinstance(given, Posterior | Data):
+        raise DataError(
+            "A report needs a posterior from fit, data from read_life_vectors or read_rates, or a "
+            f"file of either; got {type(given).__name__}."
+        )
+    return given
+
+
+def warn_of_sons(source: Posterior | Data) -> None:
+    """Say so before the wait, while the file can still be read again at no cost."""
+    if may_count_sons(source.data if isinstance(source, Posterior) else source):
+        message = f"The report will withhold the answers that depend on this. {SONS_UNSTATED}"
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+@caveats_go_on_the_page()
+def compose(fit: Posterior, request: Request) -> Report:
+    """Decide all that the page says."""
+    caveats, seed, jobs = all_caveats(fit), request.seed, request.jobs
+    answers, plan, left_out = decide(fit, caveats, request)
+    verdict = trust.trust(answers, caveats)
+    if not any(answer.details for answer in answers) and (shown := survival(fit, caveats)):
+        answers = (shown, *answers)
+    sections = {
+        ("data", "How the data were understood"): evidence.data_blocks(fit.data),
+        ("curves", "The fit against the data"): evidence.curve_blocks(fit, caveats),
+        ("model", "The model, and the paper's"): evidence.model_blocks(fit, caveats, seed, jobs),
+        ("variation", "Years and groups"): variation_blocks(fit, caveats),
+        ("checks", "Checks"): evidence.check_blocks(fit),
+        ("release", "The release in detail"): release_blocks(plan),
+        ("scenarios", "Scenarios"): scenario_blocks(fit, request.scenarios, caveats, seed, jobs),
+        ("methods", "Methods"): method_blocks(fit, plan, request),
+    }
+    filled = [Section(*names, tuple(blocks)) for names, blocks in sections.items()]
+    return Report(
+        title=fit.data.label or "Demographic report",
+        subtitle=trust.subtitle(fit),
+        trust=verdict,
+        answers=answers,
+        limits=trust.limits(fit, left_out),
+        caveats=tuple(dict.fromkeys([*caveats, *(c for a in answers for c in a.caveats)])),
+        sections=tuple(section for section in filled if section.blocks),
+    )
+
+
+@caveats_go_on_the_page()
+def write_page(content: Report, path: Path) -> None:
+    """A file's name may hold bytes that are no letters at all; they are shown as escapes."""
+    path.write_text(render(content), "utf-8", errors="backslashreplace")

@@ -1,0 +1,116 @@
+"""The section on the user's own scenarios."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+
+from mbt_bayes.bayes.posterior import Posterior
+from mbt_bayes.conservation.comparison import compare_scenarios
+from mbt_bayes.conservation.projection import Projection
+from mbt_bayes.errors import DataError, DataWarning
+from mbt_bayes.estimate.caveats import Caveat, on_decision
+from mbt_bayes.estimate.wording import describe_setting
+from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
+from mbt_bayes.reporting.phrases import chance, count, duration, females, interval, listed
+from mbt_bayes.tree.scenario import Change, Scenario
+
+
+def scenario_blocks(
+    fit: Posterior,
+    scenarios: Mapping[str, Scenario],
+    caveats: Sequence[Caveat],
+    seed: int,
+    jobs: int,
+) -> Iterator[Block]:
+    """The scenarios ranked, and then each with its fan; or else why they are not given."""
+    if not scenarios:
+        return
+    unit, names = fit.data.time_unit, listed(f"\u201c{name}\u201d" for name in scenarios)
+    if severe := [caveat for caveat in on_decision(caveats, ()) if caveat.severe]:
+        yield Paragraph(f"The risks under {names} are withheld.")
+        yield Doubts(severe)
+        return
+    try:
+        comparison = compare_scenarios(fit, scenarios, seed=seed, jobs=jobs, progress=False)
+    except DataError as error:  # the fit may have taken minutes, so the rest is still written
+        warnings.warn(f"The report leaves out the scenarios. {error}", DataWarning, stacklevel=2)
+        yield Paragraph(f"The scenarios could not be projected. {error}")
+        return
+    rows = []
+    for name, row in comparison.summary(LEVEL).iterrows():
+        when = "ever" if math.isinf(row.horizon) else duration(row.horizon, unit)
+        risk = interval((row.extinction_probability, row.lower, row.upper), chance)
+        best = "not ranked" if math.isnan(row.probability_best) else chance(row.probability_best)
+        rows.append([str(name), when, risk, best])
+    header = ["Scenario", "Within", f"Risk ({LEVEL:.0%} interval)", "Chance that it is safest"]
+    shown = len(header) if len(rows) > 1 else -1
+    caption = (
+        "The risk of extinction. Its interval is what better knowledge of the rates could show."
+    )
+    yield Table(caption, header[:shown], [row[:shown] for row in rows])
+    yield Doubts(comparison._ranking_caveats)
+    for name, projection in comparison.projections.items():
+        yield Heading(str(name))
+        yield Paragraph(describe(projection.scenario, unit))
+        yield from projection_blocks(projection)
+
+
+def projection_blocks(projection: Projection) -> Iterator[Block]:
+    """One projection's caveats, its size at the horizon, and its fan."""
+    yield Doubts(projection.caveats)
+    if (horizon := projection.scenario.horizon) is None:
+        return
+    summary = projection.summary(LEVEL)
+    caption = (
+        f"After {duration(horizon, projection._unit)} the middle outcome is "
+        f"{interval(summary.loc['size'], count)} females, with its {LEVEL:.0%} range."
+    )
+    if projection._has_years and summary.estimate.notna()["share_due_to_years"]:
+        shares = summary.estimate.filter(like="share_due_to_")
+        causes = [f"{share:.0%} to {name.split('_')[-1]}" for name, share in shares.items()]
+        caption += f" Of the doubt about extinction, the shares due are {listed(causes)}."
+    if projection.monte_carlo_error:
+        points = 100 * projection.monte_carlo_error
+        caption += f" The risk is simulated, with an error of {points:.2g} percentage points."
+    panels = ["Risk of extinction over time", "Number of females over time"]
+    yield Figure(caption, panels, lambda axes: projection.plot(LEVEL, axes=axes))
+
+
+def describe(scenario: Scenario, unit: str) -> str:
+    """Everything that a scenario assumes, for a reader who does not have its file."""
+    parts = []
+    if scenario.residents:
+        parts.append(f"Already there: {_by_age(scenario.residents)}")
+    if scenario.founders:
+        parts.append(f"Released at the start: {_by_age(scenario.founders)}")
+    for time, released in scenario.releases.items():
+        parts.append(f"Released after {duration(time, unit)}: {_by_age(released)}")
+    if scenario.release_deaths:
+        parts.append(f"{100 * scenario.release_deaths:g}% of those released die at once")
+    parts += map(_change, scenario.changes)
+    for kind in scenario.catastrophes:
+        if kind.rate:
+            gap = duration(float(f"{1 / kind.rate:.3g}"), unit)
+            parts.append(f"A catastrophe kills {100 * kind.deaths:g}%, on average once in {gap}")
+    if scenario.ceiling is not None:
+        parts.append(f"There is room for {females(scenario.ceiling)}")
+    if scenario.threshold:
+        parts.append(f"A fall to {females(scenario.threshold)} counts as extinction")
+    if scenario.covariates:
+        parts.append(f"The rates are for {describe_setting(scenario.covariates)}")
+    if scenario.years is not None:
+        spreads = {name.replace("_", " "): sd for name, sd in vars(scenario.years).items()}
+        parts.append(f"Years vary, with standard deviations for {describe_setting(spreads)}")
+    return ". ".join(parts) + "."
+
+
+def _by_age(numbers: Mapping[float, int]) -> str:
+    return listed([f"{females(n)} aged {age:g}" for age, n in numbers.items()] or ["nobody"])
+
+
+def _change(change: Change) -> str:
+    first, end = change.ages
+    ages = f"From age {first:g}" + ("" if math.isinf(end) else f" up to {end:g}")
+    factors = {"death": change.mortality, "birth": change.fertility}
+    changed = [f"the {event} rate is multiplied by {x:g}" for event, x in factors.items() if x != 1]
+    return f"{ages}, {listed(changed or ['nothing changes'])}"

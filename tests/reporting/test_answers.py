@@ -1,0 +1,211 @@
+"""What the report decides to say. No page is drawn here."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mbt_bayes as mbt
+from mbt_bayes.estimate.caveats import Caveat
+from mbt_bayes.reporting import evidence, phrases, trust
+from mbt_bayes.reporting.answers import decide, survival
+from mbt_bayes.reporting.content import Doubts, Figure, Paragraph, Table
+from mbt_bayes.reporting.doubts import NO_COUNTS, all_caveats, may_count_sons, with_half_sons
+from mbt_bayes.reporting.methods import method_blocks
+from mbt_bayes.reporting.request import Request
+from mbt_bayes.reporting.scenarios import describe, scenario_blocks
+
+pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.errors.DataWarning")
+REQUEST = Request.checked(seed=1, horizon=20)
+
+
+def known_rates(birth, death, data=None, spread=0.0):
+    """A posterior for a linear birth-and-death process, with no caveat."""
+    rates = birth + spread * np.linspace(-1, 1, 200)[:, None]
+    trees = mbt.MBT(np.empty((200, 0)), rates, np.full((200, 1), death))
+    data = mbt.example("robin-like") if data is None else data
+    return mbt.Posterior(data, trees, {}, None, None, life_cycle=mbt.BirthFlow(1))
+
+
+def answers_of(fit, caveats=(), request=REQUEST):
+    vars(fit)["caveats"] = tuple(caveats)
+    return decide(fit, caveats, request)
+
+
+def test_the_answers_for_a_birth_and_death_process_are_those_of_its_closed_form():
+    birth, death = 0.5, 0.3
+    grown = np.exp((birth - death) * 20)
+    one_family = death * (grown - 1) / (birth * grown - death)
+    needed = int(np.ceil(np.log(0.05) / np.log(one_family)))
+    growth, _, number = answers_of(known_rates(birth, death)).answers
+    assert (growth.verdict, growth.details[0]) == ("Growing", "+22% per year.")  # exp(0.2) - 1
+    assert number.verdict == f"{needed} females"
+    assert f"within 20 years is {one_family**needed:.1%}" in number.details[0]
+
+
+@pytest.mark.parametrize(
+    ("birth", "verdict"),
+    [(0.41, "Growing"), (0.38, "Probably growing"), (0.3, "Too close to call"),
+     (0.22, "Probably declining"), (0.19, "Declining")],
+)  # fmt: skip
+def test_growth_is_called_only_as_surely_as_the_draws_allow(birth, verdict):
+    assert answers_of(known_rates(birth, 0.3, spread=0.1)).answers[0].verdict == verdict
+
+
+def test_no_number_is_recommended_for_a_population_that_surely_declines():
+    number = answers_of(known_rates(0.2, 0.3)).answers[2]
+    assert number.verdict == "No release will last"
+    assert "only puts off the loss" in number.details[1]
+    for_ever = Request.checked(seed=1, horizon=np.inf)
+    _, age, number = answers_of(known_rates(0.2, 0.3), request=for_ever).answers
+    assert (age.verdict, number.verdict) == ("No age is best", "No number is enough")
+
+
+def test_a_caveat_stands_beside_the_answers_that_it_touches_and_no_others():
+    on_risk = Caveat("Years differ.", "years left out", {"projection"})
+    on_old_age = Caveat("Old ages are missed.", "old misfit", {"fertility"}, (40, np.inf))
+    caveats = [on_risk, on_old_age]
+    answers = answers_of(known_rates(0.5, 0.3), caveats).answers
+    assert [on_risk in answer.caveats for answer in answers] == [False, True, True]
+    assert not any(on_old_age in answer.caveats for answer in answers)
+    verdict = trust.trust(answers, caveats)
+    assert verdict.grade == "doubtful" and "years left out" in verdict.details[0]
+
+
+def test_a_good_fit_is_called_sound_and_its_release_meets_the_target_in_the_true_rates(seasonal):
+    answers, plan, left_out = decide(seasonal, all_caveats(seasonal), REQUEST)
+    assert trust.trust(answers, ()).grade == "sound" and "inbreeding" in left_out
+    assert answers[1].verdict == f"{plan.age:g} years old"
+    assert answers[2].verdict == f"{plan.founders} females"
+    truth = mbt.project(mbt.example_tree("seasonal"), mbt.Scenario({plan.age: plan.founders}, 20))
+    assert 0.01 < truth.extinction_probability < 0.1
+
+
+def adults():
+    frame = mbt.example("seasonal").to_frame().rename(columns={"offspring": "daughters"})
+    return mbt.read_life_vectors(frame.query("age > 0")[["id", "age", "daughters", "fate"]])
+
+
+THREE = mbt.LifeVectors([[0, 2, 1, -1], [0, -1], [0, 1, -2]])
+UNCONVERGED = {"draws": 10, "max_draws": 10, "tune": 30}
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "remedy"),
+    [
+        (lambda: THREE, {}, "Follow more animals"),
+        (adults, {"life_cycle": mbt.BirthFlow(2)}, "--known-survival"),
+        (lambda: mbt.example("seasonal"), UNCONVERGED, "more draws"),
+    ],
+    ids=["three animals", "no young ages", "not converged"],
+)
+def test_what_the_data_cannot_support_is_withheld_everywhere(fit_quietly, data, options, remedy):
+    fit = fit_quietly(data(), **options)
+    caveats = all_caveats(fit)
+    answers, plan, _ = decide(fit, caveats, REQUEST)
+    assert plan is None and all(answer.withheld and not answer.details for answer in answers)
+    assert remedy in " ".join(trust.trust(answers, caveats).details)
+    curves, table, _ = evidence.curve_blocks(fit, caveats)
+    assert curves.panels[2] is None
+    assert all(row[1].startswith("withheld") and len(row) == 2 for row in table.rows)
+    blocks = scenario_blocks(fit, {"ten": mbt.Scenario({1: 10}, 20)}, caveats, 1, 1)
+    assert [type(block) for block in blocks] == [Paragraph, Doubts]
+
+
+def test_with_no_counts_survival_is_still_given():
+    fit = known_rates(0.5, 0.3)
+    assert all(answer.withheld for answer in answers_of(fit, [NO_COUNTS]).answers)
+    assert survival(fit, [NO_COUNTS]).verdict == f"{np.exp(-0.3):.0%} survive"
+    assert survival(fit, [Caveat("Too few.", "few", severe=True)]) is None
+
+
+def read_counts(column, **options):
+    frame = mbt.example("seasonal").to_frame().rename(columns={"offspring": column})
+    return mbt.read_life_vectors(frame[["id", "age", column, "fate"]], **options)
+
+
+def test_only_counts_whose_sex_nobody_stated_may_include_sons():
+    table = pd.DataFrame({"age": [0, 1, 2], "mortality": [0.5, 0.3, 1], "fertility": [0, 1, 2]})
+    assert may_count_sons(read_counts("lambs")) and may_count_sons(mbt.read_rates(table))
+    assert not may_count_sons(read_counts("daughters"))
+    assert not may_count_sons(read_counts("lambs", daughter_share=1))
+    assert not may_count_sons(read_counts("lambs", daughter_share=0.5))
+
+
+def test_an_answer_that_hangs_on_whether_sons_were_counted_is_withheld(seasonal):
+    fit = replace(seasonal, data=read_counts("lambs"))  # the same lives
+    halved = with_half_sons(fit).trees.net_reproduction()
+    np.testing.assert_allclose(halved, fit.trees.net_reproduction() / 2)
+    assert fit.data.daughter_share == 1
+    answers, plan, _ = decide(fit, all_caveats(fit), REQUEST)
+    growth, _, number = answers
+    assert growth.withheld and number.withheld and plan is None
+    assert "growing" in growth.details[0] and "sons: declining" in growth.details[1]
+    assert "--daughter-share" in trust.trust(answers, ()).details[0]
+
+
+def test_a_projection_that_is_refused_costs_only_its_own_part_of_the_page(seasonal):
+    with pytest.warns(mbt.DataWarning, match="leaves out the scenarios.*'elsewhere'"):
+        elsewhere = {"elsewhere": mbt.Scenario({1: 5}, 20, covariates={"site": "north"})}
+        (said,) = scenario_blocks(seasonal, elsewhere, (), 1, 1)
+    assert "no covariates" in said.text
+    answers = decide(seasonal, (), Request.checked(horizon=1e12)).answers
+    assert all(answer.withheld and "horizon" in answer.caveats[0] for answer in answers)
+
+
+def test_the_papers_model_is_labelled_as_a_point_fit(seasonal):
+    blocks = list(evidence.model_blocks(seasonal, (), 1, 1))
+    (curves,) = (block for block in blocks if isinstance(block, Figure))
+    (table,) = (block for block in blocks if isinstance(block, Table))
+    assert "point fit" in curves.caption
+    _, chosen, paper = table.rows[0]
+    assert " to " in chosen and float(paper) == pytest.approx(1.18, abs=0.1)  # the true R0
+
+
+def test_the_python_on_the_page_repeats_the_fit(seasonal, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    seasonal.save("fit.nc")
+    *_, code = method_blocks(seasonal, None, REQUEST)
+    fitting, reporting = code.text.rsplit("\n", 1)
+    exec(fitting, names := {})
+    pd.testing.assert_frame_equal(names["fit"].summary(), seasonal.summary())
+    assert reporting == 'mbt.report(fit, "report.html", risk=0.05, horizon=20.0, seed=1)'
+
+
+def test_a_scenario_is_described_in_full():
+    scenario = mbt.Scenario(
+        {1: 4, 2: 1},
+        30,
+        residents={3: 2},
+        releases={5: {1: 6}},
+        release_deaths=0.25,
+        changes=[mbt.Change(mortality=0.8, ages=(0, 1))],
+        catastrophes=[mbt.Catastrophe(rate=0.1, deaths=0.5)],
+        ceiling=60,
+        threshold=2,
+    )
+    assert describe(scenario, "years") == (
+        "Already there: 2 females aged 3. Released at the start: 4 females aged 1 and 1 female "
+        "aged 2. Released after 5 years: 6 females aged 1. 25% of those released die at once. "
+        "From age 0 up to 1, the death rate is multiplied by 0.8. A catastrophe kills 50%, on "
+        "average once in 10 years. There is room for 60 females. A fall to 2 females counts as "
+        "extinction."
+    )
+
+
+@pytest.mark.parametrize(
+    ("show", "value", "text"),
+    [
+        (phrases.chance, 0.0, "under 0.1%"),
+        (phrases.chance, 0.0496, "5.0%"),
+        (phrases.chance, 0.996, "over 99%"),
+        (phrases.change, np.log(0.9), "\N{MINUS SIGN}10%"),
+        (phrases.change, np.log(1.00012), "+0.012%"),
+        (phrases.count, 1403, "1,403"),
+        (phrases.figure, 12345.6, "12,300"),
+        (phrases.figure, 0.99996, "1.00"),
+    ],
+)
+def test_numbers_are_rounded_for_a_reader_and_never_to_certainty(show, value, text):
+    assert show(value) == text
