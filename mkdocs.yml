@@ -46,6 +46,7 @@ nav:
   - Start:
       - index.md
       - life-cycles.md
+      - choosing.md
       - glossary.md
   - Guides:
       - data.md

@@ -26,6 +26,7 @@ PARTS = (
     "years_coverage",
     "years_real",
     "detection",
+    "choosing",
     "flags",
     "release",
 )
