@@ -21,8 +21,6 @@ from mbt_bayes.estimate.life_cycle import Evidence
 
 _SHIFTED = ("first-year mortality", "later mortality", "breeding")
 _FEW_YEARS = 10
-# Of those who die in a class, births at its start reach nearly all, and spread births about half.
-_EARLY_BETWEEN = 0.28
 _TIMING_MATTERS = 0.05  # half a class, as a share of the generation time
 
 

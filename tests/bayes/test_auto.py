@@ -46,16 +46,16 @@ def test_a_lead_of_two_standard_errors_wins_and_the_preference_takes_a_tie(
 
 
 def test_the_timing_of_births_is_read_from_the_dead_and_else_from_births_to_newborns():
+    assert timing_of_births(mbt.example("example1")).name == FLOW
+    assert timing_of_births(SINGLE_CALF.simulate(400, 10, seed=1)).name == PULSE
     late, at_once = (mbt.LifeVectors([first, [0, 1, -1]]) for first in ([0, -1], [1, -1]))
-    assert timing_of_births(late, np.linspace(0.4, 0.6)).name == FLOW
-    assert timing_of_births(at_once, np.linspace(0, 0.2)).name == PULSE
-    assert timing_of_births(late, np.linspace(0, 1)) is None
-    assert timing_of_births(at_once, np.linspace(0, 1)).name == FLOW
+    assert timing_of_births(late) is None
+    assert timing_of_births(at_once).name == FLOW
 
 
 def test_classes_longer_than_a_year_have_their_births_spread():
     def timing(unit):
-        return timing_of_births(mbt.LifeVectors([[0, 1, -1]], width=5, time_unit=unit), None)
+        return timing_of_births(mbt.LifeVectors([[0, 1, -1]], width=5, time_unit=unit))
 
     assert timing("years").name == FLOW
     assert timing("days") is None

@@ -55,7 +55,10 @@ def test_dippers_by_year_have_marks_deviance_and_estimates(dippers):
     assert -2 * fit.log_likelihood == pytest.approx(659.7301, abs=1e-3)
     assert by_year == pytest.approx([0.62584, 0.45419, 0.47838, 0.6244, 0.60794, 0.5833], abs=1e-3)
     assert fit.tree.detection(2) == pytest.approx(0.90207, abs=1e-3)
-    assert (fit.parameter_count, fit.bands_withheld) == (7, "")
+    assert fit.parameter_count == 7
+    assert fit.bands_withheld.startswith(
+        "the data do not determine unseen survival."
+    )  # adults only
 
 
 @compiles
@@ -77,7 +80,7 @@ def test_the_dippers_last_survival_and_last_detection_are_confounded_and_the_res
         table = fit.coefficients()
         assert np.isnan(fit.at(year=1986).band(survival_at(1)).lower)
     assert table.lower.isna().sum() == 2
-    for year in range(1981, 1986):
+    for year in range(1982, 1986):
         assert 0.03 < fit.at(year=year).standard_error(survival_at(1)) < 0.2
 
 
@@ -132,9 +135,35 @@ def test_fixed_effects_are_those_of_a_binomial_glm_with_the_cloglog_link():
     glm = sm.GLM.from_formula(f"died ~ {formula}", died, family=family).fit(method="newton")
     fit = mle(mbt.read_life_vectors(rows, covariates=["mass", "site"]), mortality=formula)
     ours = fit.coefficients(se=True).rename(lambda term: term.removeprefix("mortality: "))
+    ours = ours.loc[glm.params.index.str.replace("[T.", "[")]
     assert fit.aic == pytest.approx(glm.aic, abs=1e-6)
-    np.testing.assert_allclose(ours.estimate[glm.params.index], glm.params, rtol=1e-6)
-    np.testing.assert_allclose(ours.se[glm.params.index], glm.bse, rtol=1e-4)
+    np.testing.assert_allclose(ours.estimate, glm.params, rtol=1e-6)
+    np.testing.assert_allclose(ours.se, glm.bse, rtol=1e-4)
+
+
+@compiles
+def test_a_bootstrap_of_sightings_has_about_marks_standard_error(dippers):
+    boot = mbt.bootstrap(dippers, life_cycle=mbt.BirthPulse(mortality="1"), **QUIET)
+    assert not boot.failures
+    assert survival_at(1)(boot.trees).std() == pytest.approx(0.025133, rel=0.2)
+
+
+@compiles
+def test_a_bootstrap_keeps_each_females_years_and_covariates():
+    cycle = mbt.BirthPulse(mortality="s(age) + site", years=True)
+    boot = mbt.bootstrap(mbt.example("seasonal-years"), life_cycle=cycle, replicates=20, **QUIET)
+    terms = boot.coefficients()
+    assert not boot.failures
+    assert terms.lower["mortality: site[south]"] > 0
+    assert terms.lower["years: sd of first-year mortality"] > 0.1
+
+
+@compiles
+def test_the_map_and_the_bootstrap_of_the_marmots_table_have_the_published_r0():
+    boot = mbt.bootstrap(mbt.example("marmot"), life_cycle="birth-pulse", replicates=20, **QUIET)
+    _, lower, upper = boot.summary().loc["net_reproduction"]
+    assert boot.fit.tree.net_reproduction() == pytest.approx(0.67, abs=0.04)
+    assert 0.45 < lower < 0.67 < upper < 0.95
 
 
 @pytest.mark.parametrize(

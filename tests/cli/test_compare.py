@@ -52,3 +52,13 @@ def test_bad_input_exits_with_2_before_any_fit(tmp_path, arguments, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.examples
+def test_compare_takes_birth_pulse_and_prints_the_flags_of_its_check(tmp_path):
+    options = "--life-cycle birth-pulse --replicates 10 --seed 1"
+    result = run(tmp_path, "seasonal-years", *options.split())
+    assert result.exit_code == 0, result.output
+    assert "Misfit (posterior): There are good and bad years" in result.stdout
+    bands = pd.read_csv(tmp_path / "bands.csv")
+    assert bands.fit.unique().tolist() == ["posterior", "bootstrap", "map"]

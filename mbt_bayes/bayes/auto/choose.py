@@ -44,7 +44,7 @@ _LEVEL = Lead(0.0, 0.0)  # plain birth pulse against itself
 
 def fit_auto(evidence: Evidence, settings: Settings, seed: int, fit_cycle: FitCycle) -> Posterior:
     """The chosen posterior, with the reasons in its ``notes`` and its ``candidates``."""
-    contest = _Contest(evidence, settings, seed, fit_cycle)
+    contest = _Contest(evidence, settings, seed, fit_cycle, timing_of_births(evidence.data))
     if reason := why_not_pulse(evidence):
         contest.enter(PULSE, "ruled out", f"Birth pulse is ruled out, as {reason}.")
         return contest.best_of(FLOW)
@@ -63,17 +63,15 @@ class _Contest:
     settings: Settings
     seed: int
     fit_cycle: FitCycle
+    timing: Preference | None
     candidates: dict[str, Candidate] = field(default_factory=dict)
     fits: dict[str, Posterior] = field(default_factory=dict)
     errors: list[Exception] = field(default_factory=list)
-    timing: Preference | None = None
 
     def on_lives(self, data: LifeVectors) -> Posterior:
         """Birth pulse is sampled first, as it is quick, and the others are measured against it."""
         if (pulse := self.sample(PULSE)) is None:
             return self.best_of(FLOW)
-        early = pulse._groups["posterior"].get("early")
-        self.timing = timing_of_births(data, None if early is None else early.values)
         gain = self._gain_from_years(data, pulse)
         order = [YEARS, PULSE] if gain else [PULSE]
         if FLOW not in self.candidates and self._flow_wins(data, pulse, gain):
@@ -82,7 +80,6 @@ class _Contest:
 
     def on_table(self, rates: GlobalRates) -> Posterior:
         """Both are scored from their peaks, and only the winner is sampled."""
-        self.timing = timing_of_births(rates, None)
         if FLOW in self.candidates:
             return self.best_of(PULSE)
         if len(tables.inner_classes(rates)) < tables.FEWEST_HELD_OUT:
@@ -197,12 +194,11 @@ class _Contest:
         """A candidate's posterior; None if it is ruled out, or if it fails, which is recorded."""
         if name in self.candidates and self.candidates[name].status == "ruled out":
             return None
-        cycle, known = self._cycle(name), self.fits.get(name)
-        if known is not None and known.trees.births == getattr(cycle, "births", "spread"):
-            return known
+        if name in self.fits:
+            return self.fits[name]
         self.settings.say(f"Fitting {name}.")
         try:
-            self.fits[name] = self.fit_cycle(cycle, self.evidence)
+            self.fits[name] = self.fit_cycle(self._cycle(name), self.evidence)
         except (DataError, FitError) as error:
             self._fail(name, error)
             return None

@@ -4,12 +4,11 @@ import numpy as np
 
 from mbt_bayes.bayes.auto.candidates import FLOW, PULSE, Preference
 from mbt_bayes.birth_pulse.design.options import equal_step
-from mbt_bayes.birth_pulse.reading import _EARLY_BETWEEN
+from mbt_bayes.birth_pulse.timing import timing_in
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.estimate.life_cycle import Evidence
 from mbt_bayes.estimate.tables import Data
-from mbt_bayes.numerics.arrays import Array
 
 _OVER_A_YEAR = 1.5
 
@@ -34,17 +33,11 @@ def why_not_flow(data: Data) -> str:
     return "" if counted else "with no counts of young, its fertility would be the prior's alone"
 
 
-def timing_of_births(data: Data, early: Array | None) -> Preference | None:
-    """The life cycle whose dating of births the data support, if they support either.
-
-    ``early`` holds birth pulse's draws of the share of the hazard that falls before the births.
-    """
-    if early is not None:
-        low, high = np.quantile(early, [0.025, 0.975])
-        if low > _EARLY_BETWEEN:
-            return Preference(FLOW, "females who died in a class had far fewer young in it")
-        if high < _EARLY_BETWEEN:
-            return Preference(PULSE, "females who died in a class had mostly had its young first")
+def timing_of_births(data: Data) -> Preference | None:
+    """The life cycle whose dating of births the data support, if they support either."""
+    if (timing := timing_in(data)) is not None:
+        reason = f"females who died in a class had {timing.share:.0%} of a survivor's young in it"
+        return Preference(FLOW if timing.births == "spread" else PULSE, reason)
     rates = data.to_rates()
     if rates.fertility[0] > 0:
         return Preference(FLOW, "females gave birth in the class in which they were born")

@@ -80,7 +80,7 @@ class ModelDelta(Curvature):
             if group := _moved(names, slopes @ direction):
                 groups.append(group)
             elif _moves_a_summary(stencil, direction):
-                groups.append(_moved(variables, direction))
+                groups.append(_moved([name.replace("_", " ") for name in variables], direction))
         return cls(surface, trees_at, stencil, _why_withheld(groups))
 
     def at(self, **covariates: Any) -> ModelDelta:
