@@ -4,21 +4,42 @@ from typing import Any
 
 import numba
 from numba import types
+from numba.extending import intrinsic
 
 from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.linking import c_address_of
+from mbt_bayes.numerics.linking import array_type, c_address_of
 from mbt_bayes.numerics.loss import loss_at
 
 _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.int64)
 _REJECTED = 1  # nutpie counts a positive status as a divergence, and goes on
 
 
+def _loss_at(loss: Any, x: Any) -> tuple:
+    return loss_at(loss, x)
+
+
+@intrinsic
+def _attempt(typing: Any, loss: Any, x: Any) -> Any:
+    """Whether ``loss_at`` raised an exception, and its result if not.
+
+    Numba's own ``try`` crashes on an exception from Python, as an Op in object mode may raise.
+    """
+    inner = types.Tuple((types.float64, array_type("float64", 1)))(loss, x)
+    outcome = types.Tuple((types.boolean, inner.return_type))
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = context.compile_subroutine(builder, _loss_at, inner).fndesc
+        status, result = context.call_internal_no_propagate(builder, callee, inner, values)
+        return context.make_tuple(builder, outcome, [status.is_error, result])
+
+    return outcome(loss, x), build
+
+
 @jit
 def _log_density(size: int, point: Any, gradient: Any, log_density: Any, loss: Any) -> int:
-    try:
-        # A loss says within itself how long its parts are, so its own length is not needed.
-        value, slope = loss_at(numba.carray(loss, 1), numba.carray(point, size))
-    except Exception:  # as from a matrix that is singular at this point
+    # A loss says within itself how long its parts are, so its own length is not needed.
+    failed, (value, slope) = _attempt(numba.carray(loss, 1), numba.carray(point, size))
+    if failed:  # as from a matrix that is singular at this point
         return _REJECTED
     log_density[0] = -value
     for i in range(size):
