@@ -49,10 +49,12 @@ def _print(plan: Any, level: float) -> None:
         [f"risk with {table.founders.iloc[0]:,}", f"{100 * level:g}% from", "to", "chance safest"],
         axis="columns",
     )
-    needed = table.founders_needed.astype(object).map(lambda n: f"{n:,}", na_action="ignore")
-    shown.insert(0, "females needed", needed.fillna("none is enough"))
+    if "founders_needed" in table:
+        needed = table.founders_needed.astype(object).map(lambda n: f"{n:,}", na_action="ignore")
+        shown.insert(0, "females needed", needed.fillna("none is enough"))
     click.echo(plan.sentence() + "\n")
-    common.echo_table(shown.rename(index="age {:g}".format), na_rep="-")
+    shown = shown.rename(index="age {:g}".format)
+    click.echo(shown.to_string(float_format="{:.3f}".format, na_rep="-", index_names=False))
     lines = [*wording.particulars(plan.projection, level), wording.left_out([plan.projection])]
     click.echo("\n" + "\n".join(lines))
 
@@ -104,7 +106,7 @@ def founders(
 ) -> None:
     """Say how many females to release, and of what age, from a saved FIT.
 
-    Writes founders.csv (the risk by number), ages.csv (the number and the risk by age) and
+    Writes founders.csv (the risk by number), ages.csv (the risk by age) and
     founders.png. If no number is enough, it says so, and writes them all the same.
     """
     import mbt_bayes as mbt

@@ -28,12 +28,9 @@ def checked_target(risk: float) -> float:
 
 
 class Candidates:
-    """Founders of each of ``ages``, added to a case. Each risk is worked out once, in ``tried``.
+    """Founders of each of ``ages``, added to a case. Each risk is worked out once, in ``tried``."""
 
-    ``search`` says, for judging the cost, whether many numbers will be tried at each age.
-    """
-
-    def __init__(self, case: Case, ages: ArrayLike, effort: Effort, search: bool) -> None:
+    def __init__(self, case: Case, ages: ArrayLike, effort: Effort) -> None:
         given, step = non_negative("ages", ages).ravel(), case.trees.step
         self.ages = sorted(
             {class_start("the age", float(a), step, case.source.unit) for a in given}
@@ -42,7 +39,7 @@ class Candidates:
         self.tried: dict[tuple[float, int], Risks] = {}
         founders, tries = _TYPICAL_SEARCH
         typical = case.with_founders(self.ages[0], founders + case.scenario.threshold)
-        check_cost(typical, effort.replicates * len(self.ages) * (tries if search else 1))
+        check_cost(typical, effort.replicates * (len(self.ages) + tries))
         if not case.simulated:
             self._log_risk_without, self._lasting = exact.prospects(
                 case, np.array(self.ages), effort.jobs, effort.progress

@@ -83,7 +83,7 @@ def founders_needed(
     """
     case = Source.of(fit).under(conditions(scenario, horizon))
     effort, target = Effort.of(replicates, seed, jobs, progress), checked_target(risk)
-    candidates = Candidates(case, [number("age", age)], effort, search=True)
+    candidates = Candidates(case, [number("age", age)], effort)
     (age,), most = candidates.ages, candidates.most
     needed = candidates.fewest(age, target, most)
     risks = candidates.risks(age, most if needed is None else needed)
@@ -145,7 +145,7 @@ def compare_founder_ages(
         ages = class_starts(source.fit.data)
     if ages is None or not np.size(ages):
         raise DataError("Give the ages to compare, as in ages=range(6).")
-    candidates = Candidates(case, ages, effort, search=False)
+    candidates = Candidates(case, ages, effort)
     checked_scenario(case.with_founders(0.0, count).scenario)
     table, doubts = ranked_ages(candidates, count, level)
     caveats = case.caveats(candidates.ages) + doubts

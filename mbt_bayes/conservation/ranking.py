@@ -1,6 +1,7 @@
 """Which of several options is the safest, and when that question has no honest answer."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mbt_bayes.conservation.outcome import NO_LOSS
 from mbt_bayes.estimate.caveats import Caveat
@@ -40,15 +41,20 @@ def all_alike(log_risks: Array) -> Caveat | None:
     return None
 
 
+def within_noise(risks: Array, errors: Array, best: int) -> NDArray[np.bool_]:
+    """Which risks are above the ``best`` by less than two Monte Carlo errors of the difference."""
+    return risks - risks[best] < 2 * np.hypot(errors, errors[best])
+
+
 def tie(names: list[str], log_risks: Array, risks: Array, errors: Array) -> Caveat | None:
     """A caveat if the lowest risk cannot be told from another: they are equal, or within noise."""
     best = np.lexsort((-chance_of_being_best(log_risks), risks))[0]
     equal = np.isclose(log_risks, log_risks[:, [best]], rtol=1e-7, atol=0).all(0)
-    within_noise = risks - risks[best] < 2 * np.hypot(errors, errors[best])
-    tied = [name for name, close in zip(names, equal | within_noise, strict=True) if close]
+    near = within_noise(risks, errors, best)
+    tied = [name for name, close in zip(names, equal | near, strict=True) if close]
     if len(tied) < 2:
         return None
-    noisy = (within_noise & ~equal).any()
+    noisy = (near & ~equal).any()
     how = " within Monte Carlo error; more replicates may part them" if noisy else ""
     return _caveat(
         f"The lowest risk is shared by {', '.join(tied[:-1])} and {tied[-1]}{how}. Their order is "

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mbt_bayes.conservation import ranking
 from mbt_bayes.conservation.candidates import Candidates, checked_target
 from mbt_bayes.conservation.classes import last_count
 from mbt_bayes.conservation.founders import conditions, ranked_ages
@@ -70,7 +71,7 @@ class ReleasePlan:
     projection: Projection
     caveats: tuple[Caveat, ...]
     _candidates: Candidates = field(kw_only=True)
-    _needed: Mapping[float, int | None] = field(kw_only=True)  # by age
+    _needed: Mapping[float, int | None] = field(kw_only=True)  # at the ages that were searched
     _shown_age: float = field(kw_only=True)  # ``age``, or else any
     _compared: int = field(kw_only=True)  # the number with which ages are compared
 
@@ -87,12 +88,13 @@ class ReleasePlan:
     def by_age(self, level: float = 0.95) -> pd.DataFrame:
         """The table of :func:`compare_founder_ages`, for a release of the planned size.
 
-        The column founders is that size, and founders_needed the fewest of each age that meet the
-        target; it is missing where no number does.
+        The column founders is that size. Unless risks are simulated, founders_needed has the
+        fewest of each age that meet the target, and is missing where no number does.
         """
         table, doubts = ranked_ages(self._candidates, self._compared, level)
         table["founders"] = self._compared
-        table["founders_needed"] = pd.Series(self._needed, dtype="Int64")
+        if not self._candidates.case.simulated:
+            table["founders_needed"] = pd.Series(self._needed, dtype="Int64")
         return with_caveats(table, self._candidates.case.caveats(table.index) + doubts)
 
     @cached_property
@@ -198,13 +200,32 @@ def _default_ages(case: Case) -> Array:
     known = [age for age in starts if not founder_caveats(data, [age])]
     ages = np.array(known) if known else starts
     ages = ages[:: math.ceil(len(ages) / _MOST_AGES)]
-    if not case.simulated or len(ages) <= _MOST_SIMULATED_AGES:
-        return ages
-    # The equations leave out what families share, and still tell which ages are worth a trial.
+    return _by_promise(case, ages)[:_MOST_SIMULATED_AGES] if case.simulated else ages
+
+
+def _by_promise(case: Case, ages: Array) -> Array:
+    """Increasing ages, put in order of how likely a family is to last if it shares nothing."""
     some = case.dynamics_of(case.source.representatives(_SCREENING_TREES))
     end = last_count(np.array([case.scenario.horizon]), case.trees.step)
-    lasting = some.lasting(ages, end).chance.mean((0, 1))
-    return ages[np.argsort(-lasting, kind="stable")[:_MOST_SIMULATED_AGES]]
+    return ages[np.argsort(-some.lasting(ages, end).chance.mean((0, 1)), kind="stable")]
+
+
+def _size_to_compare(case: Case, fewest: int | None) -> int:
+    return fewest or _SMALL_RELEASE + case.scenario.threshold
+
+
+def _numbers_needed(candidates: Candidates, target: float) -> dict[float, int | None]:
+    """At every age. If that would have to be simulated, only at those that may need the fewest."""
+    case, ages, most = candidates.case, candidates.ages, candidates.most
+    if not case.simulated:
+        return {age: candidates.fewest(age, target, most) for age in ages}
+    first = float(_by_promise(case, np.array(ages))[0])
+    needed = {first: candidates.fewest(first, target, most)}
+    risks = candidates.side_by_side(_size_to_compare(case, needed[first]))
+    best = int(risks.mean.argmin())
+    if not ranking.within_noise(risks.mean, risks.errors, best)[ages.index(first)]:
+        needed[ages[best]] = candidates.fewest(ages[best], target, most)
+    return needed
 
 
 def plan_release(
@@ -221,7 +242,7 @@ def plan_release(
 ) -> ReleasePlan:
     """How many females to release, and of what age, for a risk of at most ``risk``.
 
-    It runs :func:`founders_needed` at each age. Caveats on the answer are given as warnings.
+    It joins :func:`founders_needed` and :func:`compare_founder_ages`, and warns of any caveats.
 
     Parameters
     ----------
@@ -250,13 +271,13 @@ def plan_release(
     ages = _default_ages(case) if ages is None else ages
     if not np.size(ages):
         raise DataError("Give at least one age to choose from.")
-    candidates = Candidates(case, ages, effort, search=True)
+    candidates = Candidates(case, ages, effort)
 
-    needed = {age: candidates.fewest(age, target, candidates.most) for age in candidates.ages}
+    needed = _numbers_needed(candidates, target)
     fewest = min((count for count in needed.values() if count is not None), default=None)
-    compared = fewest or _SMALL_RELEASE + given.threshold
+    compared = _size_to_compare(case, fewest)
     table, doubts = ranked_ages(candidates, compared, 0.95)
-    age = float(next(age for age in table.index if needed[age] == fewest))
+    age = float(next(age for age in table.index if (age, fewest) in needed.items()))
     chosen = case.with_founders(age, compared if fewest is None else fewest)
     projection = carry_out(chosen, reporting_times(chosen, None), effort)
     plan = ReleasePlan(

@@ -66,6 +66,15 @@ class Plan(NamedTuple):
     folds: int  # how often the arrivals have been folded
 
 
+class Histories(NamedTuple):
+    """Three arrays (runs, reported steps), and each run's least and greatest census (runs, 2)."""
+
+    log_sizes: Array
+    lost: NDArray[np.bool_]
+    censuses: Array
+    census_range: Array
+
+
 @lean
 def _factors(life: Life, year: Array, census: float, factors: Array) -> None:
     """Fill in what multiplies the two hazards and the odds of breeding."""
@@ -166,7 +175,7 @@ def _grow_older(
 
 
 @jit
-def run(
+def _run(
     rng: np.random.Generator,
     life: Life,
     litters: LitterLaw,
@@ -235,3 +244,20 @@ def run(
         if ended:
             break
     return min(least, greatest), greatest
+
+
+@jit
+def run_through(
+    rng: np.random.Generator,
+    life: Life,
+    litters: LitterLaw,
+    plan: Plan,
+    years: Array,
+    steps: NDArray[np.int64],
+    found: Histories,
+) -> None:
+    """Fill in ``found``. Each pair of its runs lives through the next sequence of ``years``."""
+    for k in range(len(found.lost)):
+        rows = found.log_sizes[k], found.lost[k], found.censuses[k]
+        least, greatest = _run(rng, life, litters, plan, years[k // 2 % len(years)], steps, *rows)
+        found.census_range[k, 0], found.census_range[k, 1] = least, greatest

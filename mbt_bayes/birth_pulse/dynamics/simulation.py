@@ -1,18 +1,18 @@
-"""One tree and a scenario, laid out for ``population.run``."""
+"""One tree and a scenario, laid out for ``population.run_through``."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.birth_pulse.dynamics import counts, population, years
 from mbt_bayes.birth_pulse.dynamics.counts import LitterLaw
-from mbt_bayes.birth_pulse.dynamics.population import Life, Plan
+from mbt_bayes.birth_pulse.dynamics.population import Histories, Life, Plan
 from mbt_bayes.birth_pulse.litters import ListedSizes, PoissonSizes, Sizes, WideSizes
 from mbt_bayes.numerics.arrays import Array
 from mbt_bayes.tree.scenario import Scenario, Years
@@ -23,15 +23,7 @@ if TYPE_CHECKING:
 _GREATEST_LOG = 100.0  # of a hazard, or of odds
 _GROWTH_STEPS = 400  # over which a stochastic growth rate is measured
 _FEWEST_GROWTH_YEARS = 40
-
-
-class Histories(NamedTuple):
-    """What ``population.run`` gives: three arrays (runs, steps), and one (runs, 2)."""
-
-    log_sizes: Array
-    lost: NDArray[np.bool_]
-    censuses: Array
-    census_range: Array
+_MOST_YEARS = 100_000  # that are drawn at once, if one run needs fewer
 
 
 def _litter_law(sizes: Sizes) -> LitterLaw:
@@ -119,17 +111,15 @@ class Simulation:
         return cls(life, _litter_law(sizes), plan, year_factor)
 
     def _histories(
-        self, rng: np.random.Generator, shifts: Sequence[Array], steps: NDArray[np.int64]
+        self, rng: np.random.Generator, shifts: Array, steps: NDArray[np.int64], runs: int
     ) -> Histories:
-        """A run through each of these sequences of years."""
-        shape = (len(shifts), len(steps))
-        filled = (np.empty(shape), np.empty(shape, bool), np.empty(shape))
-        setting = (rng, self.life, self.litters, self.plan)
-        ranges = [
-            population.run(*setting, lived, steps, *(array[k] for array in filled))
-            for k, lived in enumerate(shifts)
-        ]
-        return Histories(*filled, np.array(ranges))
+        """Runs through the sequences of years in ``shifts`` (sequences, years, 3)."""
+        shape = (runs, len(steps))
+        found = Histories(
+            np.empty(shape), np.empty(shape, bool), np.empty(shape), np.empty((runs, 2))
+        )
+        population.run_through(rng, self.life, self.litters, self.plan, shifts, steps, found)
+        return found
 
     def run(self, steps: NDArray[np.int64], runs: int, seed: Sequence[int]) -> Histories:
         """Histories up to the last of ``steps``. Each pair of them shares its years.
@@ -138,12 +128,14 @@ class Simulation:
         """
         luck, weather = np.random.default_rng(seed).spawn(2)
         if self.year_factor is None:
-            return self._histories(luck, [np.zeros((1, 3))] * runs, steps)
-        count, pairs = int(steps[-1] / self.plan.classes_a_year) + 2, []
-        for first in range(0, runs, 2):
-            shifts = weather.standard_normal((count, 3)) @ self.year_factor.T
-            pairs.append(self._histories(luck, [shifts] * min(2, runs - first), steps))
-        return Histories(*map(np.concatenate, zip(*pairs, strict=True)))
+            return self._histories(luck, np.zeros((1, 1, 3)), steps, runs)
+        count, parts = int(steps[-1] / self.plan.classes_a_year) + 2, []
+        at_once = 2 * max(_MOST_YEARS // count, 1)
+        for first in range(0, runs, at_once):
+            some = min(at_once, runs - first)
+            shifts = weather.standard_normal((-(-some // 2), count, 3)) @ self.year_factor.T
+            parts.append(self._histories(luck, shifts, steps, some))
+        return Histories(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stochastic_growth(self, seed: int) -> float:
         """The growth per step of the log of a population too large for luck, and yet uncrowded.
@@ -166,6 +158,6 @@ class Simulation:
         life = self.life._replace(slopes=np.zeros(3), arriving_bred=np.zeros(classes))
         settled, span = 2 * classes + _GROWTH_STEPS // 4, round(cycle * a_year)
         steps = np.array([settled, settled + span])
-        runs = replace(self, life=life, plan=vast)._histories(rng, [uncrowded], steps)
+        runs = replace(self, life=life, plan=vast)._histories(rng, uncrowded[None], steps, 1)
         before, after = runs.log_sizes[0]
         return (after - before) / span if after > -np.inf else -np.inf
