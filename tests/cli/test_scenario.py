@@ -66,3 +66,40 @@ def test_an_unknown_key_gives_status_2_and_writes_nothing(tmp_path):
     assert result.exit_code == 2
     assert "'capacity'" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_every_file_of_intervals_states_its_level_and_each_row_its_own_caveats(tmp_path):
+    saved_fit(tmp_path / "fit.nc", shift=0)
+    plans = "[scenarios.young]\nfounders = { 0 = 1 }\n[scenarios.old]\nfounders = { 30 = 2 }"
+    assert "older than any in the data" in run(tmp_path, plans).stderr
+    for name in ("scenarios", "projections", "outcomes", "beats"):
+        table = pd.read_csv(tmp_path / f"out/{name}.csv")
+        assert list(table.caveats.notna()) == list(table.scenario == "old")
+        assert name == "beats" or set(table.level) == {0.95}
+
+
+def founders(tmp_path, *options):
+    arguments = ["founders", str(tmp_path / "fit.nc"), "--out", str(tmp_path / "out"), *options]
+    return CliRunner().invoke(main, arguments)
+
+
+def test_founders_gives_the_number_under_a_scenario_of_a_file(tmp_path):
+    saved_fit(tmp_path / "fit.nc", shift=0)
+    (tmp_path / "plans.toml").write_text(PLANS + "[scenarios.rough]\nrelease_deaths = 0.5")
+    options = ["--scenario", str(tmp_path / "plans.toml"), "--name", "rough", "--level", "0.8"]
+    result = founders(tmp_path, "--horizon", "inf", "--age", "0", "--age", "30", *options)
+    assert result.exit_code == 0, result.output
+    assert "Release 11 females" in result.stdout  # 0.75^10 is 0.056, and 0.75^11 is 0.042
+    numbers, ages = (pd.read_csv(tmp_path / f"out/{name}.csv") for name in ("founders", "ages"))
+    np.testing.assert_allclose(numbers.extinction_probability, 0.75**numbers.founders, atol=0.002)
+    assert set(numbers.level) == set(ages.level) == {0.8}
+    assert list(ages.caveats.str.contains("no data from age")) == list(ages.age == 30)
+    assert (tmp_path / "out/founders.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_founders_asks_which_scenario_if_a_file_has_several(tmp_path):
+    (tmp_path / "fit.nc").touch()
+    (tmp_path / "plans.toml").write_text(PLANS)
+    result = founders(tmp_path, "--scenario", str(tmp_path / "plans.toml"))
+    assert result.exit_code == 2
+    assert "--name: '=1+1', '007'" in result.stderr

@@ -42,7 +42,8 @@ def test_the_best_age_is_judged_in_each_tree():
 
 
 def test_ages_that_tie_share_the_chance_of_being_best():
-    table = mbt.compare_founder_ages(TEN, [0, 1, 2, 3], horizon=5)
+    with pytest.warns(mbt.DataWarning, match="shared by age 0, age 1, age 2 and age 3"):
+        table = mbt.compare_founder_ages(TEN, [0, 1, 2, 3], horizon=5)
     assert_allclose(table.probability_best, 0.25)
 
 
@@ -61,7 +62,8 @@ def test_scenarios_are_compared_tree_by_tree():
         "fed": Scenario({0: 1}, changes=[Change(fertility=3)]),
         "short": Scenario({0: 1}, 1),
     }
-    beats = mbt.compare_scenarios(TEN, plans).beats()
+    with pytest.warns(mbt.DataWarning, match="different horizons"):
+        beats = mbt.compare_scenarios(TEN, plans).beats()
     assert beats.loc["three", "two"] == pytest.approx(0.95)  # a tie in the doomed tree
     assert beats.loc["fed", "three"] == pytest.approx(0.1)  # 1/6 against 1/8 in the others
     assert np.isnan(beats.loc["short", "two"])

@@ -9,6 +9,7 @@ from scipy import stats
 
 import mbt_bayes as mbt
 from mbt_bayes import Change, Scenario
+from mbt_bayes.estimate.caveats import Caveat
 from mbt_bayes.estimate.result import Estimate
 from tests.reference import MODELS, tree_of
 
@@ -113,11 +114,13 @@ def test_a_scenario_in_days_is_the_same_as_in_years():
 
 def test_a_fit_passes_on_its_unit_and_its_caveat():
     class Doubtful(Estimate):
-        def _caveat(self):
-            return "not converged"
+        def _own_caveats(self):
+            return (
+                Caveat("It has not converged.", "not converged", severe=True, kind="convergence"),
+            )
 
     lives = mbt.LifeVectors([[0, 1, -1]], width=365, time_unit="days")
-    with pytest.warns(mbt.ConvergenceWarning, match="not converged"):
+    with pytest.warns(mbt.DataWarning), pytest.warns(mbt.ConvergenceWarning, match="not converged"):
         result = mbt.project(
             Doubtful(lives, TWO, life_cycle=mbt.BirthFlow(1)), Scenario({0: 1}, 3650)
         )

@@ -60,3 +60,20 @@ def test_a_file_of_version_1_opens(tmp_path, text):
 def test_a_fault_is_refused_by_name(tmp_path, old, new, cause):
     with pytest.raises(mbt.DataError, match=cause):
         read(tmp_path, VERSION_1.replace(old, new))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_file_saved_by_windows_opens(tmp_path, encoding):
+    text = VERSION_1.replace("all keys", "Île de Bréhat").replace("\n", "\r\n")
+    (tmp_path / "windows.toml").write_bytes(text.encode(encoding))
+    expected = read(tmp_path, VERSION_1)["all keys"]
+    assert mbt.read_scenarios(tmp_path / "windows.toml") == {"Île de Bréhat": expected}
+
+
+def test_a_file_sets_covariates_and_years(tmp_path):
+    more = 'covariates = { site = "north", mass = 2.5 }\nyears = { breeding = 0.4 }'
+    plan = read(tmp_path, VERSION_1 + more)["all keys"]
+    assert plan.covariates == {"site": "north", "mass": 2.5}
+    assert (plan.years.breeding, plan.years.later_mortality) == (0.4, 0)
+    with pytest.raises(mbt.DataError, match=r"'all keys'.*'breding' in years"):
+        read(tmp_path, VERSION_1 + more.replace("breeding", "breding"))

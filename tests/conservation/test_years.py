@@ -65,7 +65,9 @@ def test_crowding_feeds_back_as_among_females_simulated_one_by_one(counted_from)
 def test_the_stochastic_growth_rate_is_the_mean_log_of_a_years_multiplier():
     result = mbt.project(annual(1.2, sd=0.7), Scenario({1: 5}, 5), replicates=100, **QUIET)
     rows = result.summary().estimate
-    assert rows.growth_rate == pytest.approx(np.log(4) - 1.2)
+    assert rows.growth_rate == pytest.approx(
+        np.log(4 * np.exp(-1.2 * np.exp(0.7 * NODES)) @ WEIGHTS), abs=1e-3
+    )
     lognormal_mean = 1.2 * np.exp(0.7**2 / 2)
     assert rows.stochastic_growth_rate == pytest.approx(np.log(4) - lognormal_mean, abs=0.02)
     assert rows.growth_rate > 0 and result.declining_probability == 1
