@@ -53,11 +53,9 @@ def test_a_fit_with_no_counts_gives_no_risk():
 @pytest.mark.examples
 @pytest.mark.parametrize("method", ["fit", "fit_map", "bootstrap"])
 def test_each_kind_of_fit_finds_the_true_risk_and_the_best_age(method):
-    options = {"replicates": 20} if method == "bootstrap" else {}
-    options |= {"method": "map"} if method == "bootstrap" else {}
-    fit = getattr(mbt, method)(
-        mbt.example("seasonal"), life_cycle="birth-pulse", **options, **QUIET
-    )
+    options = {"fit": {}, "fit_map": {"starts": 2}, "bootstrap": {"starts": 2, "replicates": 20}}
+    lives = mbt.example("seasonal")
+    fit = getattr(mbt, method)(lives, life_cycle="birth-pulse", **options[method], **QUIET)
     truth = mbt.example_tree("seasonal").extinction_by(15, age=2) ** 3
     for plan in (Scenario({2: 3}, 15), Scenario({2: 3}, 15, ceiling=500)):
         assert mbt.project(fit, plan, **QUIET).extinction_probability == pytest.approx(
