@@ -36,6 +36,7 @@ NUMPY = SimpleNamespace(
     gammaln=special.gammaln,
     logsumexp=_log_sum_exp,
     concatenate=np.concatenate,
+    stack=np.stack,
     zeros_like=np.zeros_like,
 )
 Values = Mapping[str, Any]
@@ -45,10 +46,10 @@ class Linked(NamedTuple):
     """The rates of each symbol. Those that the layout lacks are None."""
 
     hazard: Any  # 0 in a class that she is known to have survived
-    breeds: Any  # (symbols, phases): the chance, if she lives to the season
+    breeds: Any  # a list with the chance in each phase, if she lives to the season
     locations: Any  # of the litter, for each distinct row of its design matrix
     detection: Any
-    found: Any  # (symbols, 1): the chance that a death is found
+    found: Any  # the chance that a death is found
 
 
 def _shifts(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Any:
@@ -83,15 +84,13 @@ def linked(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Linked:
         odds = predicted("breeding")
         if layout.declines:
             odds = odds - values["decline"] * symbols.past_last_birth
-        odds = odds[:, None]
-        if layout.memory:
-            odds = odds + values["memory"] * np.array([0.0, 1.0])
-        breeds = symbols.fertile[:, None] * xp.sigmoid(odds)
+        by_phase = [odds, odds + values["memory"]] if layout.memory else [odds]
+        breeds = [symbols.fertile * xp.sigmoid(own) for own in by_phase]
     if "litter" in layout.predictors:
         locations = by_row("litter")
     if "detection" in layout.predictors:
         detection = xp.sigmoid(predicted("detection"))
-    found = (symbols.recovery @ values["recovery"])[:, None] if any(layout.found_dead) else 0.0
+    found = symbols.recovery @ values["recovery"] if any(layout.found_dead) else 0.0
     log_hazard = predicted("mortality")
     if "mortality" in symbols.beyond:
         log_hazard = log_hazard + values["ageing"] * symbols.past_oldest
@@ -115,50 +114,57 @@ def _litter_probability(xp: Any, law: str, symbols: Symbols, m: Any, values: Val
 
 
 def kernels(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> tuple[Any, Any, Any]:
-    """alpha (n,), and by symbol the ``steps`` (symbols, n, n) and ``ends`` (symbols, n)."""
+    """alpha (n,), and by symbol the ``steps`` (symbols, n, n) and ``ends`` (symbols, n).
+
+    Until the last line the phases are lists, of vectors over the symbols. That compiles to much
+    faster loops than arrays with axes of two or three.
+    """
     rates = linked(xp, layout, symbols, values)
-    survives = xp.exp(-rates.hazard)[:, None]
     if rates.breeds is None:
-        steps, ends = survives[:, :, None], -xp.expm1(-rates.hazard)[:, None]
+        steps, ends = [[xp.exp(-rates.hazard)]], [-xp.expm1(-rates.hazard)]
     else:
-        litter = _litter_probability(xp, layout.law, symbols, rates.locations, values)
-        with_young = rates.breeds * litter[:, None]
-        barren = (1 - rates.breeds) * symbols.may_be_barren[:, None]
-        before = values["early"] * rates.hazard
-        dies_before = -xp.expm1(-before)
-        dies_after = (1 - dies_before) * -xp.expm1(before - rates.hazard)
-        ends = dies_after[:, None] * (with_young + barren)
-        ends = ends + (dies_before * symbols.may_be_barren)[:, None]
-        after_young, after_none = _changes_of_phase(layout, values)
-        steps = (survives * with_young)[:, :, None] * after_young
-        steps = steps + (survives * barren)[:, :, None] * after_none
+        steps, ends = _with_births(xp, layout, symbols, rates, values)
     if rates.detection is not None:
-        steps, ends = _with_surveys(xp, layout, symbols, rates, steps, ends)
-    return np.eye(1 + layout.memory + (rates.detection is not None))[0], steps, ends
+        steps, ends = _with_surveys(xp, symbols, rates, steps, ends)
+    n, entries = len(ends), xp.stack([entry for row in steps for entry in row])
+    return np.eye(n)[0], entries.T.reshape((-1, n, n)), xp.stack(ends).T
 
 
-def _changes_of_phase(layout: Layout, values: Values) -> tuple[Any, Any]:
-    """T after a litter, and after none. The phases are "resting" and "bred"."""
-    if not layout.memory:
-        return np.ones((1, 1)), np.ones((1, 1))
-    back_to_rest = np.array([[0.0, 0.0], [1.0, -1.0]])
-    return np.array([[0.0, 1.0], [0.0, 1.0]]), np.eye(2) + values["rest"] * back_to_rest
+def _with_births(
+    xp: Any, layout: Layout, symbols: Symbols, rates: Linked, values: Values
+) -> tuple[list, list]:
+    """P(k) and p(k). The phases are "resting" and, with memory, "bred"."""
+    litter = _litter_probability(xp, layout.law, symbols, rates.locations, values)
+    with_young = [breeds * litter for breeds in rates.breeds]
+    barren = [(1 - breeds) * symbols.may_be_barren for breeds in rates.breeds]
+    before = values["early"] * rates.hazard
+    dies_before = -xp.expm1(-before)
+    dies_after = (1 - dies_before) * -xp.expm1(before - rates.hazard)
+    ends = [
+        dies_after * (young + none) + dies_before * symbols.may_be_barren
+        for young, none in zip(with_young, barren, strict=True)
+    ]
+    if layout.memory:
+        forgets = values["rest"] * barren[1]
+        moves = [[barren[0], with_young[0]], [forgets, with_young[1] + barren[1] - forgets]]
+    else:
+        moves = [[with_young[0] + barren[0]]]
+    survives = xp.exp(-rates.hazard)
+    return [[survives * move for move in row] for row in moves], ends
 
 
 def _with_surveys(
-    xp: Any, layout: Layout, symbols: Symbols, rates: Linked, steps: Any, ends: Any
-) -> tuple[Any, Any]:
-    """The survey at the start of the class, and the phase for the dead who were not found."""
-    detection, found = rates.detection, rates.found
-    if_alive = 1 + symbols.seen * (detection - 1) - symbols.missed * detection
-    steps, ends = if_alive[:, None, None] * steps, if_alive[:, None] * ends
-    vanishes = (1 - found) * symbols.entered[:, None] * ends
-    from_alive = xp.concatenate([steps, vanishes[:, :, None]], axis=2)
-    from_dead = (1 - symbols.seen)[:, None, None] * np.eye(2 + layout.memory)[-1]
-    return (
-        xp.concatenate([from_alive, from_dead], axis=1),
-        xp.concatenate([found * ends, xp.zeros_like(ends[:, :1])], axis=1),
-    )
+    xp: Any, symbols: Symbols, rates: Linked, steps: list, ends: list
+) -> tuple[list, list]:
+    """The survey at the start of the class, and a last phase for the dead who were not found."""
+    if_alive = 1 + symbols.seen * (rates.detection - 1) - symbols.missed * rates.detection
+    vanishes, never = (1 - rates.found) * symbols.entered, xp.zeros_like(symbols.seen)
+    from_alive = [
+        [if_alive * entry for entry in (*row, vanishes * end)]
+        for row, end in zip(steps, ends, strict=True)
+    ]
+    from_dead = [*(never for _ in steps), 1 - symbols.seen]
+    return [*from_alive, from_dead], [*(if_alive * rates.found * end for end in ends), never]
 
 
 def life_terms(xp: Any, terms: Any, mixture: Mixture | None) -> Any:

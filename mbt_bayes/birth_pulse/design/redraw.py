@@ -59,7 +59,7 @@ class Stage:
         surveys[seen] = SEEN
         with_count = (surveys == SEEN) & (rng.random(dead.shape) < self.counted)
         codes = np.where(surveys == OUTSIDE, OUTSIDE, np.where(with_count, counts, UNKNOWN))
-        chance = np.broadcast_to(rates.found, (len(rates.hazard), 1))[symbol, 0]
+        chance = np.broadcast_to(rates.found, len(rates.hazard))[symbol]
         found = (closing & (surveys != OUTSIDE)).any(1)
         found &= rng.random(len(found)) < (chance * dies).sum(1)
         gone = dead & found[:, None]
@@ -98,7 +98,7 @@ class Stage:
             hazard, endures = rates.hazard[symbol] * entered, rng.standard_exponential(len(who))
             if rates.breeds is not None:
                 breeds = endures >= values["early"] * hazard
-                breeds &= rng.random(len(who)) < rates.breeds[symbol, bred[who]]
+                breeds &= rng.random(len(who)) < np.choose(bred[who], [chance[symbol] for chance in rates.breeds])
                 counts[who[breeds & entered], place[breeds & entered]] = 1
                 if layout.memory:
                     bred[who] = breeds | (bred[who] & (rng.random(len(who)) >= values["rest"]))

@@ -28,6 +28,7 @@ _SURELY_SINGLE = 30  # litters, all of one, after which larger ones are ruled ou
 _WIDE = 1.15  # litters whose variance is over this many times their mean follow the wide law
 _ROOM = 8  # the narrow law reaches at least so far above the largest litter seen
 _RARE_AGE = 0.01  # an unknown age is summed up to where the crude survival falls to this
+_OLD_FEMALE_CLASSES = 50  # the last so many give the crude mortality of the old
 _MOST_OLDER = 100
 
 
@@ -158,9 +159,12 @@ def _litter_law(litters: np.ndarray, classes: np.ndarray) -> tuple[str, int]:
 
 def _most_older(lives: LifeVectors, oldest: int) -> int:
     """Classes after which few would be left, and no more than twice the span of the data."""
-    survival = 1 - crude_mortality(lives.to_rates(), from_class=1)
+    rates = lives.to_rates()
+    old = max(int(np.sum(np.nancumsum(rates.at_risk[::-1]) >= _OLD_FEMALE_CLASSES)) - 1, 1)
+    adults, aged = crude_mortality(rates, 1), crude_mortality(rates, old)
+    dying = np.where(np.arange(2 * (oldest + 1)) < old, adults, max(adults, aged))
+    likely = np.sum(np.cumprod(np.append(1, 1 - dying[:-1])) > _RARE_AGE)
     stated = (lives.entry_max - lives.entry) / lives._widths[0]
-    likely = min(math.ceil(math.log(_RARE_AGE) / math.log(survival)), 2 * (oldest + 1))
     return int(min(max(likely, stated[np.isfinite(stated)].max(initial=0)), _MOST_OLDER))
 
 

@@ -40,6 +40,7 @@ PYTENSOR = SimpleNamespace(
     gammaln=pt.gammaln,
     logsumexp=pt.logsumexp,
     concatenate=pt.concatenate,
+    stack=pt.stack,
     zeros_like=pt.zeros_like,
 )
 
