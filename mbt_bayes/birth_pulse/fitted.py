@@ -56,9 +56,18 @@ class FittedPulse(PulseTrees):
         return "detection" in self.layout.predictors
 
     def detection(self, ages: ArrayLike) -> Array | None:
-        """The chance that a living female of each age is seen; None if all are always seen."""
+        """The chance that a living female of each age is seen; None if all are always seen.
+
+        It is NaN for a setting of which the sightings say nothing, such as the first year.
+        """
         if not self._detected:
             return None
+        try:
+            self.layout.predictors["detection"].check_setting(self.setting)
+        except DataError:
+            return self._along(
+                "ages", ages, lambda at: np.full((len(self.rates.early), len(at)), np.nan)
+            )
 
         def chance(at: Array) -> Array:
             classes = np.minimum(np.floor(at / self.step + 1e-9), self.layout.oldest)
@@ -93,8 +102,14 @@ class FittedPulse(PulseTrees):
         if unknown := sorted(covariates.keys() - known.keys()):
             raise DataError(f"This fit has no {listed(unknown)}. It depends on {listed(known)}.")
         setting = {name: _checked(name, value) for name, value in covariates.items()}
-        for predictor in layout.predictors.values():
+        # The first occasion has a survival and no detection, so that does not bar a year.
+        rates = {name: p for name, p in layout.predictors.items() if name != "detection"}
+        for predictor in rates.values():
             predictor.check_setting(setting)
+        if self._detected:
+            others = {name for predictor in rates.values() for name in predictor.typical}
+            own = {name: value for name, value in setting.items() if name not in others}
+            layout.predictors["detection"].check_setting(own)
         if layout.years and setting.get("year", layout.years[0]) not in layout.years:
             raise DataError(
                 f"The fit has no year {covariates['year']!r}; it has {layout.years[0]} to "

@@ -16,6 +16,16 @@ from mbt_bayes.numerics.loss import Loss, as_loss, losses_at, rescaled
 from mbt_bayes.numerics.minimise import minimise
 
 
+def _keep_freed_memory() -> None:
+    """Let a gradient that is computed many times reuse the memory of its large arrays.
+
+    glibc gives large blocks back to the system when they are freed, and the page faults of taking
+    them again can cost twice the arithmetic. Once it has freed a block of up to 32 MB, it keeps all
+    smaller ones. Elsewhere this does nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class Peak(NamedTuple):
     """Where one ascent ended."""
 
@@ -50,6 +60,7 @@ class Target:
     @cached_property
     def loss(self) -> Loss:
         """Minus the log-density, for compiled callers."""
+        _keep_freed_memory()
         return as_loss(self.compiled.function, *self.compiled.arguments)
 
     def with_data(self, **values: ArrayLike) -> Target:

@@ -98,7 +98,9 @@ class Stage:
             hazard, endures = rates.hazard[symbol] * entered, rng.standard_exponential(len(who))
             if rates.breeds is not None:
                 breeds = endures >= values["early"] * hazard
-                breeds &= rng.random(len(who)) < np.choose(bred[who], [chance[symbol] for chance in rates.breeds])
+                breeds &= rng.random(len(who)) < np.choose(
+                    bred[who], [chance[symbol] for chance in rates.breeds]
+                )
                 counts[who[breeds & entered], place[breeds & entered]] = 1
                 if layout.memory:
                     bred[who] = breeds | (bred[who] & (rng.random(len(who)) >= values["rest"]))

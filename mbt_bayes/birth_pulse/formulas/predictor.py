@@ -128,12 +128,16 @@ class Predictor:
             if not (names := sorted(factor.expression.variables & setting.keys())):
                 continue
             levels, value = self.codings[label].levels, _values(factor, row)[0]
-            asked = ", ".join(f"{name}={setting[name]!r}" for name in names)
+            asked = ", ".join(f"{name}={_shown(setting[name])}" for name in names)
             if levels and value not in levels:
-                shown = ", ".join(f"{v:g}" if isinstance(v, float) else repr(v) for v in levels)
+                shown = ", ".join(map(_shown, levels))
                 raise DataError(f"The data hold no {asked}. The levels of {label} are {shown}.")
             if not levels and not (isinstance(value, float) and np.isfinite(value)):
                 raise DataError(f"With {asked}, {label} is not a finite number.")
+
+
+def _shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else repr(value)
 
 
 def _values(factor: Factor, rows: pd.DataFrame) -> np.ndarray:
