@@ -66,7 +66,7 @@ def judged(detection: float, number: int) -> list[dict]:
 
 
 def basta() -> bool:
-    """BaSTA's simulated females: Gompertz mortality that rises with weight, and detection of 0.6."""
+    """BaSTA's simulated females: Gompertz mortality that rises with weight; detection 0.6."""
     options = {"layout": "sightings", "entry_age": "1+", "covariates": ["Weight"]}
     lives = mbt.read_life_vectors(path_of("basta"), **options)
     cycle = mbt.BirthPulse(mortality="s(age) + Weight")

@@ -81,7 +81,7 @@ def test_a_census_ten_times_the_lives_gives_a_forecast_ten_times_as_large(lives,
 
 
 def test_lives_that_hold_few_of_the_daughters_are_no_census(lives):
-    some = lives[(np.arange(len(lives)) % 2 == 0)]
+    some = lives[[max(life) > 0 or i % 2 == 0 for i, life in enumerate(lives)]]
     found = mbt.hindcast(some, 2014, **QUICK)
     assert "the lives are no census" in [caveat.label for caveat in found.caveats]
     rows = some.to_frame()
