@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.stepped.base import MOST_CELLS
 from mbt_bayes.tree.stepped.laws import ByClass, Index, any_of, pick
 
 _GREATEST_LOCATION = 30.0  # of the laws with no largest litter, whose draws must fit an integer
@@ -55,6 +56,13 @@ class Litters(NamedTuple):
         if self.law == "single":
             return ListedSizes(np.zeros_like(location), np.ones_like(location), 1)
         return ListedSizes(location, regularity, self.largest)
+
+    def means(self) -> Array:
+        """The mean litter, (trees, ages)."""
+        rows, classes = map(np.arange, self.location.shape)
+        cells = self.location.size * self.sizes(rows[:1], classes[:1]).cells
+        groups = np.array_split(rows, 1 + cells // MOST_CELLS)
+        return np.concatenate([self.sizes(some, classes).mean().T for some in groups])
 
 
 class Sizes(ByClass, ABC):

@@ -54,9 +54,12 @@ class PulseLaws(ClassLaws):
     breeds: Array  # (classes, 2, trees): the chance of breeding, if she lives to the season
     idle: Array  # (classes, 2, 2, trees): f(0) T(0)
     litters: Sizes
+    mean_litter: Array  # (classes, 1, trees)
 
     @classmethod
-    def from_rates(cls, rates: PulseRates, rows: Index, classes: Index, factor: Array) -> PulseLaws:
+    def from_rates(
+        cls, rates: PulseRates, mean_litter: Array, rows: Index, classes: Index, factor: Array
+    ) -> PulseLaws:
         """The laws of some classes of some trees, with a factor on each class's hazard."""
         log_hazard = np.minimum(rates.log_hazard[rows].T[classes], _GREATEST_LOG_HAZARD)
         hazard = (factor[:, None] * np.exp(log_hazard))[:, None]
@@ -74,6 +77,7 @@ class PulseLaws(ClassLaws):
             breeds=breeds,
             idle=idle,
             litters=rates.litters.sizes(rows, classes),
+            mean_litter=mean_litter[rows].T[classes, None],
         )
 
     @property
@@ -90,10 +94,10 @@ class PulseLaws(ClassLaws):
 
     @cached_property
     def births(self) -> Array:
-        return self._has_litter * self.litters.mean()[:, None]
+        return self._has_litter * self.mean_litter
 
     def second_order(self) -> tuple[Array, Array]:
-        survivors = self._has_litter_and_survives * self.litters.mean()[:, None]
+        survivors = self._has_litter_and_survives * self.mean_litter
         return self._has_litter * self.litters.pairs()[:, None], _into_bred(survivors)
 
     def successes(self, chance: NDArray) -> tuple[NDArray, NDArray]:
@@ -158,6 +162,8 @@ class PulseTrees(SteppedTrees):
     step: float = 1.0
     births: Births = "start"
     daughter_share: float = 1.0
+
+    _NOT_PICKLED = (*SteppedTrees._NOT_PICKLED, "_mean_year", "_mean_litter")
 
     def __post_init__(self) -> None:
         checked_share(self.daughter_share)
@@ -248,8 +254,13 @@ class PulseTrees(SteppedTrees):
     def _mean_year(self) -> PulseRates:
         return self.rates.in_the_mean_year()
 
+    @cached_property
+    def _mean_litter(self) -> Array:
+        """(trees, classes). It is kept because large litters take long to sum over."""
+        return self.rates.litters.means()
+
     def _laws(self, rows: Index, classes: Index, hazard: Array) -> PulseLaws:
-        return PulseLaws.from_rates(self._mean_year, rows, classes, hazard)
+        return PulseLaws.from_rates(self._mean_year, self._mean_litter, rows, classes, hazard)
 
     def _dynamics(self, scenario: Scenario) -> PulseDynamics:
         return PulseDynamics(self, scenario)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize
+from scipy import integrate, optimize, special
 
-from mbt_bayes import Change, DataError, Scenario, example_tree
+from mbt_bayes import BirthPulse, Change, DataError, Scenario, example_tree, fit_map
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from mbt_bayes.tree.stepped import base
 from tests.stepped.oracle import Animal
@@ -65,6 +65,16 @@ def test_spread_births_come_within_5_percent_of_birth_flow(name):
     mortality, fertility = flow.mortality(np.arange(60)), flow.fertility(np.arange(60))
     breeding, litter = np.minimum(fertility, 1), np.maximum(fertility, 1)
     pulse = PulseTrees.from_probabilities(mortality, breeding, litter, births="spread")
+    close(pulse.growth_rate(), flow.growth_rate(), rtol=0.05)
+    close(pulse.generation_time(), flow.generation_time(), rtol=0.05)
+
+
+@pytest.mark.examples
+@pytest.mark.parametrize("name", ["example1", "example3"])
+def test_a_fit_with_spread_births_to_lives_from_birth_flow_comes_within_5_percent(name):
+    flow = example_tree(name)
+    lives = flow.simulate(20_000, 30, seed=1)
+    pulse = fit_map(lives, life_cycle=BirthPulse(births="spread"), seed=1).trees[0]
     close(pulse.growth_rate(), flow.growth_rate(), rtol=0.05)
     close(pulse.generation_time(), flow.generation_time(), rtol=0.05)
 
@@ -217,3 +227,17 @@ def test_a_batch_too_large_for_memory_gives_the_same_in_groups(monkeypatch):
     whole = outputs()
     monkeypatch.setattr(base, "MOST_CELLS", 400)
     close(outputs(), whole, rtol=1e-8)
+
+
+def test_extinction_with_litters_in_the_hundreds_solves_their_generating_function():
+    animal = Animal(  # she breeds in class 1 for certain, and then dies
+        (4.0, 400.0, 1, 1), (-np.inf, np.inf, 0, 0), (5.0,) * 4, largest=260, early=0, share=0.5
+    )
+    sizes = np.arange(1, 261)
+    litter = special.softmax(animal.regularity * (5.0 * sizes - special.gammaln(sizes + 1)))
+
+    def excess(lasting):
+        return np.exp(-4) * (1 - litter @ (1 - lasting / 2) ** sizes) - lasting
+
+    close(animal.trees().fertility(1), litter @ sizes)
+    close(1 - animal.trees().extinction(), optimize.brentq(excess, 1e-6, 1, xtol=1e-14), rtol=1e-9)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +48,7 @@ class SteppedBase(Trees):
     step: float = 1.0
     births: Births = "start"
     daughter_share: float = 1.0
+    _NOT_PICKLED: ClassVar[tuple[str, ...]] = ("_whole_schedule",)  # large, and soon made again
 
     @property
     @abstractmethod
@@ -94,7 +95,7 @@ class SteppedBase(Trees):
         return self._schedule(self._rows, self._unchanged)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_whole_schedule"}
+        return {name: value for name, value in vars(self).items() if name not in self._NOT_PICKLED}
 
     def _schedules(
         self, factors: Factors | None = None, extra_cells: int = 0

@@ -28,7 +28,8 @@ class ByClass:
             if isinstance(value, ByClass):
                 vars(chosen)[name] = value.part(classes, trees)
             elif isinstance(value, np.ndarray):
-                vars(chosen)[name] = np.ascontiguousarray(value[classes][..., trees])
+                which = np.arange(value.shape[-1])[trees]
+                vars(chosen)[name] = np.take(value[classes], which, axis=-1)
             else:
                 vars(chosen)[name] = value
         return chosen
