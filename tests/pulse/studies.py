@@ -98,21 +98,16 @@ def as_lives(females, **options):
     )
 
 
-def settled(data, known=(), **options):
-    """Birth pulse with its choices made from the data, and its notes. It needs no model."""
-    return mbt.BirthPulse(**options).settled(Evidence(data, known=known), 0, 1)
-
-
 class Unsampled:
     """The model of some data, and a "fit" whose draws are scattered about the prior's centre."""
 
-    def __init__(self, data, shape=(1, 2), scatter=0.6, known=(), **options):
-        self.data, self.known = data, tuple(known)
-        self.model = mbt.build_model(data, life_cycle=mbt.BirthPulse(**options), known=known)
-        self.cycle, self.notes = settled(data, self.known, **options)
+    def __init__(self, data, shape=(1, 2), known=(), life_cycle=None, **options):
+        self.data, self.known, cycle = data, tuple(known), life_cycle or mbt.BirthPulse(**options)
+        self.model = mbt.build_model(data, life_cycle=cycle, known=known)
+        self.cycle, self.notes = cycle.settled(Evidence(data, known=self.known), 0, 1)
         self.coordinates = Coordinates(self.model)
         centre = self.coordinates.initial
-        self.x = centre + np.random.default_rng(3).normal(0, scatter, (*shape, len(centre)))
+        self.x = centre + np.random.default_rng(3).normal(0, 0.6, (*shape, len(centre)))
 
     @cached_property
     def draws(self):

@@ -8,6 +8,7 @@ import pytest
 
 import mbt_bayes as mbt
 from tests.pulse.studies import YEARLY, Unsampled, as_lives, followed, sighted
+from tests.stepped.oracle import assert_mean
 
 # These "fits" are a few scattered draws for small data, and rightly say so.
 pytestmark = pytest.mark.filterwarnings(
@@ -29,7 +30,8 @@ def test_a_setting_multiplies_the_hazard_by_what_its_coefficient_says(rich):
     effects = rich.cycle.coefficients(trees)
     ratio = trees.at(site="south").hazard(AGES) / trees.at(site="north").hazard(AGES)
     close(np.log(ratio.T), [effects["mortality: site[south]"]] * len(AGES))
-    crowded = np.log(trees.at(females=80).hazard([0, 3]) / trees.at(females=50).hazard([0, 3]))
+    many, few = (rich.fit.trees.at(year=2002, females=n).hazard([0, 3]) for n in (80, 50))
+    crowded = np.log(many / few)
     close(crowded, 30 * effects[["first-year mortality: females", "later mortality: females"]])
 
 
@@ -48,6 +50,38 @@ def test_the_curves_at_a_setting_are_those_of_a_female_who_has_it(rich):
 def test_r0_counts_daughters_and_fertility_counts_all_young(rich):
     trees, ages = rich.fit.trees, np.arange(400)
     close(trees.net_reproduction(), 0.5 * (trees.survival(ages) * trees.fertility(ages)).sum(1))
+
+
+CALLS = {
+    "survival": [2.5], "hazard": [2.5], "mortality": [2.5, 1.5], "remaining_life_expectancy": [2.5],
+    "life_expectancy": [], "fertility": [2.5], "extinction": [2.5], "net_reproduction": [],
+    "growth_rate": [], "generation_time": [], "extinction_by": [3.5], "extinction_density": [3.5],
+    "population_moments": [3.5], "population_size": [2, 5], "total_progeny": [2, 5],
+    "stable_age_structure": [2.5], "reproductive_value": [2.5],
+    "elasticity": ["growth_rate", "mortality", 2.5],
+}  # fmt: skip
+OF_SURVIVAL = list(CALLS)[:5]
+OF_PHASES = {"gamma", "lam", "mu", "alpha", "D0", "D1", "d"}
+
+
+def test_all_that_birth_flows_trees_offer_works_or_says_what_to_use(rich):
+    trees = rich.fit.trees[:3]
+    for name, arguments in CALLS.items():
+        assert np.isfinite(getattr(trees, name)(*arguments)).all(), name
+    for name in OF_PHASES:
+        with pytest.raises(AttributeError, match=f"{name} belongs to .* birth flow"):
+            getattr(trees, name)
+    offered = {name for name in dir(mbt.MBT) if not name.startswith("_")}
+    assert offered - set(dir(trees)) == OF_PHASES | {"from_matrices"}
+
+
+def test_without_counts_trees_answer_only_for_survival():
+    trees = Unsampled(as_lives(sighted(counted=False)), mortality="1").fit.trees
+    for name, arguments in CALLS.items():
+        assert np.all(np.isnan(getattr(trees, name)(*arguments)) != (name in OF_SURVIVAL)), name
+    lives = trees[0].simulate(3000, 1, seed=1)
+    assert lives.codes.max() < 0
+    assert_mean(lives.codes[1::2] == -1, trees[0].mortality(0))
 
 
 def assert_opens_whole(fit, path):

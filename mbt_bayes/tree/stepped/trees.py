@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,8 @@ from mbt_bayes.tree.stepped.base import in_classes
 from mbt_bayes.tree.stepped.extinction import lasting_by_age
 from mbt_bayes.tree.stepped.outputs import SteppedOutputs
 from mbt_bayes.tree.stepped.schedule import Schedule
+
+_OF_BIRTH_FLOW = frozenset({"gamma", "lam", "mu", "alpha", "D0", "D1", "d"})
 
 
 class SteppedTrees(SteppedOutputs):
@@ -42,6 +45,17 @@ class SteppedTrees(SteppedOutputs):
         Families are still followed in steps: a daughter starts her class 0 at the start or the end
         of the class of her birth, with the chances that keep the growth rate as it is.
     """
+
+    if not TYPE_CHECKING:  # or every misspelt name would pass for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _OF_BIRTH_FLOW:
+                raise AttributeError(
+                    f"{name} belongs to the hidden phases of birth flow, and these trees have "
+                    "rates by age. Use hazard(ages), fertility(ages) or kernels(), or the fit's "
+                    "coefficients()."
+                )
+            return object.__getattribute__(self, name)
 
     def _widths(self, ages: ArrayLike, width: ArrayLike | None) -> Array:
         widths = checked_width(self.step if width is None else width, np.shape(ages))
@@ -167,7 +181,10 @@ class SteppedTrees(SteppedOutputs):
         width: float | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> LifeVectors:
-        """Follow ``size`` newborns, exactly, through the classes that end by age ``horizon``."""
+        """Follow ``size`` newborns, exactly, through the classes that end by age ``horizon``.
+
+        If nothing is known of births, their counts are unknown.
+        """
         if self.shape:
             raise DataError("simulate needs one tree; pick it from the batch, as in trees[0].")
         self._require_step(width, "width")
@@ -179,7 +196,9 @@ class SteppedTrees(SteppedOutputs):
                 f"horizon must cover from 1 to {most:,} classes of width {self.step:g} for "
                 f"{size:,} lives; got {horizon!r}."
             )
-        windows = np.tile(np.append(np.zeros(classes, np.int32), np.int32(UNKNOWN)), (size, 1))
+        windows = np.full((size, classes + 1), UNKNOWN, np.int32)
+        if self._breeds:
+            windows[:, :-1] = 0
         zeros, rng = np.zeros(size, np.intp), np.random.default_rng(seed)
         codes, offsets = flatten(lives.redraw(self._whole_schedule, windows, zeros, zeros, rng))
         return LifeVectors._from_flat(
