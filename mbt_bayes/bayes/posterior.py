@@ -250,9 +250,6 @@ class Posterior(Estimate):
     def _own_caveats(self) -> tuple[Caveat, ...]:
         return self._convergence_caveats() + self.check().flags
 
-    def _caveat(self) -> str:
-        return "" if self.converged else "NOT CONVERGED"
-
     def _details(self) -> str:
         return f"{len(self.trees):,} draws"
 

@@ -73,6 +73,7 @@ def write_csv(
         if kind.kind in "OU":
             table.isetitem(place, table.iloc[:, place].astype(object).map(_as_text))
     table = table.rename(columns=_as_text, index=_as_text if index else None)
+    table.index.names = [_as_text(name) for name in table.index.names]
     if path is None:
         click.echo(table.to_csv(index=index, lineterminator="\n"), nl=False)
     else:

@@ -81,7 +81,7 @@ def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
 
     posterior.save(folder / "fit.nc")
     _write_bands([posterior.bands(level=level)], level, folder / "bands.csv")
-    caveats = on_rows(posterior.caveats, summary.index)
+    caveats = on_rows(summary.attrs["caveats"], summary.index)
     common.write_csv(_with_setting(summary), folder / "summary.csv", level=level, caveats=caveats)
     if not isinstance(posterior.life_cycle, mbt.BirthFlow):  # whose phases have no meaning alone
         terms = posterior.coefficients(level)
@@ -166,6 +166,7 @@ def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
         yield "Survival is apparent: an animal that left for good counts as dead."
     if not posterior.trees._breeds:
         yield "The data have no counts of young, so there is no R0, growth rate or risk."
+    yield from (caveat for caveat in summary.attrs["caveats"] if caveat not in posterior.caveats)
     if summary.observed.notna().any():
         yield describe_dating(posterior._evidence, posterior.trees)
     if getattr(posterior.life_cycle, "density", None):

@@ -10,6 +10,7 @@ import pandas as pd
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.estimate.caveats import Caveat, labels, on_table
 from mbt_bayes.estimate.outputs import Limits, curve, curves_of, widths_at
+from mbt_bayes.estimate.support import steady_caveats
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.estimate.unseen import seen_classes, spans_of
 from mbt_bayes.estimate.wording import describe_setting, is_apparent
@@ -60,14 +61,20 @@ def draw_fits(
             for name, fit in fits.items()
         }
 
-    panels, stamps = [], []
-    for name, (title, label) in _titles(first, widths).items():
+    titles = _titles(first, widths)
+    # With births, detection is a fourth panel, for which a caller's three axes have no room.
+    if all(fit.trees._detected for fit in fits.values()) and (
+        axes is None or len(axes) > len(titles)
+    ):
+        titles["detection"] = ("Detection", "Probability that a living animal is seen")
+    panels = []
+    for name, (title, label) in titles.items():
         curves = bands(partial(curve, name, ages, widths), limits[name])
         if name == "extinction" and (horizon := _horizon(fits, curves)):
             curves = bands(partial(_extinction_within, horizon, ages), limits[name])
             title = f"Extinction within {horizon:g} {rates.time_unit}"
         severe, mild = _marks(fits, name, ages, one_fit=groups is not None)
-        stamps += severe
+        corrected = name == "mortality" and is_apparent(first.data)
         panels.append(
             Panel(
                 title=title,
@@ -77,17 +84,22 @@ def draw_fits(
                 observed={group: _observed(table, name) for group, table in observed.items()},
                 unseen=spans_of(rates, ~seen.get(name, seen["mortality"])),
                 top=None if name in seen else 1.0,
+                stamps=severe,
                 notes=mild,
+                counted="effective number at risk" if corrected else "number at risk",
             )
         )
     title = "; ".join(filter(None, [rates.label, _shared_setting(fits)]))
-    return draw_curves(panels, level, title, list(dict.fromkeys(stamps)), axes)
+    return draw_curves(panels, level, title, axes)
 
 
 def _ages(rates: GlobalRates, stepped: bool) -> Array:
     """A fine grid; or the starts of classes, where only they have rates."""
-    closed = np.isfinite(rates.widths)
-    starts, widths = rates.ages[closed], rates.widths[closed]
+    shown = np.isfinite(rates.widths)
+    seen = np.flatnonzero(np.logical_or(*seen_classes(rates).values()))
+    if len(seen):  # sightings have classes to the end of the study, long after the last is seen
+        shown[seen[-1] + 1 :] = False
+    starts, widths = rates.ages[shown], rates.widths[shown]
     end = starts[-1] + widths[-1]
     oldest = max(end * (1 + _BEYOND), end + widths[-1] / 2)
     if np.allclose(widths, widths[0]) and not stepped:
@@ -111,10 +123,7 @@ def _titles(fit: Fit, widths: Array) -> dict[str, tuple[str, str]]:
             "fertility": ("Fertility", f"Offspring per female in {per}"),
             "extinction": ("Extinction", "Probability that the family dies out"),
         }
-    titles = {"mortality": mortality, "survival": survival}
-    if fit.trees._detected:
-        titles["detection"] = ("Detection", "Probability that a living animal is seen")
-    return titles
+    return {"mortality": mortality, "survival": survival}
 
 
 def _observed(rates: GlobalRates | None, name: str) -> pd.DataFrame:
@@ -155,11 +164,11 @@ def _marks(
     severe, mild = [], []
     for name, fit in fits.items():
         whose = f"{name}: " if len(fits) > 1 and not one_fit else ""
-        found = on_table(fit.caveats, [curve_name] * len(ages), ages)
+        found = on_table(fit.caveats + steady_caveats(fit.trees), [curve_name] * len(ages), ages)
         severe += [whose + caveat.label for caveat in found if caveat.severe]
         if others := labels(caveat for caveat in found if not caveat.severe):
             mild.append(whose + others)
-    return severe, list(dict.fromkeys(mild))
+    return list(dict.fromkeys(severe)), list(dict.fromkeys(mild))
 
 
 def _shared_setting(fits: Mapping[str, Fit]) -> str:

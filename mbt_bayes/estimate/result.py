@@ -31,6 +31,7 @@ from mbt_bayes.estimate.support import (
     data_caveats,
     founder_caveats,
     setting_caveats,
+    steady_caveats,
     unseen_caveats,
 )
 from mbt_bayes.estimate.tables import Data
@@ -228,8 +229,8 @@ class Estimate:
         """Mortality, fertility and extinction by age, with the data. Returns the axes.
 
         Ages with no data are shaded. If every family dies out in the end, the third panel shows
-        the risk within a few generations. With no counts of young, the panels are mortality,
-        survival and, for sightings, detection.
+        the risk within a few generations. With no counts of young, the panels are mortality and
+        survival. Sightings add a panel of detection.
 
         Parameters
         ----------
@@ -262,7 +263,7 @@ class Estimate:
         groups: Sequence[Mapping[str, Any]] = (),
     ) -> pd.DataFrame:
         """The table, with the caveats on its rows and the covariates that they share."""
-        caveats, setting = self.caveats, self.trees._setting
+        caveats, setting = self.caveats + steady_caveats(self.trees), self.trees._setting
         for group in groups:
             caveats += setting_caveats(self.data, group)
             setting = {name: value for name, value in setting.items() if name not in group}
@@ -289,10 +290,7 @@ class Estimate:
 
     def _own_caveats(self) -> tuple[Caveat, ...]:
         """Those that only the method of fitting can see, such as a failure to converge."""
-        if not (label := self._caveat()):
-            return ()
-        text = f"This fit should not be trusted: {label}."
-        return (Caveat(text, label, severe=True, kind="convergence"),)
+        return ()
 
     def _decision_caveats(
         self, founder_ages: Iterable[float], covariates: Mapping[str, Any] | None = None
@@ -300,10 +298,6 @@ class Estimate:
         """Those that bear on a projection, or a choice, that starts from such females."""
         ages, fit = list(founder_ages), self.at(**covariates) if covariates else self
         return on_decision(fit.caveats, ages) + founder_caveats(self.data, ages)
-
-    def _caveat(self) -> str:
-        """Why this result should not be trusted, in a few words; empty if there is no reason."""
-        return ""
 
     def _details(self) -> str:
         """How the result was obtained, in a few words."""
@@ -323,5 +317,6 @@ class Estimate:
         table = self.summary(observed=True).rename(columns={"observed": "life table"})
         table.insert(0, "meaning", pd.Series(plain_names(self.data)))
         figures = table.to_html(float_format="{:.4g}".format, na_rep="")
-        caveats = "".join(f"<p><b>Caveat.</b> {escape(caveat)}</p>" for caveat in self.caveats)
+        found = dict.fromkeys(self.caveats + table.attrs["caveats"])
+        caveats = "".join(f"<p><b>Caveat.</b> {escape(caveat)}</p>" for caveat in found)
         return f"<p>{lines}</p>{figures}{caveats}"

@@ -20,6 +20,7 @@ from mbt_bayes.estimate.unseen import (
     spans_of,
 )
 from mbt_bayes.estimate.wording import describe_setting
+from mbt_bayes.tree.scenario import Scenario
 from mbt_bayes.tree.trees import Trees
 
 FEW = 10  # females, deaths or births: a count of this size is uncertain by a third
@@ -214,6 +215,30 @@ def unseen_caveats(data: Data, curves: Iterable[str]) -> tuple[Caveat, ...]:
         label = f"no {'data' if len(names) > 1 else f'{names[0]} data'} {ages}"
         found.append(Caveat(text, label, names, (start, end)))
     return tuple(found)
+
+
+def steady_caveats(trees: Trees) -> tuple[Caveat, ...]:
+    """One if years or crowding were fitted, which a single female's totals must hold still.
+
+    Like ``unseen_caveats``, it goes with those answers and not with the fit.
+    """
+    if not (trees._setting and trees._breeds):
+        return ()
+    dynamics = trees[:1]._dynamics(Scenario())
+    held, effects = [], []
+    if dynamics.has_years:
+        held.append("every year is the mean year")
+        effects.append("good and bad years lower growth and raise the risk")
+    if dynamics.observed_numbers is not None:
+        held.append("crowding stays at its mean")
+        effects.append("rates change as numbers do")
+    if not held:
+        return ()
+    text = (
+        f"R0, growth and extinction here hold only if {' and '.join(held)}. In fact "
+        f"{', and '.join(effects)}, so take growth and risks from a projection."
+    )
+    return (Caveat(text, f"only if {' and '.join(held)}", TOTALS),)
 
 
 def founder_caveats(data: Data, founder_ages: Iterable[float]) -> tuple[Caveat, ...]:

@@ -34,7 +34,11 @@ def draw_checks(table: pd.DataFrame, unit: str, title: str, axes: Sequence[Any] 
         across = f"Age ({plain(unit)})" if by_age else "Offspring recorded (start of each bin)"
         ax.set(xlabel=across, ylabel=label)
         ax.set_title(heading, loc="left", fontsize=11)
-    axes[-1].legend(frameon=False, fontsize=8)
+        ax.locator_params(axis="x", steps=[1, 2, 5, 10], integer=bool((rows["at"] % 1 == 0).all()))
     if own_figure:
-        axes[0].figure.suptitle(plain(title), fontsize=11)
+        figure, entries = axes[0].figure, axes[0].get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False)
+        figure.suptitle(plain(title), fontsize=11)
+    else:
+        axes[-1].legend(frameon=False, fontsize=8)
     return axes

@@ -23,22 +23,24 @@ class Panel(NamedTuple):
     observed: Mapping[str, pd.DataFrame]  # by fit, or "" for all: age, value and at_risk
     unseen: Sequence[tuple[float, float]]  # ages with no data, which are shaded
     top: float | None  # of the axis, if it is fixed
-    notes: Sequence[str]  # caveats, which are written below
+    stamps: Sequence[str]  # severe caveats, which are written across it
+    notes: Sequence[str]  # the others, which are written below
+    counted: str  # what the numbers along the top are
 
 
 def draw_curves(
     curves: Sequence[Panel],
     level: float,
     title: str,
-    stamps: Sequence[str],
     axes: Sequence[Any] | None,
 ) -> Any:
-    """Draw the panels, stamp the gravest caveats on the last, and return their axes."""
-    own_figure, axes = axes is None, panels(axes, len(curves))
-    for ax, letter, panel in zip(axes, "abc", curves, strict=False):
+    """Draw the panels, and return their axes. A stamp goes only on the last that has it."""
+    own_figure, axes = axes is None, panels(axes, len(curves), rows=2 if len(curves) == 4 else 1)
+    last = {stamp: ax for ax, panel in zip(axes, curves, strict=True) for stamp in panel.stamps}
+    for ax, letter, panel in zip(axes, "abcd", curves, strict=False):
         _draw_panel(ax, panel, level)
         ax.set_title(fill(f"({letter}) {plain(panel.title)}", 44), loc="left", fontsize=11, pad=30)
-    mark_caveats(axes[-1], [fill(stamp, _STAMP_WIDTH) for stamp in stamps])
+        mark_caveats(ax, [fill(stamp, _STAMP_WIDTH) for stamp in last if last[stamp] is ax])
     handles, names = axes[0].get_legend_handles_labels()
     once = dict(zip(names, handles, strict=True))
     entries = list(once.values()), list(once)
@@ -67,7 +69,7 @@ def _draw_panel(ax: Any, panel: Panel, level: float) -> None:
         if not points.empty:
             _draw_observed(ax, points, most, colours[name], "" if name else "observed")
     if "" in panel.observed and (panel.observed[""].at_risk > 0).any():
-        _draw_numbers(ax, panel.observed[""].query("at_risk > 0"), oldest)
+        _draw_numbers(ax, panel.observed[""].query("at_risk > 0"), oldest, panel.counted)
     top = panel.top or (ax.dataLim.y1 if ax.dataLim.y1 > 0 else 1.0)
     ax.set(xlim=(-0.03 * oldest, oldest), ylim=(-0.03 * top, 1.04 * top))
     ax.set(xlabel=plain(panel.across), ylabel=plain(panel.up))
@@ -82,7 +84,7 @@ def _draw_observed(ax: Any, rows: pd.DataFrame, most: float, colour: str, label:
     ax.scatter(rows.age, rows.value, size / max(1, len(rows) / 30), label=label, **style)
 
 
-def _draw_numbers(ax: Any, counted: pd.DataFrame, oldest: float) -> None:
+def _draw_numbers(ax: Any, counted: pd.DataFrame, oldest: float, label: str) -> None:
     """Some of the numbers at risk, along the top."""
     shown = [counted.iloc[0]]
     for _, row in counted.iterrows():
@@ -92,7 +94,7 @@ def _draw_numbers(ax: Any, counted: pd.DataFrame, oldest: float) -> None:
     top.set_xticks([row.age for row in shown], [_short(row.at_risk) for row in shown])
     top.tick_params(length=2, labelsize=7.5, colors=GREY, pad=1)
     top.spines["top"].set_visible(False)
-    top.set_xlabel("number at risk", fontsize=7.5, color=GREY, labelpad=2)
+    top.set_xlabel(label, fontsize=7.5, color=GREY, labelpad=2)
 
 
 def _short(count: float) -> str:

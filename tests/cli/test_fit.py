@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from dataclasses import fields
 
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 import mbt_bayes as mbt
+from mbt_bayes.cli.common import write_csv
 from mbt_bayes.cli.main import COMMANDS, main
 
 FILES = ["bands.csv", "check.png", "curves.png", "fit.nc", "summary.csv"]
@@ -41,6 +43,48 @@ def test_an_unconverged_fit_is_written_with_its_misfits_and_exits_with_3(tmp_pat
     assert not mbt.load(tmp_path / "fit.nc").converged
 
 
+def test_adults_alone_carry_their_caveat_until_their_early_survival_is_given(tmp_path):
+    frame = mbt.MBT([0.5], [0.01, 1.5], [1.0, 0.4]).simulate(500, 20, seed=1).to_frame()
+    frame[frame.age > 0].to_csv(tmp_path / "adults.csv", index=False)
+    line = "fit --phases 2 --seed 1 --draws 400 --quiet", tmp_path / "adults.csv", "--out", tmp_path
+    result = run(*line)
+    assert "R0 would be 1 if" in " ".join(result.stdout.split())
+    assert pd.read_csv(tmp_path / "summary.csv").caveats.str.contains("before age 1").all()
+    mortality = pd.read_csv(tmp_path / "bands.csv").query("curve == 'mortality'")
+    assert mortality.age[mortality.caveats.notna()].tolist() == [0]
+
+    result = run(*line, "--known-survival", f"1,{sum(frame.age == 1) / 500},0.02")
+    assert "Caveat" not in result.stdout
+    row = pd.read_csv(tmp_path / "summary.csv", index_col=0).loc["net_reproduction"]
+    assert row.observed == pytest.approx(frame.offspring[frame.age > 0].sum() / 500)
+    assert row.lower < row.observed < row.upper
+
+
+def test_every_option_of_birth_pulse_has_a_flag_that_reaches_the_fit(monkeypatch, tmp_path):
+    asked = {}
+
+    def note(_, **options):
+        asked.update(options)
+        raise mbt.DataError("enough")
+
+    monkeypatch.setattr("mbt_bayes.bayes.fit.fit", note)
+    values = {"first_breeding": 2, "births": "spread", "mortality": "age", "fertility": "1"}
+    values |= {"detection": "age", "density": "ewes", "census_from": 1, "prior_width": 2}
+    flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in values.items())
+    run(f"fit example1 {flags} --years --no-memory --known-survival 1,0.26,0.012 --out", tmp_path)
+    values |= {"years": True, "memory": False}
+    assert set(values) == {field.name for field in fields(mbt.BirthPulse) if field.name[0] != "_"}
+    assert asked["life_cycle"] == mbt.BirthPulse(**values)
+    assert asked["known"] == (mbt.KnownSurvival(age=1, estimate=0.26, se=0.012),)
+
+
+def test_text_that_a_spreadsheet_would_run_stays_text_and_numbers_stay_numbers(tmp_path):
+    table = pd.DataFrame({"id": ["=1+1", " @x"], "+r": [-0.5, 1]}, pd.Index(["-a", "b"], name="=n"))
+    write_csv(table, tmp_path / "table.csv", level=0.9)
+    lines = (tmp_path / "table.csv").read_text().splitlines()
+    assert lines == ["'=n,id,'+r,level", "'-a,'=1+1,-0.5,0.9", "b,' @x,1.0,0.9"]
+
+
 def test_a_run_that_fails_late_leaves_the_earlier_result(tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -64,6 +108,11 @@ def test_compare_sets_the_posterior_beside_the_mle(tmp_path):
         ("fit missing.csv", "missing.csv"),
         ("fit example1 --phases 0", "--phases"),
         ("fit example1 --level 95", "--level"),
+        ("fit example1 --known-survival 0.26", "such as 1,0.26,0.012"),
+        ("fit example1 --known-survival 1,26,1.2", "known survival"),
+        ("fit example1 --phases 2 --years", "does not take --years"),
+        ("fit example1 --life-cycle auto --no-memory", "does not take --no-memory"),
+        ("fit example1 --by site", "covariate"),
         ("simulate", "--lam"),
         ("simulate marmot", "marmot"),
         ("simulate --lam 1,x --mu 1", "--lam takes numbers"),
