@@ -99,5 +99,5 @@ def test_totals_that_hold_only_in_the_mean_year_say_so():
     (steady,) = [caveat for caveat in summary.attrs["caveats"] if "mean year" in caveat.label]
     assert steady not in fit.caveats + fit.at(year=2003).summary().attrs["caveats"]
     assert not steady.bears_on("mortality")
-    assert "mean year" in " ".join(fit.plot()[2].texts[-1].get_text().split())
+    assert any("mean year" in text.get_text() for text in fit.plot()[2].texts)
     plt.close("all")
