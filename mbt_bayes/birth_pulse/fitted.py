@@ -96,7 +96,7 @@ class FittedPulse(PulseTrees):
         ``year`` picks one of the years that were fitted, and the name of the census holds the
         number of females fixed. Projections then no longer vary that.
         """
-        layout, known = self.layout, self._setting
+        layout, known = self.layout, replace(self, setting={})._setting
         if not covariates or not known:
             return super().at(**covariates)
         if unknown := sorted(covariates.keys() - known.keys()):
