@@ -13,7 +13,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test examples lint docs verify bench
 
 demo: $(VENV)/.base
-	$(BIN)/mbt-bayes fit robin-like --phases 5 --seed 1 --out out/demo
+	$(BIN)/mbt-bayes report seasonal --seed 1 --out out/demo
+	@echo "Open out/demo/report.html in a browser."
 
 test: $(VENV)/.extra-test
 	$(PYTEST)

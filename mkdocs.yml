@@ -45,13 +45,17 @@ plugins:
 nav:
   - Start:
       - index.md
+      - tutorial.md
+      - report.md
       - life-cycles.md
       - choosing.md
       - glossary.md
   - Guides:
       - data.md
       - sightings.md
+      - years.md
       - scenarios.md
+      - trust.md
       - diagnostics.md
       - comparison.md
       - extending.md
@@ -64,6 +68,7 @@ nav:
       - models/README.md
   - Reference:
       - model.md
+      - birth-pulse.md
       - command-line.md
       - api.md
       - validation.md

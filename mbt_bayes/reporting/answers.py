@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mbt_bayes.bayes.posterior import Posterior
 from mbt_bayes.conservation.release import ReleasePlan, plan_release
@@ -136,15 +137,18 @@ def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
     elif plan.seed is None:
         best = chance(table.probability_best[plan.age])
         details = [f"Among {_ages(table.index)}, its chance of being the safest is {best}."]
-        if table.probability_best[plan.age] < 0.5:
-            details.append("So others may do just as well.")
     else:  # each draw has too few runs to say which age is its safest
         details = [f"Among {_ages(table.index)}, it did best in simulation."]
-    if len(rivals := others.founders_needed.dropna().sort_values(kind="stable")):
-        details.append(f"Next is age {rivals.index[0]:g}, which needs {females(rivals.iloc[0])}.")
+    if not others.empty:
+        needed = others.iloc[0].get("founders_needed")
+        needs = "" if pd.isna(needed) else f", which needs {females(int(needed))}"
+        details.append(f"The next safest is age {others.index[0]:g}{needs}.")
     if fit.trees.births == "start":
         details.append("They are taken to arrive just before the season's births.")
     verdict = f"{duration(plan.age, fit.data.time_unit)} old" if plan.age else "Newborn"
+    tied = len(plan.caveats) > len(plan.projection.caveats)
+    if tied or (plan.seed is None and table.probability_best[plan.age] < 0.5):
+        verdict += ", narrowly"
     return Answer(AGE, verdict, tuple(details), plan.caveats)
 
 
@@ -155,8 +159,9 @@ def _ages(ages: Sequence[float]) -> str:
 
 
 def _number(plan: ReleasePlan) -> Answer:
+    caveats = plan.projection.caveats  # a tie between ages casts no doubt on the number
     if plan.founders is None:
-        return Answer(NUMBER, "No number is enough", (plan.sentence(),), plan.caveats)
+        return Answer(NUMBER, "No number is enough", (plan.sentence(),), caveats)
     risk = interval(plan.projection.summary(LEVEL).loc["extinction"], chance)
     when, declining = within(plan.horizon, plan.projection._unit), plan.declining_probability
     if declining >= _SURE:
@@ -164,14 +169,15 @@ def _number(plan: ReleasePlan) -> Answer:
             f"{females(plan.founders)} would hold the risk of dying out {when} to {risk}.",
             "That only puts off the loss. Survival or breeding must improve first.",
         ]
-        return Answer(NUMBER, "No release will last", tuple(details), plan.caveats)
+        return Answer(NUMBER, "No release will last", tuple(details), caveats)
+    sure = "for a risk " if plan.seed is None else "for a simulated risk clearly "
     details = [
         f"The risk that the new population dies out {when} is {risk}.",
-        f"Any fewer would take it over {100 * plan.risk:g}%. Males are extra.",
+        f"That is the fewest {sure}under {100 * plan.risk:g}%. Males are extra.",
     ]
     if declining > 1 - _PROBABLE and math.isfinite(plan.horizon):
         details.append("If the population does decline, more females only put off its loss.")
-    return Answer(NUMBER, females(plan.founders), tuple(details), plan.caveats)
+    return Answer(NUMBER, females(plan.founders), tuple(details), caveats)
 
 
 def survival(fit: Posterior, caveats: Sequence[Caveat]) -> Answer | None:

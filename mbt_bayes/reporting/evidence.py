@@ -64,6 +64,13 @@ def curve_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
         columns["Life table, with no model"] = [figure(value) for value in summary.observed]
         remark = f" {describe_dating(fit._evidence, fit.trees)}"
     yield whole_life_table(fit.data, f"A whole life. R0 above 1 means growth.{remark}", columns)
+    if getattr(fit.life_cycle, "years", False) and fit.trees._breeds and "year" not in fit._asked:
+        yield Paragraph(
+            "These curves and figures are for a run of mean years, which flatters the population: "
+            "a bad year costs more than a good one gives back. The answers at the top allow for "
+            "that. The observed rates differ again, as they lean towards the years in which most "
+            "females were followed."
+        )
     yield Doubts([c for c in caveats if c.touches - {"projection"}])
 
 

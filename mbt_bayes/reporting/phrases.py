@@ -14,7 +14,7 @@ def figure(value: float) -> str:
         return MISSING
     if math.isinf(value):
         return "unbounded"
-    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+    if value == 0 or not 5e-5 <= abs(value) < 1e9:
         text = f"{value + 0.0:.2g}"
     else:
         rounded = float(f"{value:.3g}")

@@ -25,20 +25,23 @@ def release_blocks(plan: ReleasePlan | None) -> Iterator[Block]:
     panels = ["Risk against the number released", "Risk against their age"]
     caption = f"The dotted line is the target, a risk of {100 * plan.risk:g}%."
     yield Figure(caption, panels, lambda axes: plan.plot(LEVEL, axes=axes))
-    rows = [
-        [
-            f"{age:g}",
-            "none is enough" if pd.isna(row.founders_needed) else f"{row.founders_needed:,.0f}",
-            interval((row.extinction_probability, row.lower, row.upper), chance),
-        ]
-        for age, row in table.head(_MOST_AGES).sort_index().iterrows()
-    ]
-    which = (
-        f"The {_MOST_AGES} safest ages" if len(table) > _MOST_AGES else "Each age that was tried"
-    )
-    header = [f"Age, {unit}", "Females needed", f"Risk with {females(table.founders.iloc[0])}"]
-    yield Table(f"{which}. Ages that the data hardly hold are not candidates.", header, rows)
+    yield _by_age(table, unit)
     yield Doubts([caveat for caveat in table.attrs["caveats"] if caveat not in plan.caveats])
     yield Heading("What follows such a release")
     yield Paragraph(describe(plan.projection.scenario, unit))
     yield from projection_blocks(plan.projection)
+
+
+def _by_age(table: pd.DataFrame, unit: str) -> Table:
+    shown = table.head(_MOST_AGES).sort_index()
+    risks = shown[["extinction_probability", "lower", "upper"]].to_numpy()
+    columns = {
+        f"Age, {unit}": [f"{age:g}" for age in shown.index],
+        f"Risk with {females(shown.founders.iloc[0])}": [interval(row, chance) for row in risks],
+    }
+    if "founders_needed" in shown:  # it is not, if each number would have to be simulated
+        needed = ["none is enough" if pd.isna(n) else f"{n:,}" for n in shown.founders_needed]
+        columns["Females needed"] = needed
+    which = "The safest of the ages" if len(shown) < len(table) else "Each age"
+    caption = f"{which} that the plan tried. Ages that the data hardly hold are not candidates."
+    return Table(caption, list(columns), list(zip(*columns.values(), strict=True)))

@@ -19,7 +19,7 @@ def variation_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Bloc
     if not (setting := fit.trees._setting):
         return
     yield Paragraph(
-        f"The rates depend on more than age. Elsewhere on this page they are for "
+        "The rates depend on more than age. The curves and the whole-life figures above are for "
         f"{describe_setting(setting)}."
     )
     if "year" in setting:

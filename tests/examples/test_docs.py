@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import mbt_bayes as mbt
-from mbt_bayes.cli.main import main
+from mbt_bayes.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parents[2]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -15,13 +15,18 @@ BESIDE = ("CONTRIBUTING.md", "case_studies/**/*.md", "models/*.md")
 PAGES = [*MANUAL, *(page for pattern in BESIDE for page in sorted(ROOT.glob(pattern)))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+def blocks(page, languages):
+    """The language and the code of each block, in order."""
+    return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+def commands(code):
+    lines = code.replace("\\\n", " ").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("mbt-bayes")]
+
+
+def has_code(page):
+    return any(kind == "python" or commands(code) for kind, code in blocks(page, "python|sh"))
 
 
 def name_of(page):
@@ -30,23 +35,20 @@ def name_of(page):
 
 @pytest.mark.examples
 @pytest.mark.filterwarnings("error::mbt_bayes.errors.ConvergenceWarning")
-@pytest.mark.parametrize("page", [page for page in MANUAL if blocks(page, "python")], ids=name_of)
-def test_the_python_on_a_page_runs_in_order(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", list(filter(has_code, MANUAL)), ids=name_of)
+def test_the_python_and_the_commands_on_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("scenarios.toml").write_text("".join(code for _, code in blocks(page, "toml")))
     names = {}
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
+    for language, code in blocks(page, "python|sh"):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            assert names["mbt"] is mbt
+        else:
+            for arguments in commands(code):
+                result = CliRunner().invoke(main, arguments)
+                assert result.exit_code == 0, (arguments, result.output)
     plt.close("all")
-    assert names["mbt"] is mbt
-
-
-@pytest.mark.examples
-@pytest.mark.parametrize("page", [page for page in MANUAL if commands(page)], ids=name_of)
-def test_the_commands_on_a_page_succeed(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("scenarios.toml").write_text("".join(blocks(page, "toml")))
-    for arguments in commands(page):
-        result = CliRunner().invoke(main, arguments)
-        assert result.exit_code == 0, (arguments, result.output)
 
 
 def anchors(page):
@@ -68,3 +70,16 @@ def test_every_link_between_pages_leads_somewhere():
 def test_the_api_reference_has_every_public_name():
     listed = re.findall(r"^::: mbt_bayes\.(\w+)$", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
     assert sorted(listed) == sorted(mbt.__all__)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_command_line_page_has_every_flag_of_a_command(name):
+    page = (ROOT / "docs/command-line.md").read_text("utf-8")
+    options = main.get_command(None, name).params
+    flags = {flag for option in options for flag in option.opts if flag.startswith("--")}
+    assert f"## `{name}`" in page
+    assert not flags - set(re.findall(r"--[a-z-]+", page))
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {mbt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
