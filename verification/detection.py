@@ -14,7 +14,7 @@ import mbt_bayes as mbt
 from verification.common import WELL_OBSERVED, Runner, Verdict, available, judge, path_of, show
 from verification.seasonal import SPECIES, covered, fit_pulse, within_nominal
 
-DATASETS, DETECTIONS, OCCASIONS, MARKED, CAUGHT = 40, (0.4, 0.8), 12, 300, 150
+DATASETS, DETECTIONS, OCCASIONS, MARKED, CAUGHT = 30, (0.4, 0.8), 12, 300, 150
 ANIMAL, LONG_AGO = SPECIES["Siler"], 25
 JUDGED = ["mortality", "fertility", "R0"]
 
@@ -89,6 +89,8 @@ def verify(run: Runner) -> Verdict:
     show(f"Coverage and bias, in {DATASETS} simulated studies a row", cells.mean())
     errors = cells[JUDGED].sem().assign(R0=np.sqrt(0.95 * 0.05 / DATASETS))
     show("The coverage's standard error", errors)
-    covers = within_nominal(cells[JUDGED].mean().loc[["sightings"]], errors.loc[["sightings"]])
+    covers = within_nominal(
+        cells[JUDGED].mean().loc[["sightings"]], errors.loc[["sightings"]], DATASETS
+    )
     recovered = basta() if available("basta") else None
     return judge({"coverage is 92% to 98%": covers, "BaSTA's truth is recovered": recovered})

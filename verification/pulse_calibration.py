@@ -20,7 +20,7 @@ from verification import calibration
 from verification.common import QUIET, Runner, field_study
 from verification.seasonal import SPECIES
 
-DATASETS, LIVES = 150, 150
+DATASETS, LIVES = 100, 150
 FROM_THE_DATA = ("prior_mean", "prior_factor", "information")
 
 

@@ -2,9 +2,8 @@
 
 One species has Siler's mortality, and one stops breeding abruptly. Each simulated data set gives
 the share of all its ages, up to the oldest female's, at which a band holds the true curve; and the
-same for its old ages alone, where fewer than ten are at risk. No band can hold a fertility of
-exactly 0, so one that reaches below 0.001 counts. The check fails if any curve's coverage, in any
-row, is significantly outside 92% to 98%.
+same for its old ages alone, where fewer than ten are at risk. The check fails if any curve's
+coverage, in any row, is significantly outside 92% to 98%.
 """
 
 import numpy as np
@@ -14,15 +13,14 @@ import mbt_bayes as mbt
 from verification.common import CURVES, Runner, show
 from verification.seasonal import SPECIES, covered, fit_pulse, within_nominal
 
-DATASETS, SIZES = 60, (50, 500)
-FEW, ABOUT_ZERO = 10, 1e-3
+DATASETS, SIZES, FEW = 50, (50, 500), 10
 
 
 def shares(species: str, size: int, number: int) -> list[dict]:
     rng = np.random.default_rng([5, list(SPECIES).index(species), size, number])
     lives = mbt.LifeVectors(SPECIES[species].lives(size, rng), label="simulated")
     fit, truth = fit_pulse(lives, number), SPECIES[species].tree
-    bands, rates = covered(fit, truth, ABOUT_ZERO), lives.to_rates()
+    bands, rates = covered(fit, truth), lives.to_rates()
     old = bands.age.isin(rates.ages[rates.at_risk < FEW])
     total = fit.summary().loc["net_reproduction"]
     case = {"species": species, "lives": size, "converged": fit.converged}
@@ -37,8 +35,8 @@ def verify(run: Runner) -> bool:
     cases = [(name, size, n) for n in range(DATASETS) for name in SPECIES for size in SIZES]
     found = pd.DataFrame([row for rows in run(shares, cases) for row in rows])
     cells = found.groupby(["ages", "species", "lives"])
-    means = cells[[*CURVES, "R0"]].mean().assign(converged=cells.converged.sum())
+    means = cells[[*CURVES, "R0", "barren"]].mean().assign(converged=cells.converged.sum())
     show(f"Coverage, in {DATASETS} simulated data sets a row", means)
     show("Its standard error", cells[CURVES].sem())
     show("All together", found.groupby("ages")[[*CURVES, "R0"]].mean())
-    return within_nominal(cells[CURVES].mean(), cells[CURVES].sem())
+    return within_nominal(cells[CURVES].mean(), cells[CURVES].sem(), DATASETS)

@@ -105,17 +105,18 @@ SPECIES = {
 }
 
 
-def covered(fit: Any, truth: PulseTrees, slack: float = 0.0) -> pd.DataFrame:
-    """The fit's bands at every age of its data, and whether each holds the truth.
+def covered(fit: Any, truth: PulseTrees) -> pd.DataFrame:
+    """The fit's bands at every age of its data, with the ``true`` value and whether it is ``held``.
 
-    Left out are the points that no fit could miss: survival to age 0, and a fertility before the
-    first breeding that band and truth both put at exactly 0. ``slack`` widens fertility's band.
+    No band can hold a fertility of exactly 0, or need do. Such ages make the curve "barren", which
+    counts as held if the band reaches below 0.001.
     """
     bands = fit.bands().query(UNCERTAIN).query("curve != 'detection'")
     true = bands.groupby("curve").age.transform(lambda ages: getattr(truth, ages.name)(ages))
-    room = np.where(bands.curve == "fertility", slack, 1e-9)
-    bands = bands.assign(true=true, held=true.between(bands.lower - room, bands.upper + room))
-    return bands[(bands.curve != "fertility") | (bands.upper > 0) | (true > 0)]
+    barren = (bands.curve == "fertility") & (true == 0)
+    room = np.where(barren, 1e-3, 1e-9)
+    held = true.between(bands.lower - room, bands.upper + room)
+    return bands.assign(curve=bands.curve.mask(barren, "barren"), true=true, held=held)
 
 
 def fit_pulse(lives: mbt.LifeVectors, seed: int, **options: Any) -> mbt.Posterior:
@@ -126,8 +127,12 @@ def fit_pulse(lives: mbt.LifeVectors, seed: int, **options: Any) -> mbt.Posterio
     )
 
 
-def within_nominal(coverage: pd.DataFrame, error: pd.DataFrame) -> bool:
-    """Whether no cell is significantly outside 92% to 98%. Those that are, are named."""
+def within_nominal(coverage: pd.DataFrame, error: pd.DataFrame, datasets: int) -> bool:
+    """Whether no cell is significantly outside 92% to 98%. Those that are, are named.
+
+    Data sets that all happen to be covered give an error of 0, so that at 98% is the least used.
+    """
+    error = np.maximum(error, np.sqrt(0.98 * 0.02 / datasets))
     margin = norm.isf(FALSE_ALARM / coverage.size) * error
     outside = ((coverage + margin < 0.92) | (coverage - margin > 0.98)).stack()
     for cell, share in coverage.stack()[outside].items():

@@ -93,4 +93,4 @@ def verify(run: Runner) -> bool:
     converged, shares = found.pop("converged"), found.mean().to_frame("held")
     show(f"{DATASETS} simulated populations; {converged.sum()} converged, and all are kept", shares)
     print(f"All together: {shares.held.mean():.3f}")
-    return within_nominal(shares, 0 * shares + np.sqrt(0.95 * 0.05 / DATASETS))
+    return within_nominal(shares, 0 * shares + np.sqrt(0.95 * 0.05 / DATASETS), DATASETS)
