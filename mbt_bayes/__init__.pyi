@@ -24,6 +24,7 @@ from .conservation.founders import compare_founder_ages as compare_founder_ages
 from .conservation.founders import founders_needed as founders_needed
 from .conservation.projection import Projection as Projection
 from .conservation.projection import project as project
+from .conservation.release import ReleasePlan as ReleasePlan
 from .conservation.release import plan_release as plan_release
 from .data.examples import example as example
 from .data.lives import LifeVectors as LifeVectors

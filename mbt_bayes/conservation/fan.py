@@ -90,7 +90,8 @@ def log_sizes(females: Array, log_risk: Array, log_mean: Array, log_variance: Ar
     first, second = ((np.arange(len(trees)) + 0.5) * step % 1 for step in _LATTICE)
     alive = (first[:, None] < -np.expm1(log_risk[trees])) & np.isfinite(log_mean[trees])
     point, time = np.nonzero(alive)
-    facts = (part[trees[point], time] for part in (log_risk, log_mean, log_variance))
+    cells = trees[point], time
+    facts = log_risk[cells], log_mean[cells], log_variance[cells]
     result = np.full(alive.shape, -np.inf)
     result[alive] = _log_size_if_alive(females[time], *facts, first[point], second[point])
     return result

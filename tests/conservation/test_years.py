@@ -12,6 +12,7 @@ import mbt_bayes as mbt
 from mbt_bayes import Change, Scenario
 from mbt_bayes.birth_pulse.rates import Crowding
 from mbt_bayes.birth_pulse.trees import PulseTrees
+from mbt_bayes.conservation import wording
 from tests.conservation.individuals import assert_alike, histories
 from tests.stepped.oracle import Animal, assert_mean
 
@@ -147,6 +148,24 @@ def test_runs_settle_at_the_equilibrium_and_numbers_outside_the_data_get_a_cavea
     for founders, side in ((10, "fewer"), (1000, "more")):
         with pytest.warns(mbt.DataWarning, match=rf"{side} females than .* \(50 to 300\)"):
             mbt.project(trees, Scenario({1: founders}, 5), replicates=100, **QUIET)
+
+
+def test_what_is_printed_gives_the_equilibrium_and_leaves_out_only_what_is_left_out():
+    plan = Scenario({1: 150}, 2)
+    crowded = mbt.project(annual(1.0, slope=0.002), plan, replicates=100, **QUIET)
+    level = 100 + np.log(np.log(4)) / 0.002
+    assert wording.particulars(crowded, 0.95) == [
+        f"Females at which crowding stops growth: {level:.0f}."
+    ]
+    varied = mbt.project(annual(1.0, sd=0.5), plan, replicates=100, **QUIET)
+    assert "through good and bad years" in wording.particulars(varied, 0.95)[0]
+    for results, years, crowding in (
+        ([crowded], 1, 0),
+        ([varied], 0, 1),
+        ([crowded, varied], 1, 1),
+    ):
+        sentence = wording.left_out(results)
+        assert ("years" in sentence, "crowding" in sentence) == (years, crowding)
 
 
 def test_a_seed_repeats_a_projection_on_any_number_of_workers():

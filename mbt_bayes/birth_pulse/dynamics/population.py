@@ -213,7 +213,8 @@ def _run(
                 cells[cell] = np.rint(cells[cell] * FOLD ** float(-change))
             alive, folds = cells.sum(), folds + change
         few = folds == 0 and alive <= plan.threshold
-        fallen = fallen or (few and group == len(plan.when))
+        if few and group == len(plan.when):
+            fallen = True
 
         new_year = int(step / plan.classes_a_year + 1e-9) > year
         counted, weight = cells[2 * plan.counted_from :].sum(), FOLD ** float(min(folds, 2))

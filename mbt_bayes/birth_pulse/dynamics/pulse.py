@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mbt_bayes.birth_pulse.dynamics.population import (
     BRED,
@@ -105,7 +106,7 @@ class PulseDynamics(SteppedDynamics):
         growth = [Simulation.of(self, k).stochastic_growth(k) for k in range(len(self.pace()))]
         return np.array(growth) / self.trees.step
 
-    def _grows_among(self, females: Array) -> Array:
+    def _grows_among(self, females: Array) -> NDArray[np.bool_]:
         held = PulseDynamics(self._among(females), self.scenario)
         return held.trees._each(Schedule.net_reproduction, factors=held.factors) > 1
 

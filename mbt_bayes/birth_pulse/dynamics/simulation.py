@@ -106,7 +106,7 @@ class Simulation:
             usual=0.0 if crowding is None else float(crowding.usual),
             arriving_bred=dynamics.arriving_bred[tree].copy(),
         )
-        sizes = rates.litters.sizes(np.array([tree]), by_age(np.arange(trees._classes)))
+        sizes = rates.litters.sizes(np.array([tree]), np.minimum(ages, trees._classes - 1))
         plan = plan._replace(age=np.minimum(plan.age, ages[-1]))
         return cls(life, _litter_law(sizes), plan, year_factor)
 

@@ -60,7 +60,7 @@ class Population:
         daughters = young * copies.astype(np.int64) + rng.binomial(young, extra)
         at_once = rng.binomial(daughters, self.same_step[age])
         np.add.at(starting, run, at_once)
-        np.add.at(after, (run, 0), self._newborns(rng, daughters - at_once))
+        np.add.at(after[:, 0], run, self._newborns(rng, daughters - at_once))
         return after, starting
 
     def _newborns(self, rng: np.random.Generator, numbers: Index) -> Index:
