@@ -91,7 +91,9 @@ class EventTimes:
     @classmethod
     def simulate(cls, tree: MBT, size: int, horizon: float, seed: int | None = None) -> EventTimes:
         """Follow ``size`` newborns of one tree to their death, or to the age ``horizon``."""
-        if not isinstance(tree, MBT) or tree.shape:
+        if not isinstance(tree, MBT):
+            raise DataError("Only a tree of birth flow, an MBT, gives the exact times of births.")
+        if tree.shape:
             raise DataError("simulate needs one tree; pick it from a batch, as in trees[0].")
         if not 0 < horizon < np.inf:
             raise DataError(f"horizon must be a positive age; got {horizon!r}.")
