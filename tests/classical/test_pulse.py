@@ -80,7 +80,7 @@ def test_the_dippers_last_survival_and_last_detection_are_confounded_and_the_res
         table = fit.coefficients()
         assert np.isnan(fit.at(year=1986).band(survival_at(1)).lower)
     assert table.lower.isna().sum() == 2
-    for year in range(1982, 1986):
+    for year in range(1981, 1986):
         assert 0.03 < fit.at(year=year).standard_error(survival_at(1)) < 0.2
 
 

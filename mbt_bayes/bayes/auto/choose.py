@@ -134,6 +134,8 @@ class _Contest:
             f"pulse predicts each of the {count} years from the others "
             f"{'better' if lead.difference > 0 else 'worse'}, by {lead} in all."
         )
+        if 0 < lead.difference <= _YEARS_GAIN:
+            remark += f" It takes more than {_YEARS_GAIN:g}."
         self.enter(YEARS, "screened", remark, "years", lead)
         return lead.difference if supported else 0.0
 
