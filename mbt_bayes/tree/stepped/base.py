@@ -113,7 +113,7 @@ class SteppedBase(Trees):
     def _each(
         self,
         output: Callable[..., Array],
-        *by_tree: Array,
+        *by_tree: Array | Index,
         factors: Factors | None = None,
         extra_cells: int = 0,
     ) -> Array:

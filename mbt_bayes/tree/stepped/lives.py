@@ -25,7 +25,7 @@ def plan_by_class(lives: LifeVectors, classes: int) -> tuple[Plan, Index]:
 
     Only counts that occur get a slot, so that a few large litters cost little.
     """
-    counts = np.union1d(lives.codes[lives.codes >= 0], [0])
+    counts = np.union1d(lives.codes[lives.codes >= 0], [0]).astype(np.intp)
     codes = np.where(lives.codes >= 0, np.searchsorted(counts, lives.codes), lives.codes)
     # A plan has a kernel for each distinct width, so each class is given one of its own.
     labels = np.minimum(np.arange(len(lives._widths)) + 1.0, classes)

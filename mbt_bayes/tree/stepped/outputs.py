@@ -18,6 +18,7 @@ from mbt_bayes.tree.sizes import MAX_SIZE, Moments, from_log, inverted
 from mbt_bayes.tree.stepped import elasticity, growth
 from mbt_bayes.tree.stepped.base import MOST_CELLS, Factors, SteppedBase, in_classes, whole_classes
 from mbt_bayes.tree.stepped.dynamics import SteppedDynamics, follow
+from mbt_bayes.tree.stepped.elasticity import NUDGE, Nudged
 from mbt_bayes.tree.stepped.family import Family, Founders
 from mbt_bayes.tree.stepped.laws import Index
 from mbt_bayes.tree.stepped.schedule import Schedule
@@ -182,7 +183,7 @@ class SteppedOutputs(SteppedBase):
 
         return self._over_ranges(ages, width, of_ranges)
 
-    def _nudged(self, rows: Index) -> elasticity.Nudged:
+    def _nudged(self, rows: Index) -> Nudged:
         hazard, fertility = self._unchanged
-        factors = [Factors(hazard * np.exp(sign * elasticity.NUDGE), fertility) for sign in (-1, 1)]
-        return elasticity.Nudged(*(self._schedule(rows, one) for one in factors))
+        factors = [Factors(hazard * np.exp(sign * NUDGE), fertility) for sign in (-1, 1)]
+        return Nudged(*(self._schedule(rows, one) for one in factors))

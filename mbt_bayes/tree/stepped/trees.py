@@ -139,7 +139,7 @@ class SteppedTrees(SteppedOutputs):
         """P(k) and p(k) for k = 0..max_count, and P and p, for the class that holds this age."""
         counts = np.arange(whole_number("max_count", max_count, 0, MAX_COUNT) + 1)
         self._require_step(width, "width")
-        held = int(min(in_classes(one_number("age", age), self.step), self._classes - 1))
+        held = min(int(in_classes(one_number("age", age), self.step)), self._classes - 1)
         stacks = [
             lives.kernel_stack(schedule, slice(held, held + 1), counts)
             for _, schedule in self._schedules()
