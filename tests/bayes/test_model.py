@@ -83,20 +83,18 @@ def test_bad_arguments_are_refused(changes, message):
         mbt.build_model(**{"data": mbt.example("example1"), "phases": 2, **changes})
 
 
-@pytest.mark.examples
-@pytest.mark.parametrize("sampler", ["numpyro", "blackjax"])
 @pytest.mark.parametrize("name", ["example1", "marmot"])
-def test_a_jax_sampler_names_the_samplers_that_work(name, sampler):
-    pytest.importorskip("jax")
-    with mbt.build_model(mbt.example(name), 2), pytest.raises(NotImplementedError, match="nutpie"):
-        pm.sample(nuts_sampler=sampler, progressbar=False)
+def test_a_model_compiled_for_jax_names_the_samplers_that_work(name):
+    model = mbt.build_model(mbt.example(name), 2)
+    with pytest.raises(NotImplementedError, match="nutpie"):
+        model.compile_logp(mode="JAX")
 
 
 # With one phase, and lives that all survive, the likelihood of each rate is a Poisson one.
 SCRIPT = """
 import sys
 import mbt_bayes as mbt
-from mbt_bayes.bayes.compat import pm
+from mbt_bayes.graph.compat import pm
 
 if __name__ == "__main__":
     sampler, start = sys.argv[1:]

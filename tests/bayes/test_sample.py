@@ -32,7 +32,7 @@ def two_modes(centres, widths, masses, size=2):
     return model
 
 
-@pytest.mark.parametrize("unit", [1e-3, 1, 300])
+@pytest.mark.parametrize("unit", [1, *(pytest.param(u, marks=SLOW) for u in (1e-3, 300))])
 @pytest.mark.parametrize("mass", [0.2, 0.7])
 def test_two_far_apart_modes_get_their_shares_at_any_scale(unit, mass):
     model = two_modes(unit * np.array([-20, 30]), unit * np.array([0.5, 2]), [mass, 1 - mass])
