@@ -143,7 +143,7 @@ def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
         needed = others.iloc[0].get("founders_needed")
         needs = "" if pd.isna(needed) else f", which needs {females(int(needed))}"
         details.append(f"The next safest is age {others.index[0]:g}{needs}.")
-    if fit.trees.births == "start":
+    if fit.trees.births == "start" and plan.age > 0:
         details.append("They are taken to arrive just before the season's births.")
     verdict = f"{duration(plan.age, fit.data.time_unit)} old" if plan.age else "Newborn"
     tied = len(plan.caveats) > len(plan.projection.caveats)

@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from copy import copy
 
 from mbt_bayes.bayes.posterior import Posterior
+from mbt_bayes.data.reading.tables.shares import ASSUMED_DAUGHTERS
 from mbt_bayes.errors import ConvergenceWarning, DataWarning
 from mbt_bayes.estimate.caveats import TOTALS, Caveat
 from mbt_bayes.estimate.tables import Data
-
-_ASSUMED_DAUGHTERS = "All offspring are taken as daughters"  # how the readers' note begins
 
 NO_COUNTS = Caveat(
     "The data record survival but no young, so they cannot show whether the population grows or "
@@ -31,7 +30,7 @@ SONS_UNSTATED = Caveat(
 
 def may_count_sons(data: Data) -> bool:
     """Whether the reader had to assume that the counts are of daughters."""
-    return any(note.startswith(_ASSUMED_DAUGHTERS) for note in data.notes)
+    return any(note.startswith(ASSUMED_DAUGHTERS) for note in data.notes)
 
 
 def all_caveats(fit: Posterior) -> tuple[Caveat, ...]:

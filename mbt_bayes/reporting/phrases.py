@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from mbt_bayes.estimate.caveats import Caveat, labels
 
@@ -47,7 +48,7 @@ def change(growth_rate: float) -> str:
     return text.replace("-", "\N{MINUS SIGN}") + "%"
 
 
-def interval(band: Iterable[float], show: Callable[[float], str] = figure) -> str:
+def interval(band: Iterable[Any], show: Callable[[float], str] = figure) -> str:
     """An estimate, and in brackets its lower and upper limits if it has them."""
     estimate, lower, upper = map(float, band)
     if math.isnan(estimate):

@@ -16,7 +16,7 @@ from mbt_bayes.data.reading.report import naming, option, quoted
 from mbt_bayes.data.reading.sightings.columns import is_sightings
 from mbt_bayes.data.reading.sightings.read import read_sightings
 from mbt_bayes.data.reading.tables import classes, dates, names
-from mbt_bayes.data.reading.tables.shares import stated_share
+from mbt_bayes.data.reading.tables.shares import ASSUMED_DAUGHTERS, stated_share
 from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
@@ -71,8 +71,7 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
     counted = found.sightings is None or np.any(found.codes >= 0)
     if share is None and counted and not daughters and layout != "pedigree":
         report.note(
-            "All offspring are taken as daughters. If the counts include sons, use "
-            f"{option('daughter_share', 0.5)}."
+            f"{ASSUMED_DAUGHTERS} If the counts include sons, use {option('daughter_share', 0.5)}."
         )
     entry = classes.edges_of(found.width)[found.entry]
     if entry.min() > 0:

@@ -12,6 +12,7 @@ from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.data.reading.rates import rate_columns, united_nations
 from mbt_bayes.data.reading.rates.schedules import Schedule, read_schedule
 from mbt_bayes.data.reading.report import Report, naming, option
+from mbt_bayes.data.reading.tables.shares import ASSUMED_DAUGHTERS
 from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
@@ -111,8 +112,7 @@ def _share(births: Schedule, report: Report) -> float | None:
         return 1 / (1 + _HUMAN_SEX_RATIO)
     if births.share is None and not births.daughters_only:
         report.note(
-            "All offspring are taken as daughters. If fertility includes sons, use "
-            f"{option('sex_ratio', 1)}."
+            f"{ASSUMED_DAUGHTERS} If fertility includes sons, use {option('sex_ratio', 1)}."
         )
     return births.share
 

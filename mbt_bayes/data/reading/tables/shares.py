@@ -8,6 +8,9 @@ from mbt_bayes.data.reading.tables import cells
 from mbt_bayes.data.reading.tables.table import Table
 from mbt_bayes.errors import DataError
 
+# A report knows this note by its beginning, in saved fits too, so the words must stay.
+ASSUMED_DAUGHTERS = "All offspring are taken as daughters."
+
 
 def stated_share(table: Table) -> float | None:
     """The share from the options, or else from a column of the table."""
