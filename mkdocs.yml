@@ -48,7 +48,6 @@ nav:
       - tutorial.md
       - report.md
       - life-cycles.md
-      - choosing.md
       - glossary.md
   - Guides:
       - data.md

@@ -119,6 +119,8 @@ def _growth(plan: ReleasePlan, caveats: tuple[Caveat, ...]) -> Answer:
         f"{interval(rate, change)} per {projection._unit.removesuffix('s')}{how}.",
         f"The chance that it declines in the long run is {chance(declining)}.",
     ]
+    if projection._has_years or projection._is_crowded:  # then growth is itself a projection
+        caveats = tuple(dict.fromkeys([*caveats, *on_decision(projection.caveats, ())]))
     if projection._is_crowded:
         verdict += ", when uncrowded"
         size = interval(summary.loc["equilibrium"], count)

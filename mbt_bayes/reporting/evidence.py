@@ -15,7 +15,7 @@ from mbt_bayes.estimate.life_table import describe_dating
 from mbt_bayes.estimate.overlay import plot_bands
 from mbt_bayes.estimate.result import Band, Estimate
 from mbt_bayes.estimate.tables import Data
-from mbt_bayes.estimate.wording import is_apparent, plain_names
+from mbt_bayes.estimate.wording import describe_setting, is_apparent, plain_names
 from mbt_bayes.reporting.content import LEVEL, Block, Bullets, Doubts, Figure, Paragraph, Table
 from mbt_bayes.reporting.phrases import count, figure, interval, unless_withheld
 
@@ -63,7 +63,9 @@ def curve_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
     if summary.observed.notna().any() and not any(caveat.severe for caveat in caveats):
         columns["Life table, with no model"] = [figure(value) for value in summary.observed]
         remark = f" {describe_dating(fit._evidence, fit.trees)}"
-    yield whole_life_table(fit.data, f"A whole life. R0 above 1 means growth.{remark}", columns)
+    whose = f", for {describe_setting(setting)}" if (setting := fit.trees._setting) else ""
+    caption = f"A whole life{whose}. R0 above 1 means growth.{remark}"
+    yield whole_life_table(fit.data, caption, columns)
     if getattr(fit.life_cycle, "years", False) and fit.trees._breeds and "year" not in fit._asked:
         yield Paragraph(
             "These curves and figures are for a run of mean years, which flatters the population: "

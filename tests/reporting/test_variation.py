@@ -24,6 +24,7 @@ def test_years_groups_and_crowding_reach_the_answers_and_have_their_section(fit_
     growth = report.answers[0]
     assert report.subtitle.startswith("From the records of 1,050 females, for site = north.")
     assert "when uncrowded" in growth.verdict and "good and bad years" in growth.details[0]
+    assert any("than ever observed" in caveat.label for caveat in growth.caveats)
     assert "good and bad years" not in report.limits
     years, groups = blocks_of(report, "variation", Figure)
     assert "By year: first-year survival" in years.panels and "site" in groups.caption
