@@ -120,7 +120,8 @@ def coefficients(trees: FittedPulse) -> pd.DataFrame:
         table |= {f"years: sd of {name}": sd[:, i] for i, name in shifted}
         for (i, one), (j, other) in combinations(shifted, 2):
             correlation = covariance[:, i, j] / (sd[:, i] * sd[:, j])
-            table[f"years: correlation of {one} and {other}"] = correlation
+            pair = f"{one} and {other}".replace(" mortality", "")  # or pandas cuts it short
+            table[f"years: correlation of {pair}"] = correlation
     plain = {
         "memory": "breeding: having bred",
         "rest": "chance that a skipped season ends having bred",

@@ -61,13 +61,13 @@ def draw_hindcast(
     for index, (level, fan) in enumerate(fans.items()):
         shade = {"color": COLOURS[0], "alpha": 0.15 + 0.15 * index, "linewidth": 0}
         ax.fill_between(fan.index, fan.lower, fan.upper, label=f"{100 * level:g}% fan", **shade)
-    ax.plot(fan.index, fan.estimate, color=COLOURS[0], linewidth=1.8, label="median forecast")
+    ax.plot(fan.index, fan.estimate, color=COLOURS[0], linewidth=1.8, label="median")
     ax.plot(observed.index, observed, "k.-", linewidth=0.8, label="observed")
-    ax.axvline(fan.index[0] - 0.5, color=GREY, linestyle=":", linewidth=1, label="end of the fit")
-    top = np.clip(1.05 * ax.dataLim.y1, 1, _TOO_HIGH * max(observed.max(), 1))
-    ax.set(ylim=(0, top), ylabel="Females")
+    ax.axvline(fan.index[0] - 0.5, color=GREY, linestyle=":", linewidth=1)
+    top = np.clip(ax.dataLim.y1, 1, _TOO_HIGH * max(observed.max(), 1))
+    ax.set(ylim=(0, 1.2 * top), ylabel="Females")
     ax.set_title(plain(title), loc="left", fontsize=11)
-    ax.legend(loc="upper left", frameon=False, fontsize=8)
+    ax.legend(loc="upper left", ncols=2, frameon=False, fontsize=8)
     _by_year(ax)
     note_caveats(ax, caveats)
     return ax

@@ -56,6 +56,8 @@ class Hindcast:
         table = pd.DataFrame({"observed": self.observed.reindex(years), **band}, years)
         inside = table.observed.between(table.lower, table.upper).astype("boolean")
         table["inside"] = inside.mask(table.observed.isna())
+        if np.ptp(self.runs[:, 0]) == 0:  # without its young, the first census is the start itself
+            table.loc[self.year, "inside"] = pd.NA
         table.attrs["caveats"] = self.caveats
         return table
 
