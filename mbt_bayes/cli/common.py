@@ -1,5 +1,6 @@
 """Options and output that several subcommands share."""
 
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,12 @@ def save_figure(axes: Any, path: Path) -> None:
     figure = np.ravel(axes)[0].figure
     figure.savefig(path, dpi=200)
     plt.close(figure)
+
+
+def say(*paragraphs: str) -> None:
+    """Print paragraphs to standard output, wrapped."""
+    for text in paragraphs:
+        click.echo(textwrap.fill(text, 100, break_on_hyphens=False))
 
 
 def echo_table(table: Any, **options: Any) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -134,27 +133,22 @@ def _with_setting(table: Any) -> Any:
     return table.assign(setting=describe_setting(setting)) if setting else table
 
 
-def _say(*paragraphs: str) -> None:
-    for text in paragraphs:
-        click.echo(textwrap.fill(text, 100, break_on_hyphens=False))
-
-
 def _print(posterior: Any, summary: Any, level: float) -> None:
     from mbt_bayes.estimate.wording import describe_setting, in_plain_words
 
     data, setting = posterior.data, summary.attrs["setting"]
-    _say(data._headline(), *data.notes, *posterior.notes)
-    _say(f"Posterior with {posterior.life_cycle.describe()} and seed {posterior.seed}.")
+    common.say(data._headline(), *data.notes, *posterior.notes)
+    common.say(f"Posterior with {posterior.life_cycle.describe()} and seed {posterior.seed}.")
     whose = f", for {describe_setting(setting)}" if setting else ""
-    _say(f"Medians and {100 * level:g}% intervals{whose}:", "")
+    common.say(f"Medians and {100 * level:g}% intervals{whose}:", "")
     common.echo_table(in_plain_words(summary, data), na_rep="")
-    _say("", *_remarks(posterior, summary, level))
-    _say(
+    common.say("", *_remarks(posterior, summary, level))
+    common.say(
         repr(posterior.diagnostics()) if posterior.converged else "NOT CONVERGED: see the warning."
     )
     for caveat in posterior.caveats:
         if caveat.kind != "convergence":
-            _say("", f"{'Misfit' if caveat.kind == 'misfit' else 'Caveat'}: {caveat}")
+            common.say("", f"{'Misfit' if caveat.kind == 'misfit' else 'Caveat'}: {caveat}")
 
 
 def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
@@ -178,7 +172,7 @@ def _equilibrium(posterior: Any, level: float) -> str:
     low, high = (f"{end:.0f}" if end < math.inf else "no limit" for end in size[1:])
     interval = f"({100 * level:g}% interval for the equilibrium: {low} to {high})"
     if size.estimate == 0:
-        return f"In a typical year the population declines however few females it has {interval}."
+        return f"In the mean year the population declines however few females it has {interval}."
     if size.estimate == math.inf:
-        return f"In a typical year crowding does not stop growth {interval}."
-    return f"In a typical year crowding stops growth at {size.estimate:.0f} females {interval}."
+        return f"In the mean year crowding does not stop growth {interval}."
+    return f"In the mean year crowding stops growth at {size.estimate:.0f} females {interval}."

@@ -18,7 +18,8 @@ _OPTIONS = (
         "--life-cycle",
         type=click.Choice(["auto", "birth-flow", "birth-pulse"]),
         help="Births at any time (birth-flow), in one season a class (birth-pulse), or whichever "
-        "predicts better (auto).  [default: birth-flow, or birth-pulse with one of its flags]",
+        "predicts better (auto).  [default: birth-pulse with one of its flags; otherwise auto for "
+        "report, and birth-flow for the rest]",
     ),
     click.option(
         "--phases",

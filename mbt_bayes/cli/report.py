@@ -11,7 +11,6 @@ from click.core import ParameterSource
 
 from mbt_bayes.cli import common
 from mbt_bayes.cli.data_options import data_options, load_data
-from mbt_bayes.cli.fit import _say
 from mbt_bayes.cli.model_options import chosen_model, model_options
 from mbt_bayes.errors import DataError
 
@@ -124,9 +123,9 @@ def _command(context: click.Context, seed: int) -> str:
 
 def _print(content: Any) -> None:
     """The page's first screen."""
-    _say(content.title, content.subtitle, "")
+    common.say(content.title, content.subtitle, "")
     for answer in content.answers:
-        _say(f"{answer.question} {answer.verdict}.", *answer.details, "")
-    _say(" ".join([content.trust.verdict, *content.trust.details]))
+        common.say(f"{answer.question} {answer.verdict}.", *answer.details, "")
+    common.say(" ".join([content.trust.verdict, *content.trust.details]))
     told = content.trust.details
-    _say(*(f"Caveat: {caveat}" for caveat in content.caveats if caveat not in told), "")
+    common.say(*(f"Caveat: {caveat}" for caveat in content.caveats if caveat not in told), "")

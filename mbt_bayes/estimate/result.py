@@ -17,7 +17,6 @@ from mbt_bayes.estimate.caveats import Caveat, labels, on_decision, on_table
 from mbt_bayes.estimate.groups import contrasted, groups_by
 from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle
 from mbt_bayes.estimate.life_table import table_totals
-from mbt_bayes.estimate.outputs import CURVES as CURVES
 from mbt_bayes.estimate.outputs import (
     SUMMARIES,
     Limits,
