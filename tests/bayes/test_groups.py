@@ -101,7 +101,8 @@ def test_the_files_by_group_state_their_level_and_their_caveats(folder):
     for name, column in (("groups", "setting"), ("contrasts", "contrast")):
         table = pd.read_csv(folder / f"{name}.csv")
         assert (table.level == 0.9).all()
-        assert table.caveats.notna().equals(table[column].str.contains("west"))
+        certain = (table.iloc[:, 0] == "survival") & (table.age == 0)
+        assert table.caveats.notna().equals(table[column].str.contains("west") & ~certain)
 
 
 @pytest.mark.parametrize(
