@@ -63,6 +63,19 @@ def test_files_of_every_format_and_stack_go_on_opening(name):
     np.testing.assert_allclose(fit.trees.net_reproduction(), stored, rtol=1e-9)
 
 
+@pytest.mark.parametrize("path", sorted(SAVED.glob("format2_*.nc")), ids=lambda path: path.stem)
+def test_files_of_format_2_go_on_opening_under_either_stack(path):
+    """They were written by tools/save_fits.py."""
+    fit, (_, cycle, stack) = mbt.load(path), path.stem.split("_")
+    assert (fit.life_cycle.name, fit.versions["pymc"][0]) == (f"birth-{cycle}", stack[-1])
+    assert (len(fit.data), fit.data.birth_years[-1], fit.seed) == (60, 2006, 7)
+    assert list(fit.data.covariates["site"][:2]) == ["north", "Žleb"]
+    assert fit.caveats[0].label == "NOT CONVERGED"
+    stored = fit.idata.posterior["net_reproduction"].values.ravel()
+    np.testing.assert_allclose(fit.trees.net_reproduction(), stored, rtol=1e-9)
+    assert ("site" in fit.trees._setting) == (cycle == "pulse")
+
+
 def test_caveats_are_saved_and_warn_again_after_loading(idata_around, tmp_path, monkeypatch):
     with pytest.warns(mbt.DataWarning, match="only 3 females"):
         fit = mbt.Posterior.from_idata(idata_around(TREE), DATA["lives"])
