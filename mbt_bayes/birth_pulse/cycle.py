@@ -142,4 +142,4 @@ class BirthPulse(Options, LifeCycle):
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> BirthPulse:
-        return cls(**fields | {"_layout": Layout.from_record(fields["_layout"])})
+        return replace(cls(**fields), _layout=Layout.from_record(fields["_layout"]))

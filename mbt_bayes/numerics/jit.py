@@ -116,19 +116,12 @@ class _KernelCache(NullCache):
         self.name, self.folder = function.__name__, folder
         self.source = (function.__module__, function.__qualname__, fingerprint(function.__module__))
 
-    def _stem(self, context: Any) -> str:
-        """The start of the name of every file that this process could run."""
+    def _path(self, signature: Any, context: Any) -> Path:
         libraries = (sys.implementation.cache_tag, np.__version__, llvmlite.__version__)
         settings = (numba.config.BOUNDSCHECK, int(numba.config.OPT))
         processor = context.codegen().magic_tuple()
-        return f"{self.name}-{_digest(self.source, libraries, settings, processor)}"
-
-    def _path(self, signature: Any, context: Any) -> Path:
-        return self.folder / f"{self._stem(context)}-{_digest(signature)}"
-
-    def holds_any(self, context: Any) -> bool:
-        """Whether a version for any argument types is stored."""
-        return any(self.folder.glob(f"{self._stem(context)}-*"))
+        digest = _digest(self.source, libraries, settings, processor, signature)
+        return self.folder / f"{self.name}-{digest}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The stored version for these argument types, or None."""
@@ -170,11 +163,3 @@ def inlined(function: Callable[..., Any]) -> Any:
 def lean(function: Callable[..., Any]) -> Any:
     """``jit``, for a function that makes no array, and so need not count references to any."""
     return jit(function, _nrt=False)
-
-
-def is_compiled(function: Any) -> bool:
-    """Whether a function is compiled already, in this process or in the cache."""
-    if function.signatures:
-        return True
-    stored = function._cache
-    return isinstance(stored, _KernelCache) and stored.holds_any(function.targetctx)

@@ -16,12 +16,11 @@ from mbt_bayes.numerics.inner import inner
 def outer(x):
     return inner() * x
 """
-# Prints whether the kernel was found compiled, its result, and whether it came from the cache.
+# Prints the kernel's result, and whether it came from the cache.
 SCRIPT = """
 import sys
-from mbt_bayes.numerics.jit import is_compiled
 from mbt_bayes.numerics.outer import outer
-print(is_compiled(outer), outer(eval(sys.argv[1])), bool(outer.stats.cache_hits))
+print(outer(eval(sys.argv[1])), bool(outer.stats.cache_hits))
 """
 # Stops before each rename of a file of ``outer``, until a line arrives.
 PAUSING = """
@@ -74,16 +73,16 @@ def package(tmp_path):
 
 
 def test_a_second_installation_uses_the_cache_until_a_callee_changes(package, tmp_path):
-    assert package.run() == "False 3 False"
+    assert package.run() == "3 False"
     second = Installation(tmp_path / "elsewhere", package.cache)
-    assert second.run() == "True 3 True"
+    assert second.run() == "3 True"
     second.set_callee(4)
-    assert second.run() == "False 4 False"
+    assert second.run() == "4 False"
 
 
 def test_kernels_run_when_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    assert Installation(tmp_path / "site", tmp_path / "file" / "cache").run() == "False 3 False"
+    assert Installation(tmp_path / "site", tmp_path / "file" / "cache").run() == "3 False"
 
 
 def test_two_processes_that_fill_the_cache_at_once_each_leave_their_own_code(package):
@@ -94,19 +93,19 @@ def test_two_processes_that_fill_the_cache_at_once_each_leave_their_own_code(pac
         first.stdout.readline()
         second.communicate("\n" * 9)
         first.communicate("\n" * 9)
-    assert [package.run(0.5), package.run(2)] == ["True 1.5 True", "True 6 True"]
+    assert [package.run(0.5), package.run(2)] == ["1.5 True", "6 True"]
 
 
 def test_code_for_another_processor_is_not_run(package):
     package.run(NUMBA_CPU_NAME="generic")
-    assert package.run() == "False 3 False"
+    assert package.run() == "3 False"
 
 
 def test_a_file_cut_short_is_compiled_again(package):
     package.run()
     for path in package.stored():
         path.write_bytes(path.read_bytes()[:-100])
-    assert package.run() == "True 3 False"
+    assert package.run() == "3 False"
 
 
 def test_only_files_long_unused_are_removed(package):

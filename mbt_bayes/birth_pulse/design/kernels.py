@@ -57,7 +57,7 @@ def _shifts(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Any:
     parts = [values["year_effect"]] if layout.year_effects else []
     if layout.census is not None:
         parts.append(values["crowding"][:, None] * symbols.census)
-    return xp.concatenate([sum(parts).ravel(), np.zeros(1)]) if parts else None
+    return xp.concatenate([sum(parts[1:], parts[0]).ravel(), np.zeros(1)]) if parts else None
 
 
 def linked(xp: Any, layout: Layout, symbols: Symbols, values: Values) -> Linked:

@@ -40,10 +40,14 @@ class Rows(NamedTuple):
     path: Index
     source: Index  # the code of the lives whose covariates hold
     age_class: Index
-    count: NDArray[np.int32]
+    young: NDArray[np.int32]  # the count, or UNKNOWN
     survey: NDArray[np.int8]  # UNSURVEYED wherever detection plays no part
     entered: NDArray[np.bool_]
     mortal: NDArray[np.bool_]
+
+    def chosen(self, which: NDArray) -> Rows:
+        """Some of the rows."""
+        return self._make(part[which] for part in self)
 
 
 def counted_up(lengths: NDArray) -> tuple[Index, Index]:

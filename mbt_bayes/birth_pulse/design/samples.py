@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import logit
 
 from mbt_bayes.birth_pulse.design.layout import Layout
-from mbt_bayes.birth_pulse.design.rows import Rows, cells_of, spelled_out
+from mbt_bayes.birth_pulse.design.rows import cells_of, spelled_out
 from mbt_bayes.birth_pulse.design.table import Observed
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.data.lives import SEEN, UNSURVEYED, LifeVectors
@@ -54,9 +54,7 @@ def samples_of_lives(
 
     def sample(name: str, used: NDArray[np.bool_], each: Array, crude: float) -> Sample:
         used = used & (rows.age_class <= layout.oldest)
-        cells, index = cells_of(
-            lives, Rows(*(part[used] for part in rows)), layout, variables_of(formulas[name])
-        )
+        cells, index = cells_of(lives, rows.chosen(used), layout, variables_of(formulas[name]))
         animals = np.bincount(index, weights[used])
         return Sample(cells, animals, np.bincount(index, (weights * each)[used]), crude)
 
@@ -78,12 +76,12 @@ def samples_of_lives(
             float(np.log(-np.log1p(-crude))),
         )
     }
-    counted = (rows.count >= 0) & layout.can_breed(rows.age_class)
+    counted = (rows.young >= 0) & layout.can_breed(rows.age_class)
     if "breeding" in formulas and counted.any():
-        chance, overall = share(rows.count > 0, counted)
+        chance, overall = share(rows.young > 0, counted)
         found["breeding"] = sample("breeding", counted, chance * (1 - chance), logit(overall))
-    if "litter" in formulas and (litters := rows.count > 0).any():
-        mean, variance = rows.count[litters].mean(), rows.count[litters].var() + 0.1
+    if "litter" in formulas and (litters := rows.young > 0).any():
+        mean, variance = rows.young[litters].mean(), rows.young[litters].var() + 0.1
         size = mean if layout.law == "narrow" else mean - 0.95
         each = np.full(len(weights), size**2 / variance)
         found["litter"] = sample("litter", litters, each, float(np.log(size)))

@@ -151,9 +151,9 @@ def _symbols(lives: LifeVectors, rows: Rows, layout: Layout) -> tuple[Symbols, I
         year[known] = np.searchsorted(layout.years, years[known])
     age_unknown = (lives.entry_max > lives.entry)[lives._owner[rows.source]]
     group = age_unknown & any(layout.found_dead)
-    first, symbol = distinct(cell, year, group, rows.count, rows.survey, rows.entered, rows.mortal)
+    first, symbol = distinct(cell, year, group, rows.young, rows.survey, rows.entered, rows.mortal)
     first = np.append(first, first[0])  # for the plan's unused last symbol
-    own, year = Rows(*(part[first] for part in rows)), year[first]
+    own, year = rows.chosen(first), year[first]
 
     # Rates go no further than the last class. Only unknown ages and fates lead past the oldest.
     held = own._replace(age_class=np.minimum(own.age_class, layout.last_class))
@@ -173,15 +173,15 @@ def _symbols(lives: LifeVectors, rows: Rows, layout: Layout) -> tuple[Symbols, I
         "mortal": own.mortal,
         "entered": own.entered,
         "fertile": layout.can_breed(own.age_class),
-        "may_be_barren": own.count <= 0,
-        "uncounted": own.count == UNKNOWN,
-        "has_litter": own.count > 0,
+        "may_be_barren": own.young <= 0,
+        "uncounted": own.young == UNKNOWN,
+        "has_litter": own.young > 0,
         "seen": own.survey == SEEN,
         "missed": own.survey == MISSED,
     }
     if layout.law in ("single", "narrow"):
-        flags["has_litter"] &= own.count <= layout.largest  # new lives may hold a larger one
-    litter, sizes = np.maximum(own.count, 1.0), np.arange(1.0, layout.largest + 1)
+        flags["has_litter"] &= own.young <= layout.largest  # new lives may hold a larger one
+    litter, sizes = np.maximum(own.young, 1.0), np.arange(1.0, layout.largest + 1)
     symbols = Symbols(
         place=layout.places,
         census=layout.census.by_shift if layout.census else np.zeros((3, 0)),

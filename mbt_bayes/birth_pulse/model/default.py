@@ -69,7 +69,7 @@ def _year_information(lives: Spelled, data: LifeVectors, years: int) -> Array:
         deaths = np.append(data.codes[1:], 0)[rows.source] == DEAD
     else:  # a last sighting tells less than a death does
         deaths = 0.5 * (data._position == data._last_alive[data._owner])[rows.source]
-    counted = 0.15 * (rows.count >= 0) * lives.symbols.fertile[lives.symbol]
+    counted = 0.15 * (rows.young >= 0) * lives.symbols.fertile[lives.symbol]
     size = 3 * years + 1
     totals = np.bincount(shift["mortality"][lives.symbol], once * deaths, size)
     totals += np.bincount(shift["breeding"][lives.symbol], once * counted, size)

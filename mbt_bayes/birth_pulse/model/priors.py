@@ -116,7 +116,8 @@ def _year_effects(layout: Layout, information: Array, width: float) -> Any:
     pm.Deterministic(
         "year_factor", flat.reshape((3, 3)), dims=("shifted", dimension("source", range(3)))
     )
-    years, standard, effects = dimension("year", layout.years), [], []
+    years, effects = dimension("year", layout.years), []
+    standard: list[Any] = []
     for i, name in enumerate(SHIFTED):  # each effect, given those before it
         mean = sum(factor[i][j] * z for j, z in enumerate(standard))
         known = prior_input(f"{name}_information", information[i])
