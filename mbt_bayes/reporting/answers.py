@@ -172,10 +172,10 @@ def _number(plan: ReleasePlan) -> Answer:
             "That only puts off the loss. Survival or breeding must improve first.",
         ]
         return Answer(NUMBER, "No release will last", tuple(details), caveats)
-    sure = "for a risk " if plan.seed is None else "for a simulated risk clearly "
+    sure = "a risk of at most" if plan.seed is None else "a simulated risk clearly under"
     details = [
         f"The risk that the new population dies out {when} is {risk}.",
-        f"That is the fewest {sure}under {100 * plan.risk:g}%. Males are extra.",
+        f"That is the fewest for {sure} {100 * plan.risk:g}%. Males are extra.",
     ]
     if declining > 1 - _PROBABLE and math.isfinite(plan.horizon):
         details.append("If the population does decline, more females only put off its loss.")
