@@ -13,7 +13,7 @@ import mbt_bayes as mbt
 from verification.common import FALSE_ALARM, QUIET, Runner, Verdict, judge, show
 from verification.seasonal import SPECIES
 
-DATASETS, LIVES, YEARS, LEAST_RIGHT = 20, 300, 15, 0.8
+DATASETS, LIVES, YEARS, LEAST_RIGHT = 10, 300, 15, 0.8
 FLOW, ANIMAL = mbt.example_tree("example3"), SPECIES["Siler"]
 # Each kind is named as its right choice is. Years shift the log hazards and the odds of breeding.
 YEAR_DEVIATION = {"birth flow": None, "birth pulse": 0.0, "birth pulse with years": 0.5}

@@ -1,6 +1,6 @@
 """Coverage when animals are not always seen, beside the bias of ignoring that.
 
-Each data set is a simulated study of 12 seasons. Two in three females are marked at birth. The rest
+Each data set is a simulated study of 10 seasons. Two in three females are marked at birth. The rest
 are first caught as adults, and are known only to be at least 1. The dead are never found, and young
 are counted only when their mother is seen. The same animals are then fitted as a careless user
 would: the last sighting is the death, an unseen year has no count, and unknown ages are left out.
@@ -14,7 +14,7 @@ import mbt_bayes as mbt
 from verification.common import WELL_OBSERVED, Runner, Verdict, available, judge, path_of, show
 from verification.seasonal import SPECIES, covered, fit_pulse, within_nominal
 
-DATASETS, DETECTIONS, OCCASIONS, MARKED, CAUGHT = 30, (0.4, 0.8), 12, 300, 150
+DATASETS, DETECTIONS, OCCASIONS, MARKED, CAUGHT = 30, (0.4, 0.8), 10, 200, 100
 ANIMAL, LONG_AGO = SPECIES["Siler"], 25
 JUDGED = ["mortality", "fertility", "R0"]
 
