@@ -250,6 +250,9 @@ class Posterior(Estimate):
     def _own_caveats(self) -> tuple[Caveat, ...]:
         return self._convergence_caveats() + self.check().flags
 
+    def _failures(self) -> tuple[Caveat, ...]:
+        return tuple(caveat for caveat in self.caveats if caveat.kind == "convergence")
+
     def _details(self) -> str:
         return f"{len(self.trees):,} draws"
 

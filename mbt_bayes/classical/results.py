@@ -83,6 +83,9 @@ class PointFit(Estimate):
     def _own_caveats(self) -> tuple[Caveat, ...]:
         return self._tree_caveats() + self._band_caveats()
 
+    def _failures(self) -> tuple[Caveat, ...]:
+        return super()._failures() + self._band_caveats()
+
     def _tree_caveats(self) -> tuple[Caveat, ...]:
         """What is wrong with the tree itself, and so with a bootstrap around it."""
         solution = self._solution

@@ -63,8 +63,7 @@ class Source:
     @property
     def failure(self) -> str:
         """How the fitting itself failed, in a few words; empty if it did not."""
-        caveats = () if self.fit is None else self.fit.caveats
-        return labels(caveat for caveat in caveats if caveat.kind == "convergence")
+        return "" if self.fit is None else labels(self.fit._failures())
 
     @cached_property
     def generation_time(self) -> float:

@@ -291,6 +291,10 @@ class Estimate:
         """Those that only the method of fitting can see, such as a failure to converge."""
         return ()
 
+    def _failures(self) -> tuple[Caveat, ...]:
+        """Those that say that the fitting itself went wrong."""
+        return tuple(caveat for caveat in self._own_caveats() if caveat.severe)
+
     def _decision_caveats(
         self, founder_ages: Iterable[float], covariates: Mapping[str, Any] | None = None
     ) -> tuple[Caveat, ...]:

@@ -142,6 +142,8 @@ def test_a_fit_without_deaths_says_that_it_cannot_be_trusted():
     assert len(caught) == 2
     assert fit.summary().estimate["life_expectancy"] == np.inf
     assert "no deaths at old ages" in repr(fit)
+    with pytest.warns(mbt.DataWarning, match="never die"):
+        assert "no deaths at old ages" in mbt.project(fit, mbt.Scenario({0: 1})).caveat
 
 
 def test_without_phases_the_mle_takes_the_lowest_aic_and_says_so():
