@@ -8,14 +8,13 @@ import numpy as np
 
 from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.tree.arguments import CLASS_ROUNDING
 from mbt_bayes.tree.scenario import Scenario
-
-_ROUNDING = 1e-3  # of a class: 0.0833 years is one month
 
 
 def last_count(times: Array, step: float | None) -> Array:
     """When the population was last counted, at each of these times: at the start of a class."""
-    return times if step is None else np.floor(times / step + _ROUNDING) * step
+    return times if step is None else np.floor(times / step + CLASS_ROUNDING) * step
 
 
 def class_start(name: str, value: float, step: float | None, unit: str) -> float:
@@ -23,7 +22,7 @@ def class_start(name: str, value: float, step: float | None, unit: str) -> float
     if step is None:
         return value
     before = float(last_count(np.array(value), step))
-    if value - before > _ROUNDING * step:
+    if value - before > CLASS_ROUNDING * step:
         raise DataError(
             f"This fit moves in whole classes of {step:g} ({unit}), and {name} {value:g} falls "
             f"inside one. Use {before:g}, which is before that class's births and deaths, or "

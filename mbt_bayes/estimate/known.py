@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
+from mbt_bayes.tree.arguments import CLASS_ROUNDING
 from mbt_bayes.tree.scenario import number
 
 
@@ -53,3 +57,10 @@ def checked_known(known: KnownSurvival | Sequence[KnownSurvival]) -> tuple[Known
     if not isinstance(facts, list | tuple) or not all(isinstance(f, KnownSurvival) for f in facts):
         raise DataError(f"known must be a list of KnownSurvival; got {known!r}.")
     return tuple(facts)
+
+
+def on_class_start(fact: KnownSurvival, rates: GlobalRates) -> KnownSurvival:
+    """The fact at the exact start of a class, if its age is that start as someone would type it."""
+    starts = rates.ages[1:]
+    meant = starts[np.abs(starts - fact.age) <= CLASS_ROUNDING * rates.widths[:-1]]
+    return replace(fact, age=meant[0]) if len(meant) else fact

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.known import KnownSurvival
+from mbt_bayes.estimate.known import KnownSurvival, on_class_start
 from mbt_bayes.estimate.pseudo import Weighting
 from mbt_bayes.estimate.tables import Data
 from mbt_bayes.numerics.arrays import Array
@@ -33,6 +33,10 @@ class Evidence:
     priors: Any = None  # adjustments to the prior, of a type that the life cycle understands
     weighting: Weighting | None = None
     known: tuple[KnownSurvival, ...] = ()
+
+    def __post_init__(self) -> None:
+        known = tuple(on_class_start(fact, self.data.to_rates()) for fact in self.known)
+        vars(self)["known"] = known
 
 
 class SamplingPlan(NamedTuple):

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from mbt_bayes.errors import DataError
 from mbt_bayes.numerics.arrays import Array
 
+CLASS_ROUNDING = 1e-3  # of a class, in an age that was typed: 0.0833 years is one month
+
 
 def numbers(name: str, values: ArrayLike) -> Array:
     try:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
+from mbt_bayes.estimate.life_cycle import Evidence
 from tests.pulse.studies import YEARLY, Unsampled, as_lives, followed
 
 FEMALES = followed()
@@ -110,3 +111,9 @@ def test_lives_unlike_those_fitted_cannot_be_scored(fit):
         fit.trees.log_likelihood(mbt.LifeVectors([[0, 1, -1]]))
     with pytest.raises(mbt.DataError, match="width 1"):
         fit.trees.log_likelihood(mbt.LifeVectors([[0, 1, -1]], width=2))
+
+
+def test_a_month_typed_to_four_decimals_is_the_start_of_its_class():
+    lives = mbt.LifeVectors([[0, 0, 1, -1], [0, 0, 2, 1]], width=1 / 12)
+    cycle, _ = mbt.BirthPulse(first_breeding=0.1667).settled(Evidence(lives), 0, 1)
+    assert cycle.first_breeding == pytest.approx(2 / 12, rel=1e-12)

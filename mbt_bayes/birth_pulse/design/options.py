@@ -12,6 +12,7 @@ from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.tables import Data
+from mbt_bayes.tree.arguments import CLASS_ROUNDING
 from mbt_bayes.tree.scenario import number
 from mbt_bayes.tree.stepped.base import Births
 
@@ -85,7 +86,7 @@ def equal_step(data: Data) -> float | None:
 
 def class_at(name: str, age: float, step: float) -> int:
     """The class that starts at an age."""
-    if not np.isclose(age / step, round(age / step), 1e-6, 1e-9):
+    if abs(age / step - round(age / step)) > CLASS_ROUNDING:
         raise DataError(
             f"{name} must be the start of a class, a multiple of {step:g}; got {age:g}."
         )
