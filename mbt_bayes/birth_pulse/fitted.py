@@ -111,9 +111,11 @@ class FittedPulse(PulseTrees):
             own = {name: value for name, value in setting.items() if name not in others}
             layout.predictors["detection"].check_setting(own)
         if layout.years and setting.get("year", layout.years[0]) not in layout.years:
+            first, last = layout.years[0], layout.years[-1]
+            gaps = sorted(set(range(first, last)) - set(layout.years))
             raise DataError(
-                f"The fit has no year {covariates['year']!r}; it has {layout.years[0]} to "
-                f"{layout.years[-1]}."
+                f"The fit has no year {covariates['year']!r}; it has {first} to {last}"
+                + (f", without {listed(gaps)}." if gaps else ".")
             )
         if layout.census and isinstance(setting.get(layout.census.name), str):
             raise DataError(f"{layout.census.name} must be a number of females.")

@@ -50,7 +50,7 @@ def notes(options: Options, layout: Layout, evidence: Evidence) -> Iterator[str]
             "least age."
         )
     if layout.census is not None and isinstance(data, LifeVectors) and data.yearly is not None:
-        name, first_year = layout.census.name, layout.years[0]
+        name = layout.census.name
         if options.census_from:
             yield f"{name} is taken to count the females aged {options.census_from:g} or more."
         else:
@@ -58,8 +58,9 @@ def notes(options: Options, layout: Layout, evidence: Evidence) -> Iterator[str]
                 f"{name} is taken to count all females, with the year's young (see census_from), "
                 "so breeding follows the count of the year before."
             )
-            if pd.isna(data.yearly[name].get(first_year - 1)):
-                yield f"With no count for {first_year - 1}, {first_year} follows its own."
+            for year in layout.years:
+                if pd.isna(data.yearly[name].get(year - 1)):
+                    yield f"With no count for {year - 1}, {year} follows its own."
 
 
 def caveats(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterator[Caveat]:

@@ -117,3 +117,17 @@ def test_a_month_typed_to_four_decimals_is_the_start_of_its_class():
     lives = mbt.LifeVectors([[0, 0, 1, -1], [0, 0, 2, 1]], width=1 / 12)
     cycle, _ = mbt.BirthPulse(first_breeding=0.1667).settled(Evidence(lives), 0, 1)
     assert cycle.first_breeding == pytest.approx(2 / 12, rel=1e-12)
+
+
+def test_a_gap_in_the_years_is_named_wherever_it_matters():
+    lives = mbt.LifeVectors(
+        [[0, 1, -1], [0, 2, -1], [0, -1]] * 2,
+        birth_years=[2000] * 3 + [2005] * 3,
+        yearly=YEARLY.drop([2003, 2004]),
+    )
+    study = Unsampled(lives, density="females", years=True)
+    assert [note for note in study.notes if "no count" in note] == [
+        "With no count for 2004, 2005 follows its own."
+    ]
+    with pytest.raises(mbt.DataError, match="2000 to 2006, without 2002, 2003, 2004"):
+        study.fit.at(year=2003)

@@ -199,8 +199,8 @@ def _census(options: Options, lives: LifeVectors, years: tuple[int, ...]) -> Cen
         raise DataError(f"{name} is the same in every year, so it can say nothing of crowding.")
     at_breeding = now.to_numpy()
     if options.census_from == 0:
-        # A census that holds the year's young cannot be what decided their birth. Only the first
-        # year can lack the one before, and `notes` says so.
+        # A census that holds the year's young cannot be what decided their birth. The first year,
+        # and one after a gap in the study, may lack the one before, and `notes` says so.
         before = counts.reindex(np.subtract(years, 1)).to_numpy()
         at_breeding = np.where(np.isnan(before), at_breeding, before)
     usual, spread = float(now.mean()), float(now.std())
