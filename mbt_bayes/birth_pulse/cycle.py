@@ -13,7 +13,7 @@ from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.design.options import Options, check_suits
 from mbt_bayes.birth_pulse.design.settle import layout_for
 from mbt_bayes.birth_pulse.fitted import FittedPulse
-from mbt_bayes.birth_pulse.formulas.parsing import is_smooth
+from mbt_bayes.birth_pulse.formulas.parsing import has_levels_of, is_smooth
 from mbt_bayes.errors import DataError
 from mbt_bayes.estimate.caveats import Caveat
 from mbt_bayes.estimate.life_cycle import SAMPLE, Evidence, LifeCycle, SamplingPlan
@@ -133,7 +133,7 @@ class BirthPulse(Options, LifeCycle):
 
     @property
     def has_year_effects(self) -> bool:
-        return self.years or "C(year)" in self.mortality
+        return self.years or has_levels_of(self.mortality, "year")
 
     def describe(self) -> str:
         extras = {"years": self.years, "density": self.density, "detection": self.detection}

@@ -44,6 +44,7 @@ def design(formula):
         ("C(age > 0)", [ONE, AGE > 0]),
         ("I(age >= 2)", [ONE, AGE >= 2]),
         ("factor(year)", [ONE, ROWS["year"] == 2002]),
+        ("as.factor(year)", [ONE, ROWS["year"] == 2002]),
         ("C(pmin(age, 2))", [ONE, AGE == 1, AGE >= 2]),
         ("log(body.mass)", [ONE, np.log(MASS)]),
         ("np.sqrt(age)", [ONE, np.sqrt(AGE)]),
@@ -148,3 +149,10 @@ def test_a_covariates_unit_and_origin_change_neither_the_prior_nor_the_likelihoo
         grams.fit.trees.at(mass=25, site="west").net_reproduction(),
         rtol=1e-5,
     )
+
+
+def test_an_effect_of_each_year_is_known_however_it_is_spelled():
+    for formula in ("C(year)", "age + factor( year )", "as.factor(year)"):
+        assert mbt.BirthPulse(mortality=formula).has_year_effects
+    for formula in ("year", "C(year > 2000)", "C(yearling)"):
+        assert not mbt.BirthPulse(mortality=formula).has_year_effects

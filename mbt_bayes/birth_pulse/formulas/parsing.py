@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,7 @@ from mbt_bayes.birth_pulse.formulas.expressions import Expression
 from mbt_bayes.errors import DataError
 
 _WRAPPERS = {"s": "smooth", "C": "levels", "factor": "levels", "poly": "powers", "scale": "powers"}
+_AS_FACTOR = re.compile(r"(?<![\w.`])as\.factor\(")  # R's name, which Python cannot parse
 _MOST_POWERS = 6
 _NO_BAR = "There are no terms with |. For good and bad years, use years=True."
 
@@ -37,7 +39,7 @@ Term = tuple[Factor, ...]  # the intercept has no factors
 def parse(text: str) -> tuple[Term, ...]:
     """The terms of a formula, the simplest first."""
     try:
-        formula = formulaic.Formula(text.strip() or "0")
+        formula = formulaic.Formula(_AS_FACTOR.sub("factor(", text).strip() or "0")
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         hint = f" {_NO_BAR}" if "|" in text else ""
         raise DataError(f"It cannot be read: {str(error).splitlines()[0]}{hint}") from error
@@ -68,6 +70,14 @@ def is_smooth(text: str, variable: str | None = None) -> bool:
     """Whether a formula has an s(); if ``variable`` is given, one of that variable."""
     return any(
         factor.form == "smooth" and (variable is None or variable in factor.expression.variables)
+        for factor in factors_of(text).values()
+    )
+
+
+def has_levels_of(text: str, variable: str) -> bool:
+    """Whether a formula gives each value of a variable an effect of its own, as C(year) does."""
+    return any(
+        factor.form == "levels" and getattr(factor.expression.tree, "id", None) == variable
         for factor in factors_of(text).values()
     )
 
