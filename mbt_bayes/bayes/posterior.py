@@ -222,7 +222,8 @@ class Posterior(Estimate):
         from mbt_bayes.graph.compat import groups_of
 
         groups = groups_of(self.idata)
-        del groups["observed_data"]  # the file holds the data already
+        if "observed_data" in groups and groups["observed_data"].equals(_observed_data(self.data)):
+            del groups["observed_data"]  # the file holds the data already
         if self._asked:
             groups["posterior"] = self._groups["posterior"]
         saved = storage.Saved(

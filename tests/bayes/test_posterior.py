@@ -116,3 +116,10 @@ def test_arviz_takes_the_draws_and_the_data_as_they_are():
     assert az.summary(fit.idata, var_names=["net_reproduction"]).r_hat.astype(float).item() < 1.02
     theirs = az.loo(fit.idata)
     assert (theirs.elpd if NEW_STACK else theirs.elpd_loo) == pytest.approx(fit.loo().elpd, 1e-3)
+
+
+def test_observed_data_of_your_own_are_saved(idata_around, tmp_path):
+    fit = mbt.Posterior.from_idata(idata_around(TREE), LIVES)
+    fit.idata.observed_data["weight"] = xr.DataArray([1.5, 2.5], dims="animal")
+    fit.save(tmp_path / "fit.nc")
+    assert mbt.load(tmp_path / "fit.nc").idata.observed_data["weight"].values.tolist() == [1.5, 2.5]
