@@ -1,5 +1,6 @@
 """Options and output that several subcommands share."""
 
+import os
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -58,13 +59,14 @@ def echo_table(table: Any, **options: Any) -> None:
 
 def write_csv(
     table: Any,
-    path: Path | None,
+    path: Path,
     *,
     index: bool = True,
     level: float | None = None,
     caveats: Iterable[Iterable[Any]] | None = None,
+    ending: str = os.linesep,
 ) -> None:
-    """Write a DataFrame for a spreadsheet; to standard output if there is no path.
+    """Write a DataFrame for a spreadsheet.
 
     A table of intervals gives its ``level``, and one of answers the ``caveats`` that bear on each
     row. Each becomes a last column.
@@ -81,11 +83,9 @@ def write_csv(
             table.isetitem(place, table.iloc[:, place].astype(object).map(_as_text))
     table = table.rename(columns=_as_text, index=_as_text if index else None)
     table.index.names = [_as_text(name) for name in table.index.names]
-    if path is None:
-        click.echo(table.to_csv(index=index, lineterminator="\n"), nl=False)
-    else:
-        # With this ending, a cell that holds either kind of line break is quoted.
-        table.to_csv(path, index=index, lineterminator="\r\n")
+    if "\r" in table.to_csv(index=index, lineterminator="\n"):
+        ending = "\r\n"  # before Python 3.13, only this ending has such a cell quoted
+    table.to_csv(path, index=index, lineterminator=ending)
 
 
 def _as_text(cell: Any) -> Any:

@@ -1,5 +1,6 @@
 """mbt-bayes scenario: the risk of extinction under each scenario of a file."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ def _write(comparison: Any, level: float, folder: Path) -> None:
 
     from mbt_bayes.estimate.caveats import labels
 
+    write = partial(common.write_csv, ending="\r\n")
     results = comparison.projections
     first = next(iter(results.values()))
     summary = comparison.summary(level).assign(
@@ -40,12 +42,12 @@ def _write(comparison: Any, level: float, folder: Path) -> None:
         caveat=first.caveat,
     )
     by_row = [result.caveats + comparison._ranking_caveats for result in results.values()]
-    common.write_csv(summary.rename(index=_as_name), folder / "scenarios.csv", caveats=by_row)
+    write(summary.rename(index=_as_name), folder / "scenarios.csv", caveats=by_row)
 
     beats = comparison.beats().rename(index=_as_name, columns=_as_name)
     if any(result.caveats for result in results.values()):  # or else it stays a plain matrix
         beats.insert(len(beats), "caveats", list(map(labels, by_row)), allow_duplicates=True)
-    common.write_csv(beats, folder / "beats.csv")
+    write(beats, folder / "beats.csv")
 
     for file, tables in {
         "projections": {name: r.bands(level).set_index("curve") for name, r in results.items()},
@@ -54,7 +56,7 @@ def _write(comparison: Any, level: float, folder: Path) -> None:
         stacked = pd.concat(tables, names=["scenario"])
         caveats = [results[name].caveats for name, _ in stacked.index]
         stacked = stacked.rename(index=_as_name, level=0)
-        common.write_csv(stacked, folder / f"{file}.csv", level=level, caveats=caveats)
+        write(stacked, folder / f"{file}.csv", level=level, caveats=caveats)
     common.save_figure(comparison.plot(level), folder / "scenarios.png")
     _draw_projections(results, level, folder / "projections.png")
 

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import fields
@@ -83,6 +84,14 @@ def test_text_that_a_spreadsheet_would_run_stays_text_and_numbers_stay_numbers(t
     write_csv(table, tmp_path / "table.csv", level=0.9)
     lines = (tmp_path / "table.csv").read_text().splitlines()
     assert lines == ["'=n,id,'+r,level", "'-a,'=1+1,-0.5,0.9", "b,' @x,1.0,0.9"]
+
+
+def test_lines_end_as_the_system_ends_them_and_a_cell_may_hold_any_break(tmp_path):
+    path = tmp_path / "table.csv"
+    write_csv(pd.DataFrame({"aic": [1]}), path, index=False)
+    assert path.read_bytes() == f"aic{os.linesep}1{os.linesep}".encode()
+    write_csv(pd.DataFrame({"id": ["a\rb", "c\nd"]}), path, index=False)
+    assert pd.read_csv(path)["id"].tolist() == ["a\rb", "c\nd"]
 
 
 def test_a_run_that_fails_late_leaves_the_earlier_result(tmp_path, monkeypatch):
