@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -106,8 +105,6 @@ class MaximumPosterior(PointFit):
 class MaximumLikelihood(PointFit):
     """The result of :func:`fit_mle`. Its intervals come from the delta method."""
 
-    _covariates: Mapping[str, Any] = field(default_factory=dict)  # all that ``at`` was given
-
     _METHOD: ClassVar[str] = "MLE"
 
     @property
@@ -134,13 +131,9 @@ class MaximumLikelihood(PointFit):
         """Why some or all of ``lower`` and ``upper`` are NaN; empty when there are intervals."""
         return self._solution.curvature.withheld
 
-    def at(self, **covariates: Any) -> Self:
-        """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
-        return replace(super().at(**covariates), _covariates={**self._covariates, **covariates})
-
     def band(self, output: Output, level: float = 0.95, limits: Limits = (-np.inf, np.inf)) -> Band:
         """The output at the MLE, with its delta-method interval. See :meth:`Estimate.band`."""
-        band = self._solution.curvature.at(**self._covariates).band(output, level, limits)
+        band = self._solution.curvature.at(**self._asked).band(output, level, limits)
         if self.bands_withheld and np.any(np.isnan(band.lower) & np.isfinite(band.estimate)):
             message = f"Delta-method bands are withheld, as {self.bands_withheld}."
             warnings.warn(message, ConvergenceWarning, stacklevel=1)
@@ -152,7 +145,7 @@ class MaximumLikelihood(PointFit):
         It is NaN for an output that the data do not determine, or that is at the edge of its
         range. ``band`` gives the second kind a one-sided interval.
         """
-        return self._solution.curvature.at(**self._covariates).standard_error(output)
+        return self._solution.curvature.at(**self._asked).standard_error(output)
 
     def coefficients(self, level: float = 0.95, *, se: bool = False) -> pd.DataFrame:
         """The named parameters, by term: estimate, lower and upper; with ``se``, that too."""
