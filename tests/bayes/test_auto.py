@@ -173,6 +173,7 @@ def test_a_seasonal_breeder_in_alike_years_gets_plain_birth_pulse_and_its_file_s
 
 
 @few_draws
+@pytest.mark.examples
 def test_good_and_bad_years_are_included():
     fit = mbt.fit(mbt.example("seasonal-years"), **SHORT)
     assert fit.life_cycle.years
@@ -191,6 +192,7 @@ def test_example_1_gets_birth_flow_by_the_difference_of_the_two_loo_scores():
 
 
 @few_draws
+@pytest.mark.examples
 def test_the_marmots_table_gets_birth_pulse():
     fit = mbt.fit(mbt.example("marmot"), **SHORT)
     assert isinstance(fit.life_cycle, mbt.BirthPulse) and fit.life_cycle.births == "start"

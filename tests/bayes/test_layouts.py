@@ -54,7 +54,7 @@ def backwards(array):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("kind", every_op(), ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize("kind", list(every_op()), ids=lambda kind: kind.__name__)
 def test_every_op_takes_strided_and_transposed_inputs_alone_and_in_batches(calls, kind, mode):
     op, values = calls[kind]
     # The rows of a batch differ, or reading across them would do no harm.

@@ -5,6 +5,7 @@ import pytest
 import mbt_bayes as mbt
 
 QUICK = {"seed": 1, "draws": 300, "progress": False}
+compiles = pytest.mark.examples
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +27,7 @@ def held(table, lower, upper):
     return table.observed.between(table[lower], table[upper]).mean()
 
 
+@compiles
 def test_the_observed_yearly_rates_are_those_of_the_long_table(past, rates):
     rows = past.fit.data.to_frame()
     newborn = rows[rows.age == 0].groupby("year").fate
@@ -37,6 +39,7 @@ def test_the_observed_yearly_rates_are_those_of_the_long_table(past, rates):
     assert breeding.tolist() == pytest.approx(adults.agg(lambda k: (k > 0).mean()))
 
 
+@compiles
 def test_a_fit_with_years_follows_each_and_allows_more_for_a_new_one(rates):
     assert held(rates, "lower", "upper") > 0.9
     assert held(rates, "new_lower", "new_upper") > 0.85
@@ -51,12 +54,14 @@ def test_a_fit_without_years_misses_too_many_of_them(lives):
     assert held(table[table.rate == "first-year survival"], "lower", "upper") < 0.8
 
 
+@compiles
 def test_the_plot_of_years_has_a_point_for_each_observed_rate(past, rates):
     axes = mbt.plot_years(past.fit)
     points = [ax.collections[-1].get_offsets() for ax in axes]
     np.testing.assert_allclose(np.vstack(points), rates[["year", "observed"]])
 
 
+@compiles
 def test_a_hindcast_sees_nothing_of_the_years_that_it_forecasts(lives, past):
     assert past.fit.data == lives.until(2014)
     assert past.fit.data.to_frame().year.max() == 2013
@@ -65,6 +70,7 @@ def test_a_hindcast_sees_nothing_of_the_years_that_it_forecasts(lives, past):
     assert table.inside.tolist() == table.observed.between(table.lower, table.upper).tolist()
 
 
+@compiles
 def test_a_hindcast_starts_from_the_females_alive_and_widens(past):
     table = past.table()
     assert table.inside.iloc[0]
@@ -74,12 +80,14 @@ def test_a_hindcast_starts_from_the_females_alive_and_widens(past):
     assert observed.get_ydata().tolist() == past.observed.tolist()
 
 
+@compiles
 def test_a_census_ten_times_the_lives_gives_a_forecast_ten_times_as_large(lives, past):
     census = (10 * lives.yearly.females).to_dict()
     larger = mbt.hindcast(lives, 2014, census=census, **QUICK).table()
     assert larger.estimate.iloc[0] == pytest.approx(10 * past.table().estimate.iloc[0], rel=0.05)
 
 
+@compiles
 def test_lives_that_hold_few_of_the_daughters_are_no_census(lives):
     some = lives[[max(life) > 0 or i % 2 == 0 for i, life in enumerate(lives)]]
     found = mbt.hindcast(some, 2014, **QUICK)
