@@ -72,7 +72,7 @@ class Study:
         return cls(name, options.full, options.out, options.keep, paths)
 
     def step(self, label: str, task: Callable[..., Result], *args: Any, **options: Any) -> Result:
-        """``task(*args, **options)``, unless it was kept. Its warnings are shown and counted."""
+        """``task(*args, **options)``, unless it was kept. Warnings are counted, and shown once."""
         call = repr((mbt.__version__, self.name, label, task.__name__, args, options))
         path = self.keep and self.keep / f"{hashlib.sha256(call.encode()).hexdigest()[:20]}.pkl"
         print(label, file=sys.stderr, flush=True)
@@ -88,8 +88,10 @@ class Study:
                 joblib.dump((result, messages), path.with_suffix(".part"))
                 path.with_suffix(".part").replace(path)
         for message in messages:
-            print(f"  warning: {message}", file=sys.stderr)
-            self._warnings[label, " ".join(message.split())] += 1
+            words = " ".join(message.split())
+            if all(words != shown for _, shown in self._warnings):
+                print(f"  warning: {message}", file=sys.stderr)
+            self._warnings[label, words] += 1
         return result
 
     def say(self, **phrases: object) -> None:

@@ -112,7 +112,8 @@ def main() -> None:
     fits = {"birth flow": fit_all(study, lives, choose_phases(study, lives))}
     fits["birth pulse"] = pulse.beside(study, fits["birth flow"])
     sources = {name: fit if study.full else fit.trees[::20] for name, fit in fits.items()}
-    pulse.founders(study, sources, lives)
+    varying = {"birth pulse with years": pulse.with_years(study, lives)} if study.full else {}
+    pulse.founders(study, sources | varying, lives)
     growth.report(study, sources, lives)
     study.finish()
 

@@ -35,6 +35,11 @@ def beside(study: Study, flow: mbt.Posterior) -> mbt.Posterior:
     return fit
 
 
+def with_years(study: Study, lives: mbt.LifeVectors) -> mbt.Posterior:
+    """The fit that the checks of both life cycles ask for."""
+    return study.step("Years", mbt.fit, lives, life_cycle=mbt.BirthPulse(years=True), **SEEDED)
+
+
 def founders(study: Study, sources: dict[str, Any], lives: mbt.LifeVectors) -> None:
     """The risk by the founders' age: within a horizon, since every family dies out at last."""
     options = {"founders": FOUNDERS, "horizon": YEARS, **SEEDED}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mbt_bayes.bayes.ranks import Judge, Law, Run, Tally, pooled_residuals, standardised
+from mbt_bayes.bayes.ranks import LEVEL, Judge, Law, Run, Tally, pooled_residuals, standardised
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.estimate.caveats import ALL_AGES, TOTALS, Caveat
 from mbt_bayes.estimate.life_cycle import LifeCycle
@@ -13,6 +13,7 @@ from mbt_bayes.estimate.tables import Data, observed_survival
 from mbt_bayes.numerics.arrays import Array
 
 _FEW = 20  # females at risk, below which the oldest classes are pooled
+_GLARING, _BAND_TAIL = 4.0, 0.025  # a pooled residual, and the level at which it is then judged
 _MOST_RUNS = 2  # of one curve that are named one by one
 _MATERIAL = 0.05  # a share of all deaths or births: a miss of this size reaches the totals
 _PULSE = 'Birth pulse can follow this: use life_cycle="birth-pulse" (--life-cycle birth-pulse).'
@@ -107,7 +108,10 @@ class Misfits:
             run._replace(stop=classes) if run.stop >= old and run.sign * residuals[0] > 0 else run
             for run in runs
         ]
-        oldest = Run(old, classes, self.judge.side(residuals))
+        # A few draws that follow the oldest can spread the replicates over a glaring miss. A right
+        # model almost never misses by so much, so the milder level adds few false alarms.
+        level = _BAND_TAIL if abs(residuals[0]) > _GLARING else LEVEL
+        oldest = Run(old, classes, self.judge.side(residuals, level))
         if oldest.sign:
             runs.append(oldest)
         earliest = min((run for run in runs if run.stop == classes), default=None)

@@ -16,7 +16,7 @@ from mbt_bayes.numerics.arrays import Array
 
 # A check makes at most 14 one-sided comparisons, which share a 5% chance of a false alarm.
 LEVEL = 0.05 / 14
-_CLOSE_CALL = 3 * LEVEL
+_CLOSE_CALL = 3  # times the level
 _MOST_CUTS = 40
 
 Law = Literal["binomial", "poisson", "normal"]
@@ -66,21 +66,21 @@ class Judge:
 
     close_call: bool = False
 
-    def too_high(self, values: Array) -> bool:
-        """Whether the first value is among the highest ``LEVEL`` of all."""
+    def too_high(self, values: Array, level: float = LEVEL) -> bool:
+        """Whether the first value is among the highest ``level`` of all."""
         replicates = values[1:][np.isfinite(values[1:])]
         if np.isnan(values[0]):
             return False
         beyond = int(np.sum(replicates >= values[0]))
-        if len(replicates) and beyond <= _CLOSE_CALL * len(replicates):
+        if len(replicates) and beyond <= _CLOSE_CALL * level * len(replicates):
             # To pass every replicate may be luck, unless it is by a good stretch of their tail.
             high, higher = np.quantile(replicates, [0.9, 0.99])
             self.close_call |= beyond > 0 or values[0] < higher + (higher - high)
-        return (beyond + 1) / (len(replicates) + 1) <= LEVEL
+        return (beyond + 1) / (len(replicates) + 1) <= level
 
-    def side(self, values: Array) -> int:
+    def side(self, values: Array, level: float = LEVEL) -> int:
         """+1 if the first value is too high, -1 if it is too low, and otherwise 0."""
-        return self.too_high(values) - self.too_high(-values)
+        return self.too_high(values, level) - self.too_high(-values, level)
 
     def runs(self, tally: Tally, law: Law, least_spread: float = 1.0) -> list[Run]:
         """The runs of adjoining cells in which the real data stand out, the clearest first.

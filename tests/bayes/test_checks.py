@@ -6,6 +6,7 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.bayes.checks import check_fit
+from mbt_bayes.bayes.misfits import Misfits
 from mbt_bayes.bayes.ranks import Judge, Tally
 from mbt_bayes.birth_pulse.trees import PulseTrees
 
@@ -47,6 +48,25 @@ def test_an_end_to_breeding_that_few_females_reach_is_flagged(idata_around):
     barren = mbt.LifeVectors([[*life[:old], *(min(k, 0) for k in life[old:])] for life in lives])
     assert f"fertility of the oldest females: from age {old}" in flags(idata_around, tree, barren)
     assert flags(idata_around, tree, lives) == ""
+
+
+def test_a_glaring_miss_of_the_oldest_is_flagged_although_a_few_draws_follow_them():
+    rng, females = np.random.default_rng(0), np.array([200.0] * 7 + [15, 6, 4])
+    rates = np.ones((1601, 10))
+    rates[1::100, 7:] = 0.05  # one draw in a hundred stops breeding
+    events = rng.poisson(rates * females).astype(float)
+    lives, cycle = mbt.LifeVectors([[0] * 10]), mbt.BirthFlow(1)
+
+    def labels(old_births):
+        events[0] = [*females[:7], *old_births]
+        tallies = {
+            "fertility": Tally(events, np.broadcast_to(females, events.shape)),
+            "dispersion": Tally(*np.ones((2, 1601, 1))),
+        }
+        return [flag.label for flag in Misfits(tallies, np.arange(11.0), lives, cycle, True).all()]
+
+    assert labels([4, 0, 0]) == ["fertility misfit from age 7"]
+    assert labels([9, 3, 2]) == []  # as rare among the replicates, but a smaller miss
 
 
 def test_a_table_that_the_fit_misses_is_flagged(idata_around):

@@ -61,7 +61,8 @@ def test_every_op_takes_strided_and_transposed_inputs_alone_and_in_batches(calls
     rows = [[v * k if v.dtype == float else v for v in values] for k in (1.0, 0.9, 0.8)]
     expected = [kind.entry_point(*map(np.array, row), *op._props()) for row in rows]
     expected = [result if isinstance(result, tuple) else (result,) for result in expected]
-    batch = [np.stack(column) for column in zip(*rows, strict=True)]
+    # The integers lay out the data, which a batch shares.
+    batch = [np.stack(c) if c[0].dtype == float else c[0] for c in zip(*rows, strict=True)]
     arguments = [*values, *batch]
     inputs = [pt.tensor(dtype=a.dtype, shape=(None,) * a.ndim) for a in arguments]
     alone = op(*inputs[: len(values)], return_list=True)
