@@ -47,7 +47,7 @@ class Rows(NamedTuple):
 
     def chosen(self, which: NDArray) -> Rows:
         """Some of the rows."""
-        return self._make(part[which] for part in self)
+        return Rows(*(part[which] for part in self))
 
 
 def counted_up(lengths: NDArray) -> tuple[Index, Index]:
