@@ -162,7 +162,7 @@ def find_modes(
             mode = _measured(density, peak, widths)
         if mode is not None:
             modes.append(mode)
-            precisions.append(np.linalg.inv(mode.covariance))
+            precisions.append(np.linalg.inv(mode.covariance).astype(float))
         elif not modes and len(rough) < _MOST_ROUGH:  # it is higher than every smooth peak
             rough.append(start)
     modes.sort(key=lambda mode: -mode.log_mass)

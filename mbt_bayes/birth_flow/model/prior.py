@@ -33,7 +33,7 @@ class RatePrior:
         """The prior that ``evidence.priors`` asks for, scaled from the data."""
         crude = Crude.of(evidence.data.to_rates())
         mean, covariance = log_normal(checked_priors(evidence.priors), crude, phases)
-        return RatePrior(mean, np.linalg.cholesky(covariance))
+        return RatePrior(mean, np.linalg.cholesky(covariance).astype(float))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Rates (count, rate)."""
@@ -46,7 +46,7 @@ class RatePrior:
 
     def start_at(self, theta: Array) -> dict[str, Array]:
         """The values of the model's free variables that give these rates."""
-        return {"z": np.linalg.solve(self.factor, np.log(theta) - self.mean)}
+        return {"z": np.linalg.solve(self.factor, np.log(theta) - self.mean).astype(float)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,8 @@ class SoftenedPrior(RatePrior):
         offset = data_input("prior_offset", self.mean - np.log(self.knees))
         x = offset + _times("prior_factor", self.factor, pm.Flat(_SOFTENED, dims="rate"))
         over_knee = pt.softplus(x)
-        z = _times("prior_inverse", np.linalg.inv(self.factor), pt.log(over_knee) - offset)
+        inverse = np.linalg.inv(self.factor).astype(float)
+        z = _times("prior_inverse", inverse, pt.log(over_knee) - offset)
         pm.Deterministic("z", z, dims="rate")
         log_jacobian = -pt.softplus(-x) - pt.log(over_knee)
         pm.Potential("prior", (pm.logp(pm.Normal.dist(), z) + log_jacobian).sum())
@@ -72,4 +73,4 @@ class SoftenedPrior(RatePrior):
     def start_at(self, theta: Array) -> dict[str, Array]:
         over_knee = theta / self.knees
         x = np.log(self.knees) + over_knee + np.log(-np.expm1(-over_knee))
-        return {_SOFTENED: np.linalg.solve(self.factor, x - self.mean)}
+        return {_SOFTENED: np.linalg.solve(self.factor, x - self.mean).astype(float)}

@@ -46,7 +46,7 @@ class Stage:
         rates = linked(NUMPY, self.layout, self.endless.symbols, values)
         symbol, counts, dies = self._live(values, rates, self._ages(rates, rng), rng)
         # She is dead from the class after the one in which she dies.
-        dead = np.cumsum(dies, axis=1) - dies > 0
+        dead = np.cumsum(dies, axis=1) > dies
         closing = dead & ~np.roll(dead, 1, axis=1)
         closing[:, 1] = dead[:, 1]
         if self.surveys is None:
@@ -125,7 +125,7 @@ class Stage:
 def _surveys_had_she_lived(lives: LifeVectors) -> NDArray[np.int8]:
     """SEEN at her entry, and then MISSED wherever she would have been looked for."""
     assert lives.sightings is not None
-    surveys = np.full(as_matrix(lives).shape, OUTSIDE, np.int8)
+    surveys: NDArray[np.int8] = np.full(as_matrix(lives).shape, OUTSIDE, np.int8)
     surveys[lives._owner, lives._position] = np.minimum(lives.sightings, MISSED)
     surveys[np.arange(len(lives)), lives._entry_class] = SEEN
     # For those found dead, the study would have gone on.

@@ -19,7 +19,7 @@ from mbt_bayes.birth_pulse.design.table import Observed
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.data.lives import SEEN, UNSURVEYED, LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.arrays import Array, totals_by
 
 _STILL_ALIVE = 0.25  # a rough chance of each further class in which she is alive and not seen
 TABLE_DEVIATION = 0.1  # a rough size, on the log scale, of a table's departures from a smooth curve
@@ -55,8 +55,8 @@ def samples_of_lives(
     def sample(name: str, used: NDArray[np.bool_], each: Array, crude: float) -> Sample:
         used = used & (rows.age_class <= layout.oldest)
         cells, index = cells_of(lives, rows.chosen(used), layout, variables_of(formulas[name]))
-        animals = np.bincount(index, weights[used])
-        return Sample(cells, animals, np.bincount(index, (weights * each)[used]), crude)
+        animals = totals_by(index, weights[used])
+        return Sample(cells, animals, totals_by(index, (weights * each)[used]), crude)
 
     def share(event: NDArray[np.bool_], used: NDArray[np.bool_]) -> tuple[Array, float]:
         """The share of rows with the event: at each row's age, and at all ages."""

@@ -24,7 +24,7 @@ from mbt_bayes.estimate.life_cycle import Evidence
 from mbt_bayes.graph.compat import pm
 from mbt_bayes.graph.forward_pass import ForwardPass
 from mbt_bayes.graph.inputs import data_input, prior_input
-from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.arrays import Array, totals_by
 from mbt_bayes.tree.lives import as_matrix, life_labels, windows_of
 
 NOT_SEEN = -4  # in a matrix of lives: she was looked for and missed
@@ -71,8 +71,8 @@ def _year_information(lives: Spelled, data: LifeVectors, years: int) -> Array:
         deaths = 0.5 * (data._position == data._last_alive[data._owner])[rows.source]
     counted = 0.15 * (rows.young >= 0) * lives.symbols.fertile[lives.symbol]
     size = 3 * years + 1
-    totals = np.bincount(shift["mortality"][lives.symbol], once * deaths, size)
-    totals += np.bincount(shift["breeding"][lives.symbol], once * counted, size)
+    totals = totals_by(shift["mortality"][lives.symbol], once * deaths, size)
+    totals += totals_by(shift["breeding"][lives.symbol], once * counted, size)
     return totals[:-1].reshape(3, -1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mbt_bayes.data.limits import MAX_CLASSES
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.numerics.arrays import Array, totals_by
 from mbt_bayes.tree.dynamics import Dynamics, Families, Lasting, Runs
 from mbt_bayes.tree.scenario import Change, Scenario
 from mbt_bayes.tree.stepped import extinction, growth
@@ -40,7 +40,8 @@ def factors_of(changes: Sequence[Change], step: float, classes: int) -> Factors:
         inside = (starts >= first) & (starts < last)
         hazard[inside] *= change.mortality
         fertility[inside] *= change.fertility
-    return Factors(*(np.bincount(starts.astype(np.intp), part) for part in (hazard, fertility)))
+    which = starts.astype(np.intp)
+    return Factors(totals_by(which, hazard), totals_by(which, fertility))
 
 
 def follow(

@@ -153,7 +153,7 @@ class Table:
         """Fault rows whose cells may have slipped into the wrong columns."""
         short = (self.lengths < self.span) & bool(self.separator) & (not ragged)
         beyond = self.codes[:, self.span : len(self.header) - len(self.joined)]
-        bad = beyond.any(axis=1) & bool(self.separator)
+        bad = (np.count_nonzero(beyond, axis=1) > 0) & bool(self.separator)
         if self.separator == " ":
             bad |= short
         elif short.any():
