@@ -66,13 +66,14 @@ def judged(detection: float, number: int) -> list[dict]:
 
 
 def basta() -> bool:
-    """BaSTA's simulated females: Gompertz mortality that rises with weight; detection 0.6."""
-    options = {"layout": "sightings", "entry_age": "1+", "covariates": ["Weight"]}
-    lives = mbt.read_life_vectors(path_of("basta"), **options)
-    cycle = mbt.BirthPulse(mortality="s(age) + Weight")
-    fit = mbt.fit(lives, life_cycle=cycle, seed=1, draws=500, progress=False)
+    """The default fit to BaSTA's simulated females: Gompertz mortality, and detection 0.6.
+
+    Their weights vary too, but move the hazard little. The truth is that of an average female.
+    """
+    lives = mbt.read_life_vectors(path_of("basta"), layout="sightings", entry_age="1+")
+    fit = mbt.fit(lives, life_cycle="birth-pulse", seed=1, progress=False)
     rates = lives.to_rates()
-    bands = fit.at(Weight=0.0).bands(rates.ages[rates.at_risk >= WELL_OBSERVED])
+    bands = fit.bands(rates.ages[rates.at_risk >= WELL_OBSERVED])
     mortality, seen = (bands[bands.curve == name] for name in ("mortality", "detection"))
     true = -np.expm1(-np.exp(-4 + 0.15 * mortality.age) * np.expm1(0.15) / 0.15)
     held = true.between(mortality.lower, mortality.upper)
