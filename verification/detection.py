@@ -16,6 +16,7 @@ from verification.seasonal import SPECIES, covered, fit_pulse, within_nominal
 
 DATASETS, DETECTIONS, OCCASIONS, MARKED, CAUGHT = 30, (0.4, 0.8), 10, 200, 100
 ANIMAL, LONG_AGO = SPECIES["Siler"], 25
+BASTA_YEARS = 20
 JUDGED = ["mortality", "fertility", "R0"]
 
 
@@ -65,7 +66,7 @@ def judged(detection: float, number: int) -> list[dict]:
     return rows
 
 
-def basta() -> bool:
+def basta() -> dict[str, Verdict]:
     """The default fit to BaSTA's simulated females: Gompertz mortality, and detection 0.6.
 
     Their weights vary too, but move the hazard little. The truth is that of an average female.
@@ -73,14 +74,22 @@ def basta() -> bool:
     lives = mbt.read_life_vectors(path_of("basta"), layout="sightings", entry_age="1+")
     fit = mbt.fit(lives, life_cycle="birth-pulse", seed=1, progress=False)
     rates = lives.to_rates()
-    bands = fit.bands(rates.ages[rates.at_risk >= WELL_OBSERVED])
-    mortality, seen = (bands[bands.curve == name] for name in ("mortality", "detection"))
-    true = -np.expm1(-np.exp(-4 + 0.15 * mortality.age) * np.expm1(0.15) / 0.15)
+    bands = fit.bands(np.arange(BASTA_YEARS))
+    mortality, seen = (bands[bands.curve == n].set_index("age") for n in ("mortality", "detection"))
+    ages = mortality.index.to_series()
+    true = -np.expm1(-np.exp(-4 + 0.15 * ages) * np.expm1(0.15) / 0.15)
     held = true.between(mortality.lower, mortality.upper)
-    show("BaSTA's females", mortality.assign(true=true, held=held).set_index("age").iloc[:, 1:])
-    _, _, estimate, lower, upper = seen.iloc[0]
-    print(f"Detection {estimate:.3f} ({lower:.3f} to {upper:.3f}); converged: {fit.converged}")
-    return bool(fit.converged and held.mean() > 0.5 and lower <= 0.6 <= upper)
+    well = ages.isin(rates.ages[rates.at_risk >= WELL_OBSERVED])
+    table = mortality.drop(columns="curve").assign(true=true, held=held, well_observed=well)
+    show("BaSTA's females", table)
+    _, estimate, lower, upper = seen.iloc[0]
+    print(f"Detection {estimate:.3f} ({lower:.3f} to {upper:.3f})")
+    return {
+        "BaSTA: the fit converges": fit.converged,
+        "BaSTA: detection's band holds 0.6": lower <= 0.6 <= upper,
+        "BaSTA: mortality's band holds the truth at most ages": held.mean() > 0.5,
+        "BaSTA: and at most well-observed ages": held[well].mean() > 0.5,
+    }
 
 
 def verify(run: Runner) -> Verdict:
@@ -93,5 +102,5 @@ def verify(run: Runner) -> Verdict:
     covers = within_nominal(
         cells[JUDGED].mean().loc[["sightings"]], errors.loc[["sightings"]], DATASETS
     )
-    recovered = basta() if available("basta") else None
-    return judge({"coverage is 92% to 98%": covers, "BaSTA's truth is recovered": recovered})
+    recovered = basta() if available("basta") else {"BaSTA's truth is recovered": None}
+    return judge({"coverage is 92% to 98%": covers} | recovered)
