@@ -135,8 +135,11 @@ class Misfits:
     def _rates(self, name: str, classes: slice) -> tuple[float, float]:
         """The fitted and the observed rate, pooled over some classes."""
         tally = self.tallies[name]
-        trials = tally.trials[0, classes].sum()
-        return tally.expected[0, classes].sum() / trials, tally.events[0, classes].sum() / trials
+        fitted, seen, trials = (part[0, classes] for part in (tally.expected, *tally))
+        if isinstance(self.data, LifeVectors):
+            return fitted.sum() / trials.sum(), seen.sum() / trials.sum()
+        held = trials > 0  # a table's trials are precisions, so its classes count alike
+        return np.mean(fitted[held] / trials[held]), np.mean(seen[held] / trials[held])
 
     def _sharp_onset(self, onset: int, stop: int) -> Caveat:
         before, _ = self._rates("fertility", slice(onset))

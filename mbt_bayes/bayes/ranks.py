@@ -90,14 +90,15 @@ class Judge:
         starts, stops = _candidate_runs(tally.events.shape[1])
         residuals = pooled_residuals(tally, law, starts, stops)
         scores = standardised(residuals, least_spread)
+        # The residual places a run's ends better than its score, whose scale is noisy.
+        clarity = _evenly_pooled(tally, starts, stops) if law == "normal" else residuals[0]
         found: list[tuple[float, Run]] = []
         for sign in (1, -1):
             worst = np.max(sign * scores, axis=1)
             if self.too_high(worst):
                 bar = min(np.quantile(worst[1:], 1 - LEVEL, method="higher"), worst[0])
                 for i in np.flatnonzero(sign * scores[0] >= bar):
-                    # The residual places a run's ends better than its score, whose scale is noisy.
-                    found.append((abs(residuals[0, i]), Run(int(starts[i]), int(stops[i]), sign)))
+                    found.append((sign * clarity[i], Run(int(starts[i]), int(stops[i]), sign)))
         return list(_apart(run for _, run in sorted(found, reverse=True)))
 
 
@@ -141,6 +142,16 @@ def pooled_residuals(tally: Tally, law: Law, starts: NDArray, stops: NDArray) ->
     if law == "binomial":
         total += deviance(trials - events, trials - expected)
     return np.sign(events - expected) * np.sqrt(np.maximum(total, 0))
+
+
+def _evenly_pooled(tally: Tally, starts: NDArray, stops: NDArray) -> Array:
+    """The real table's residual for each run, with every cell counting once.
+
+    Weighted by precision, one exact rate would stretch its miss over ages that fit.
+    """
+    cells = np.arange(tally.events.shape[1])
+    running = np.cumsum(np.append(0, pooled_residuals(tally, "normal", cells, cells + 1)[0]))
+    return (running[stops] - running[starts]) / np.sqrt(stops - starts)
 
 
 def standardised(residuals: Array, least_spread: float = 1.0) -> Array:

@@ -75,6 +75,22 @@ def test_a_table_that_the_fit_misses_is_flagged(idata_around):
     assert flags(idata_around, TREE, LIVES.to_rates()) == ""
 
 
+def test_an_exact_rate_in_a_table_does_not_stretch_a_miss_over_ages_that_fit():
+    tree, ages = mbt.MBT([3.0], [0.0, 1.0], [0.2, 0.2]), np.arange(12.0)
+    fitted = tree.fertility(ages)
+    table = mbt.GlobalRates(
+        ages,
+        mortality=tree.mortality(ages),
+        fertility=np.where(ages >= 9, 0, fitted - 0.1 * (ages == 0)),
+        mortality_se=np.full(12, 0.02),
+        fertility_se=np.where(ages == 0, 0.01, 0.2),
+    )
+    draws = mbt.MBT(tree.gamma, tree.lam, [tree.mu, tree.mu])
+    young, old = check_fit(draws, table, mbt.BirthFlow(2), 0).flags
+    assert (young.label, old.label) == ("fertility misfit at age 0", "fertility misfit from age 9")
+    assert "for 0 observed" in old
+
+
 def test_one_wild_replicate_does_not_hide_a_misfit():
     replicates = np.append(np.random.default_rng(0).normal(1, 0.05, 399), 1e6)
     assert Judge().side(np.append(0.65, replicates)) == -1
