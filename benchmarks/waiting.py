@@ -11,10 +11,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.timing import Finished, command, python
-from verification.common import available, path_of
+from verification.common import PUBLISHED, available, dataset, path_of
 
 IMPORTS = "import pymc, nutpie, arviz, matplotlib.pyplot"
 ROUNDS = 3
@@ -55,18 +56,25 @@ def empty_caches(folder: Path) -> dict[str, str]:
     return {"NUMBA_CACHE_DIR": str(folder / "numba"), "PYTENSOR_FLAGS": flags.lstrip(",")}
 
 
-def warm(data: object, folder: Path) -> None:
+def with_fewer_lives(name: str, folder: Path) -> Path:
+    """A file of three quarters of the lives, whose posterior is about as hard to sample."""
+    lives, path = dataset(name), folder / "fewer.csv"
+    lives[np.arange(len(lives)) % 4 > 0].to_frame().to_csv(path, index=False)
+    return path
+
+
+def warm(data: object, fewer: Path, folder: Path) -> None:
     fit = partial(command, "fit", "--seed=1", f"--out={folder / 'out'}")
     caches = empty_caches(folder / "caches")
     first = fit(data, "--phases=4", **caches)
     # These data are new to the caches, so any compiling that depends on their size would show.
-    other = fit("example2", "--phases=4", **caches)
+    other = fit(fewer, "--phases=4", **caches)
     for name, run in {"the first run": first, "then other data": other}.items():
         compiled = "compiles" if "Compiling" in run.messages else "compiles nothing"
         print(f"4 phases, {name}: {run.seconds:.1f} s; it {compiled}.")
     cases = {  # the arguments, and the greatest ratio that is aimed at
         "4 phases": ((data, "--phases=4"), 2.2),
-        "4 phases, data of another size": (("example2", "--phases=4"), 2.2),
+        "4 phases, data of another size": ((fewer, "--phases=4"), 2.2),
         "birth pulse": ((data, "--life-cycle=birth-pulse"), 3.0),
         "auto": ((data, "--life-cycle=auto"), 10.0),
     }
@@ -95,8 +103,10 @@ def measure() -> None:
     if baseline and not Path(baseline, "mbt_bayes", "__init__.py").is_file():
         raise SystemExit(f"MBT_BAYES_BASELINE is {baseline}, which holds no package mbt_bayes.")
     print(f"mbt-bayes --help: {min(command('--help').seconds for _ in range(5)):.2f} s")
-    data = path_of("squirrels") if available("squirrels") else "robin-like"
-    with tempfile.TemporaryDirectory() as name:
-        warm(data, Path(name))
+    name = "squirrels" if available("squirrels") else "robin-like"
+    data = path_of(name) if name in PUBLISHED else name
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        warm(data, with_fewer_lives(name, folder), folder)
         if baseline:
-            side_by_side(data, Path(baseline).resolve(), Path(name))
+            side_by_side(data, Path(baseline).resolve(), folder)
