@@ -4,23 +4,14 @@ Numba's own cache does not serve here. It judges a function by its own file alon
 on running an old copy of a callee from another file. And it numbers its files in an index that has
 no lock, so two processes that fill it at once can pair one's signature with the other's code.
 
-Here each compiled version is one file, named after all that decides its contents: the source, the
-argument types, the libraries and the processor. A file appears whole, by a rename, so no lock is
-needed, on a network drive either. One that is missing or damaged is compiled again. The files lie
-in the user's cache, so an installation may be read-only, and installations of one source share
-them.
+Here each compiled version is one file of ``numerics.cache``, named after the source, the argument
+types, the libraries and the processor.
 """
 
-import hashlib
-import os
 import pickle
 import re
 import sys
-import tempfile
-import time
-import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,8 +23,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-KEPT_UNUSED_SECONDS = 90 * 24 * 3600
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
+from mbt_bayes.numerics.cache import cache_root, digest, fetch, keep
+
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -43,10 +34,6 @@ _OPTIONS = {
     "fastmath": False,
     "_nrt": True,
 }
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 @cache
@@ -63,50 +50,7 @@ def fingerprint(module: str) -> str:
         for name in imported
         if ".numerics." in name or f"from {__name__} import" in _source(name)
     ]
-    return _digest(numba.__version__, _source(module), *map(fingerprint, compiled))
-
-
-@cache
-def cache_root() -> Path | None:
-    """The folder for compiled code, or None if it cannot be written."""
-    try:
-        base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        root = Path(base) / "mbt_bayes"
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except (OSError, RuntimeError):
-        return None
-    return root
-
-
-def _write_whole(path: Path, contents: bytes) -> None:
-    """Write a file and its checksum, so that a reader finds all of it or none."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"partial-{uuid.uuid4().hex}")
-    try:
-        partial.write_bytes(hashlib.sha256(contents).digest() + contents)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _read_whole(path: Path) -> bytes | None:
-    """What ``_write_whole`` wrote, or None if the file is missing or damaged."""
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    checksum, contents = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-    return contents if hashlib.sha256(contents).digest() == checksum else None
-
-
-@cache
-def _prune(folder: Path) -> None:
-    """Delete the files long unused, once in a process. At worst one is compiled again."""
-    for path in folder.iterdir():
-        with suppress(OSError):  # another process may be pruning too
-            if path.stat().st_mtime < time.time() - KEPT_UNUSED_SECONDS:
-                path.unlink()
+    return digest(numba.__version__, _source(module), *map(fingerprint, compiled))
 
 
 class _KernelCache(NullCache):
@@ -120,20 +64,17 @@ class _KernelCache(NullCache):
         libraries = (sys.implementation.cache_tag, np.__version__, llvmlite.__version__)
         settings = (numba.config.BOUNDSCHECK, int(numba.config.OPT))
         processor = context.codegen().magic_tuple()
-        digest = _digest(self.source, libraries, settings, processor, signature)
-        return self.folder / f"{self.name}-{digest}"
+        version = digest(self.source, libraries, settings, processor, signature)
+        return self.folder / f"{self.name}-{version}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The stored version for these argument types, or None."""
         context.refresh()
-        path = self._path(signature, context)
-        if (contents := _read_whole(path)) is None:
+        if (contents := fetch(self._path(signature, context))) is None:
             return None
         stored_signature, parts = pickle.loads(contents)
         if stored_signature != signature:  # two types can print alike
             return None
-        with suppress(OSError):
-            os.utime(path)  # marks it as in use, for _prune
         return CompileResult._rebuild(context, *parts)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -141,9 +82,7 @@ class _KernelCache(NullCache):
         if compiled.library.has_dynamic_globals:
             return
         contents = dumps((signature, compiled._reduce()))
-        with suppress(OSError):  # a full disk costs the next run a compilation, and no more
-            _write_whole(self._path(signature, compiled.target_context), contents)
-            _prune(self.folder)
+        keep(self._path(signature, compiled.target_context), contents)
 
 
 def jit(function: Callable[..., Any], **options: Any) -> Any:

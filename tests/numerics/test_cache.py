@@ -40,7 +40,8 @@ class Installation:
     def __init__(self, site, cache):
         self.site, self.cache, self.folder = site, cache, site / "mbt_bayes" / "numerics"
         self.folder.mkdir(parents=True)
-        shutil.copy(Path(mbt_bayes.__file__).parent / "numerics" / "jit.py", self.folder)
+        for name in ("jit.py", "cache.py"):
+            shutil.copy(Path(mbt_bayes.__file__).parent / "numerics" / name, self.folder)
         (self.folder.parent / "__init__.py").touch()
         (self.folder / "outer.py").write_text(HEADER + CALLER)
         self.set_callee(3)
