@@ -1,7 +1,7 @@
 """A PyTensor scalar and its gradient as one Numba function, compiled once for each form of graph.
 
-Every shared variable becomes an argument. The data are then no part of the compiled code, which
-PyTensor finds again in its disk cache, and which this process keeps for the next graph of the form.
+Every shared variable becomes an argument. The data are then no part of the compiled code, which is
+kept, in this process and on disk, for the next graph of the form.
 """
 
 import threading
@@ -9,6 +9,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile.sharedvalue import SharedVariable
@@ -18,6 +19,7 @@ from pytensor.graph.traversal import graph_inputs, toposort
 
 from mbt_bayes.errors import DataError
 from mbt_bayes.graph.compat import pm
+from mbt_bayes.graph.kept import kept_function
 
 # PyTensor changes global settings while it rewrites a graph, so threads must take turns.
 GRAPH_LOCK = threading.RLock()
@@ -42,9 +44,11 @@ def compile_loss(scalar: Any, variables: Sequence[Any], shapes: Sequence[tuple])
                 "of dense arrays: no minibatches, simulators or sparse pm.Data. Use pm.sample."
             )
     form = _form(scalar, [*variables, *shared])
-    with GRAPH_LOCK:
+    # Under fastmath, new code and cached code round differently, and so would a seed's draws.
+    with GRAPH_LOCK, pytensor.config.change_flags(numba__fastmath=False):
         if form not in _compiled:
-            _compiled[form] = _compile(scalar, variables, shared)
+            function = kept_function(form, lambda: _compile(scalar, variables, shared))
+            _compiled[form] = function.vm.jit_fn
     sizes = np.array([size for shape in shapes for size in shape], np.int64)
     arguments = (*(np.asarray(leaf.get_value()) for leaf in shared), sizes)
     return CompiledLoss(_compiled[form], arguments, tuple(leaf.name for leaf in shared))
@@ -95,5 +99,4 @@ def _compile(scalar: Any, variables: Sequence[Any], shared: Sequence[Any]) -> An
         replacements[variable] = variable.type.filter_variable(piece.astype(variable.dtype))
     outputs = graph_replace([loss, gradient], replacements, strict=False)
     with pm.Model(model=None):  # whose default is that a parameter out of bounds gives -inf
-        function = pm.pytensorf.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
-    return function.vm.jit_fn
+        return pm.pytensorf.compile(inputs, outputs, mode="NUMBA", on_unused_input="ignore")

@@ -30,7 +30,7 @@ def dimension(name: str, labels: Any) -> str:
     return name
 
 
-def partly_centred(name: str, sd: Any, information: Any, dims: Any, mean: Any = 0.0) -> Any:
+def partly_centred(name: str, sd: Any, information: Any, dims: Any, mean: Any = None) -> Any:
     """Standard normals z, for effects ``mean + sd z`` of which the data have this much precision.
 
     Sampled as they are, effects that the data do not pin down form a funnel with an uncertain
@@ -39,7 +39,8 @@ def partly_centred(name: str, sd: Any, information: Any, dims: Any, mean: Any = 
     sd / sqrt(1 + information sd^2), each effect is nearly independent of both.
     """
     stretch = pt.sqrt(1 + information * sd**2)
-    centre = mean * information * sd / stretch
+    # PyTensor 2 rewrites a product with 0 differently from run to run, and then compiles it again.
+    centre = 0.0 if mean is None else mean * information * sd / stretch
     return (pm.Normal(name, centre, stretch, dims=dims) - centre) / stretch
 
 
@@ -121,6 +122,7 @@ def _year_effects(layout: Layout, information: Array, width: float) -> Any:
     for i, name in enumerate(SHIFTED):  # each effect, given those before it
         mean = sum(factor[i][j] * z for j, z in enumerate(standard))
         known = prior_input(f"{name}_information", information[i])
-        standard.append(partly_centred(f"{name}_year_z", factor[i][i], known, years, mean))
+        given = mean if standard else None
+        standard.append(partly_centred(f"{name}_year_z", factor[i][i], known, years, given))
         effects.append(mean + factor[i][i] * standard[i])
     return pm.Deterministic("year_effect", pt.stack(effects), dims=("shifted", years))
