@@ -102,6 +102,10 @@ class Bootstrap(Estimate):
     def _evidence(self) -> Evidence:
         return self.fit._evidence
 
+    @property
+    def _has_prior(self) -> bool:
+        return self.fit._has_prior
+
     def _own_caveats(self) -> tuple[Caveat, ...]:
         found = self.fit._tree_caveats()
         if self.failures or self.unconverged:

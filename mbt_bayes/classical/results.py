@@ -76,6 +76,10 @@ class PointFit(Estimate):
     def _evidence(self) -> Evidence:
         return self._estimator.evidence(self.data)
 
+    @property
+    def _has_prior(self) -> bool:
+        return self._estimator.has_prior
+
     def _details(self) -> str:
         return f"best value reached by {self.starts_at_best} of {self.starts} starts"
 

@@ -280,7 +280,12 @@ class Estimate:
     def _shared_caveats(self) -> tuple[Caveat, ...]:
         """Those of the data and of the life cycle, which any method of fitting would have."""
         evidence = self._evidence
-        return data_caveats(self.trees, evidence) + self.life_cycle.caveats(self.trees, evidence)
+        of_data = data_caveats(self.trees, evidence, self._has_prior)
+        return of_data + self.life_cycle.caveats(self.trees, evidence)
+
+    @property
+    def _has_prior(self) -> bool:
+        return True
 
     @property
     def _evidence(self) -> Evidence:

@@ -31,11 +31,11 @@ _WHOLE_LIFE = TOTALS | {"projection"}
 _READ_AS_LOST = "lives end as lost"  # in the reader's note
 
 
-def data_caveats(trees: Trees, evidence: Evidence) -> tuple[Caveat, ...]:
+def data_caveats(trees: Trees, evidence: Evidence, has_prior: bool = True) -> tuple[Caveat, ...]:
     """Those that follow from how little was seen, and at which ages."""
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
     return (
-        *_too_few(evidence.data, trees._breeds),
+        *_too_few(evidence.data, trees._breeds, has_prior),
         *_mostly_lost(evidence.data),
         *_young_ages(some, evidence),
         *_extrapolated_totals(some, evidence),
@@ -52,29 +52,30 @@ def _events(rate: np.ndarray, at_risk: np.ndarray) -> float:
     return float(np.ceil(np.nan_to_num(rate * at_risk, nan=np.inf)[happened].sum() - 1e-6)) + 0.0
 
 
-def _too_few(data: Data, breeds: bool) -> Iterator[Caveat]:
+def _too_few(data: Data, breeds: bool, has_prior: bool) -> Iterator[Caveat]:
     rates = data.to_rates()
     females = len(data) if isinstance(data, LifeVectors) else np.nanmax([0, *rates.at_risk])
-    events = list(_too_few_events(rates, breeds))
+    events = list(_too_few_events(rates, breeds, "the prior" if has_prior else "chance"))
     if not 0 < females < FEW:
         yield from events
         return
     held = _counted(females, "female")
+    decides = "the prior and chance decide" if has_prior else "chance decides"
     text = (
-        f"The data hold {held}, so the prior and chance decide every answer. Follow more "
-        "animals, or bring in a related population's data."
+        f"The data hold {held}, so {decides} every answer. Follow more animals, or bring in a "
+        "related population's data."
     )
     yield Caveat(text, held, ANSWERS, severe=females < FEW / 2)
     yield from (caveat for caveat in events if caveat.label.startswith("no "))
 
 
-def _too_few_events(rates: GlobalRates, breeds: bool) -> Iterator[Caveat]:
+def _too_few_events(rates: GlobalRates, breeds: bool, decider: str) -> Iterator[Caveat]:
     dying = np.where(np.isinf(rates.widths), rates.open_rate > 0, rates.mortality)
     counts = [("death", "mortality", _events(dying, rates.at_risk), {"life_expectancy"})]
     if breeds and np.isnan(rates.fertility).all():
         text = (
             "The data hold no births, since no young were counted, so fertility, R0, growth and "
-            "every risk come from the prior alone. Read only mortality, survival and life "
+            f"every risk come from {decider} alone. Read only mortality, survival and life "
             'expectancy; life_cycle="birth-pulse" gives just those.'
         )
         yield Caveat(text, "no counts of young", _WHOLE_LIFE | {"fertility"}, severe=True)
@@ -86,7 +87,7 @@ def _too_few_events(rates: GlobalRates, breeds: bool) -> Iterator[Caveat]:
             held = _counted(number, event)
             totals = "R0, growth and every risk" if breeds else "life expectancy"
             text = (
-                f"The data hold {held}, so the prior {'largely ' * (number > 0)}decides the "
+                f"The data hold {held}, so {decider} {'largely ' * (number > 0)}decides the "
                 f"{curve} curve, and with it {totals}. Follow the animals for longer, or add more "
                 "of them."
             )
@@ -162,9 +163,10 @@ def _break_even(trees: Trees, rates: GlobalRates, first: int) -> str:
 def _in_words(rates: GlobalRates, unseen: Mask) -> str:
     """The ages of these classes, and those beyond the data."""
     spans = spans_of(rates, unseen)
-    words = [f"from {a:g}" if np.isinf(b) else f"{a:g} to {b:g}" for a, b in spans]
-    listed = " and ".join(words) if len(words) < 4 else f"{words[0]}, {words[-1]} and others"
-    return f"{listed} {rates.time_unit}"
+    words = [f"{a:g} or more" if np.isinf(b) else f"{a:g} to {b:g}" for a, b in spans]
+    if len(words) < 4:
+        return f"{' and '.join(words)} {rates.time_unit}"
+    return f"{words[0]} and {words[-1]} {rates.time_unit}, and others"
 
 
 def _extrapolated_totals(trees: Trees, evidence: Evidence) -> Iterator[Caveat]:

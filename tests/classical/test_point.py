@@ -146,6 +146,14 @@ def test_a_fit_without_deaths_says_that_it_cannot_be_trusted():
         assert "no deaths at old ages" in mbt.project(fit, mbt.Scenario({0: 1})).caveat
 
 
+@pytest.mark.filterwarnings("ignore::mbt_bayes.DataWarning")
+@pytest.mark.parametrize(("method", "blamed"), [(mbt.fit_mle, False), (mbt.fit_map, True)])
+def test_with_few_data_the_prior_is_blamed_only_if_there_is_one(method, blamed):
+    fit = method(mbt.LifeVectors([[1, 0, -1], [2, -1], [0, 1, 1, -1]]), 1, seed=1, progress=False)
+    (caveat,) = (caveat for caveat in fit.caveats if caveat.label == "only 3 females")
+    assert ("prior" in caveat) == blamed
+
+
 def test_without_phases_the_mle_takes_the_lowest_aic_and_says_so():
     lives = mbt.MBT([0.7], [0.1, 3.0], [0.7, 0.2]).simulate(300, 6, seed=1)
     fit = mbt.fit_mle(lives, life_cycle="birth-flow", starts=2, **QUIET)
