@@ -86,16 +86,22 @@ def warm(data: object, fewer: Path, folder: Path) -> None:
     print(table.round(2).to_string(na_rep=""))
 
 
+def one_version(data: object, source: Path, folder: Path) -> dict[str, float]:
+    environment = empty_caches(folder) | {"PYTHONPATH": str(source)}
+    fit = partial(command, "fit", data, "--phases=4", "--seed=1", f"--out={folder}", **environment)
+    waits = {"first run (s)": fit().seconds, "warm run (s)": fit().seconds}
+    return waits | json.loads(python(PROBE, **environment).messages.splitlines()[-1])
+
+
 def side_by_side(data: object, baseline: Path, folder: Path) -> None:
-    columns = {}
-    for name, source in {"baseline": baseline, "this version": ROOT}.items():
-        environment = empty_caches(folder / name.replace(" ", "_")) | {"PYTHONPATH": str(source)}
-        arguments = data, "--phases=4", "--seed=1", f"--out={folder / 'out'}"
-        fit = partial(command, "fit", *arguments, **environment)
-        waits = {"first run (s)": fit().seconds, "warm run (s)": fit().seconds}
-        columns[name] = waits | json.loads(python(PROBE, **environment).messages.splitlines()[-1])
-    table = pd.DataFrame(columns)
-    print(table.assign(ratio=table["this version"] / table["baseline"]).round(2).to_string())
+    """Medians of several rounds, each from empty caches. The versions take turns."""
+    rounds = {
+        (name, turn): one_version(data, source, folder / f"{name}{turn}")
+        for turn in range(ROUNDS)
+        for name, source in {"baseline": baseline, "current": ROOT}.items()
+    }
+    table = pd.DataFrame(rounds).T.groupby(level=0).median().T
+    print(table.assign(ratio=table.current / table.baseline).round(2).to_string())
 
 
 def measure() -> None:
