@@ -139,7 +139,7 @@ class Misfits:
         if isinstance(self.data, LifeVectors):
             return fitted.sum() / trials.sum(), seen.sum() / trials.sum()
         held = trials > 0  # a table's trials are precisions, so its classes count alike
-        return np.mean(fitted[held] / trials[held]), np.mean(seen[held] / trials[held])
+        return (fitted[held] / trials[held]).mean(), (seen[held] / trials[held]).mean()
 
     def _sharp_onset(self, onset: int, stop: int) -> Caveat:
         before, _ = self._rates("fertility", slice(onset))
