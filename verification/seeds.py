@@ -23,7 +23,7 @@ from verification.common import (
 
 SEEDS = range(1, 6)
 CASES = [
-    *[("example1", 3), ("example2", 4), ("example3", 4), ("squirrels", 4)],
+    *[("example1", 3), ("example2", 4), ("example3", 4), ("squirrels", 4), ("marmot", 4)],
     *[(name, 8) for name in ("example1", "example2", "example3", "robin-like")],
     *[(name, 8) for name in ("squirrels", "whales", "sparrows")],
 ]
