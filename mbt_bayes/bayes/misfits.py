@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mbt_bayes.bayes.ranks import LEVEL, Judge, Law, Run, Tally, pooled_residuals, standardised
+from mbt_bayes.bayes.ranks import (
+    LEVEL,
+    Judge,
+    Law,
+    Run,
+    Tally,
+    pooled_residuals,
+    standardised,
+    widened,
+)
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.estimate.caveats import ALL_AGES, TOTALS, Caveat
 from mbt_bayes.estimate.life_cycle import LifeCycle
@@ -113,7 +122,7 @@ class Misfits:
         level = _BAND_TAIL if abs(residuals[0]) > _GLARING else LEVEL
         oldest = Run(old, classes, self.judge.side(residuals, level))
         if oldest.sign:
-            runs.append(oldest)
+            runs.append(widened(oldest, tally, law))
         earliest = min((run for run in runs if run.stop == classes), default=None)
         return [run for run in runs if run.stop < classes or run is earliest]
 

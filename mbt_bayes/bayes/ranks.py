@@ -88,10 +88,8 @@ class Judge:
         Every data set is scored by its own worst run, so that searching many runs is allowed for.
         """
         starts, stops = _candidate_runs(tally.events.shape[1])
-        residuals = pooled_residuals(tally, law, starts, stops)
-        scores = standardised(residuals, least_spread)
-        # The residual places a run's ends better than its score, whose scale is noisy.
-        clarity = _evenly_pooled(tally, starts, stops) if law == "normal" else residuals[0]
+        scores = standardised(pooled_residuals(tally, law, starts, stops), least_spread)
+        clarity = _clarity(tally, law, starts, stops)
         found: list[tuple[float, Run]] = []
         for sign in (1, -1):
             worst = np.max(sign * scores, axis=1)
@@ -99,7 +97,24 @@ class Judge:
                 bar = min(np.quantile(worst[1:], 1 - LEVEL, method="higher"), worst[0])
                 for i in np.flatnonzero(sign * scores[0] >= bar):
                     found.append((sign * clarity[i], Run(int(starts[i]), int(stops[i]), sign)))
-        return list(_apart(run for _, run in sorted(found, reverse=True)))
+        clearest = _apart(run for _, run in sorted(found, reverse=True))
+        return list(_apart(widened(run, tally, law) for run in clearest))
+
+
+def widened(run: Run, tally: Tally, law: Law) -> Run:
+    """The clearest run that holds this one: a miss may stand out in only a part of its ages."""
+    starts, stops = _candidate_runs(tally.events.shape[1])
+    around = (starts <= run.start) & (stops >= run.stop)
+    starts, stops = np.append(run.start, starts[around]), np.append(run.stop, stops[around])
+    best = np.argmax(run.sign * _clarity(tally, law, starts, stops))
+    return Run(int(starts[best]), int(stops[best]), run.sign)
+
+
+def _clarity(tally: Tally, law: Law, starts: NDArray, stops: NDArray) -> Array:
+    """The real data's residuals. They place a run's ends better than its noisily scaled score."""
+    if law == "normal":
+        return _evenly_pooled(tally, starts, stops)
+    return pooled_residuals(tally, law, starts, stops)[0]
 
 
 def _apart(runs: Iterator[Run]) -> Iterator[Run]:

@@ -104,6 +104,16 @@ def test_a_small_miss_is_found_over_the_run_of_ages_that_shares_it():
     assert Judge().runs(Tally(events, np.full(events.shape, 50.0)), "poisson") == [(20, 30, -1)]
 
 
+def test_a_miss_is_named_from_its_start_where_a_few_replicates_follow_its_first_ages():
+    rng = np.random.default_rng(0)
+    rates = np.full((1601, 30), 3.0)
+    rates[0, 15:] = 0
+    rates[1:100, 15:20] = 0
+    rates[1:100, 20:] = 1.5
+    events = rng.poisson(rates).astype(float)
+    assert Judge().runs(Tally(events, np.full(events.shape, 50.0)), "poisson") == [(15, 30, -1)]
+
+
 def test_single_young_are_flagged_for_every_seed_although_some_draws_are_wild():
     rng = np.random.default_rng(0)
     lives = mbt.LifeVectors([[-2, -2, *rng.binomial(1, 0.35, 10), -2] for _ in range(60)], entry=2)
