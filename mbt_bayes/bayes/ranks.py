@@ -88,8 +88,8 @@ class Judge:
         Every data set is scored by its own worst run, so that searching many runs is allowed for.
         """
         starts, stops = _candidate_runs(tally.events.shape[1])
-        scores = standardised(pooled_residuals(tally, law, starts, stops), least_spread)
-        clarity = _clarity(tally, law, starts, stops)
+        residuals, clarity = _residuals_and_clarity(tally, law, starts, stops)
+        scores = standardised(residuals, least_spread)
         found: list[tuple[float, Run]] = []
         for sign in (1, -1):
             worst = np.max(sign * scores, axis=1)
@@ -106,15 +106,20 @@ def widened(run: Run, tally: Tally, law: Law) -> Run:
     starts, stops = _candidate_runs(tally.events.shape[1])
     around = (starts <= run.start) & (stops >= run.stop)
     starts, stops = np.append(run.start, starts[around]), np.append(run.stop, stops[around])
-    best = np.argmax(run.sign * _clarity(tally, law, starts, stops))
+    _, clarity = _residuals_and_clarity(tally, law, starts, stops)
+    best = np.argmax(run.sign * clarity)
     return Run(int(starts[best]), int(stops[best]), run.sign)
 
 
-def _clarity(tally: Tally, law: Law, starts: NDArray, stops: NDArray) -> Array:
-    """The real data's residuals. They place a run's ends better than its noisily scaled score."""
-    if law == "normal":
-        return _evenly_pooled(tally, starts, stops)
-    return pooled_residuals(tally, law, starts, stops)[0]
+def _residuals_and_clarity(
+    tally: Tally, law: Law, starts: NDArray, stops: NDArray
+) -> tuple[Array, Array]:
+    """Every data set's residual for each run, and how clearly the real data miss there.
+
+    Clarity places a run's ends better than its score does, whose scale is noisy.
+    """
+    residuals = pooled_residuals(tally, law, starts, stops)
+    return residuals, _evenly_pooled(tally, starts, stops) if law == "normal" else residuals[0]
 
 
 def _apart(runs: Iterator[Run]) -> Iterator[Run]:
