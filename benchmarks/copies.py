@@ -17,12 +17,12 @@ from scipy.stats import poisson
 
 import mbt_bayes as mbt
 from benchmarks.timing import seconds_a_call
+from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics import class_rates, dense
 from mbt_bayes.birth_flow.numerics.dense_kernels import dense_kernels
 from mbt_bayes.birth_flow.numerics.event_times import BIRTH, DEATH, chain_log_likelihood
 from mbt_bayes.birth_flow.numerics.kernels import kernels
 from mbt_bayes.birth_flow.numerics.stepping import no_stepping
-from mbt_bayes.numerics.jit import jit
 
 
 class Pair(NamedTuple):

@@ -11,10 +11,10 @@ from pymc.pytensorf import compile as compile_graph
 import mbt_bayes as mbt
 from benchmarks.baselines import jax_density, plain_model, prior_of
 from benchmarks.timing import QUIET, seconds_a_call
+from mbt_bayes.backend.plan import NODES, SLOTS, TERMS
 from mbt_bayes.birth_flow.numerics.objective import log_likelihood
 from mbt_bayes.birth_flow.numerics.series import series_terms
 from mbt_bayes.birth_flow.search.problems import lives_problem
-from mbt_bayes.numerics.plan import NODES, SLOTS, TERMS
 
 
 def compiled(model: Any, gradient: bool = True) -> Any:

@@ -9,7 +9,7 @@ from benchmarks.baselines import plain_likelihood
 from benchmarks.timing import QUIET, timed
 from mbt_bayes.birth_flow.search.estimators import objective_for
 from mbt_bayes.birth_flow.search.starts import noisy, paper_seed
-from mbt_bayes.estimate.optimiser import Estimator
+from mbt_bayes.core.optimiser import Estimator
 
 NOISY_STARTS = 25
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from benchmarks.timing import command, seconds_a_call
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.target import Target
+from mbt_bayes.backend.graph.target import Target
+from mbt_bayes.core.life_cycle import FitInputs
 
 SIZES = (6_250, 25_000, 100_000)
 PULSE = ("--life-cycle=birth-pulse", "--seed=1")
@@ -51,7 +51,7 @@ def gradients_with_years() -> pd.DataFrame:
             birth_years=rng.integers(2000, 2020, size),
             covariates={"trait": rng.standard_normal(size)},
         )
-        evidence = Evidence(lives)
+        evidence = FitInputs(lives)
         target = Target.of(cycle.settled(evidence, 1, 1)[0].model(evidence))
         calls[size] = partial(target.evaluate, target.coordinates.initial)
         rows[size] = lives.to_rates().at_risk.sum()

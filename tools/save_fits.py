@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.storage import FORMAT
+from mbt_bayes.results.storage import FORMAT
 
 FOLDER = Path(__file__).parents[1] / "tests" / "bayes" / "saved"
 SHORT = {"seed": 7, "chains": 2, "draws": 10, "max_draws": 10, "progress": False}

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import kstest
 
 import mbt_bayes as mbt
-from mbt_bayes.tree.trees import Trees
+from mbt_bayes.core.trees import Trees
 from verification.common import CURVES, FALSE_ALARM, QUIET, Runner, field_study, show
 
 DATASETS, PHASES, LIVES, HORIZON, AGES = 200, 3, 150, 12, [0, 2, 5]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from mbt_bayes.classical.resample import drawn_lives
+from mbt_bayes.inference.classical.resample import drawn_lives
 from verification.common import QUIET, UNCERTAIN, Runner, Verdict, available, dataset, judge, show
 
 # The highest log-likelihoods that an independent implementation reached.

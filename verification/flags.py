@@ -13,7 +13,7 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.estimate.caveats import Caveat
+from mbt_bayes.core.caveats import Caveat
 from verification.common import QUIET, Runner, Verdict, field_study, judge, show
 from verification.seasonal import SPECIES, fit_pulse
 

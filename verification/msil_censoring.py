@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.optimiser import Estimator
-from mbt_bayes.selection.held_out import assign_folds, held_out
-from mbt_bayes.selection.msil import Partition, cells_of
-from mbt_bayes.selection.scores import Fitter
+from mbt_bayes.core.optimiser import Estimator
+from mbt_bayes.inference.selection.held_out import assign_folds, held_out
+from mbt_bayes.inference.selection.msil import Partition, cells_of
+from mbt_bayes.inference.selection.scores import Fitter
 from verification.common import Runner
 
 DATASETS, TRUTH, PHASES = 60, mbt.example_tree("example3"), [1, 2, 3, 4]

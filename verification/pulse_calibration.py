@@ -15,7 +15,7 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import graph_inputs
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.core.life_cycle import FitInputs
 from verification import calibration
 from verification.common import QUIET, Runner, field_study
 from verification.seasonal import SPECIES
@@ -29,8 +29,8 @@ def template() -> tuple[mbt.BirthPulse, mbt.LifeVectors, Any]:
     """A settled life cycle, the lives that settled it, and their model."""
     lives = mbt.LifeVectors(SPECIES["Siler"].lives(LIVES, np.random.default_rng(6)))
     # Narrower than the default, under which some trees leave no female to reach breeding age.
-    cycle, _ = mbt.BirthPulse(prior_width=0.5).settled(Evidence(lives), 0, 1)
-    return cycle, lives, cycle.model(Evidence(lives))
+    cycle, _ = mbt.BirthPulse(prior_width=0.5).settled(FitInputs(lives), 0, 1)
+    return cycle, lives, cycle.model(FitInputs(lives))
 
 
 def inputs_of(model: Any) -> dict[str, Any]:
@@ -44,10 +44,10 @@ class FixedPrior(mbt.BirthPulse):
 
     name: ClassVar[str] = "birth-pulse with a fixed prior"
 
-    def settled(self, evidence: Evidence, seed: int, jobs: int) -> tuple[Any, tuple]:
+    def settled(self, evidence: FitInputs, seed: int, jobs: int) -> tuple[Any, tuple]:
         return self, ()
 
-    def model(self, evidence: Evidence) -> Any:
+    def model(self, evidence: FitInputs) -> Any:
         model = super().model(evidence)
         own, fixed = inputs_of(model), inputs_of(template()[2])
         for name in FROM_THE_DATA:

@@ -26,7 +26,7 @@ class Example(NamedTuple):
         return self.truth.simulate(self.size, self.horizon, seed=1000 * self.number + replicate)
 
 
-class Effort(NamedTuple):
+class SimulationOptions(NamedTuple):
     """How many simulations each criterion gets, and the most phases that are tried."""
 
     aic: int
@@ -39,10 +39,10 @@ class Effort(NamedTuple):
 
 
 EXAMPLES = (Example(1, 500, 15, (5, 4)), Example(2, 400, 25, (1, 3)), Example(3, 500, 15, (2, 3)))
-FULL = Effort(
+FULL = SimulationOptions(
     aic=50, cv=20, loo=10, known_truth=50, most_to_choose=6, most_for_losses=8, many_lives=50_000
 )
-QUICK = Effort(
+QUICK = SimulationOptions(
     aic=3, cv=1, loo=0, known_truth=3, most_to_choose=5, most_for_losses=5, many_lives=2000
 )
 STARTS, PAPER_STARTS = 5, 25
@@ -64,7 +64,7 @@ def score(
     )
 
 
-def choices(study: Study, effort: Effort) -> pd.DataFrame:
+def choices(study: Study, effort: SimulationOptions) -> pd.DataFrame:
     """One row for each example, criterion and simulation: the number of phases that it chose."""
     rows = []
     runs = {("aic",): effort.aic, ("cv", "msil"): effort.cv, ("loo",): effort.loo}
@@ -128,7 +128,7 @@ def losses(example: Example, estimator: str, replicates: int, most: int) -> pd.D
     )
 
 
-def all_losses(study: Study, effort: Effort) -> dict[tuple[int, str], pd.DataFrame]:
+def all_losses(study: Study, effort: SimulationOptions) -> dict[tuple[int, str], pd.DataFrame]:
     """``losses``, by example and estimator."""
     return {
         (example.number, estimator): study.step(

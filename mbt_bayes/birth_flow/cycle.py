@@ -12,12 +12,12 @@ from mbt_bayes.birth_flow.search.optimiser import FlowOptimiser
 from mbt_bayes.birth_flow.search.phases import choose_phases
 from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
 from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.core.exact_lives import require_exact
+from mbt_bayes.core.life_cycle import FitInputs, LifeCycle, SamplingPlan
+from mbt_bayes.core.tables import Data
+from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
-from mbt_bayes.estimate.life_cycle import Evidence, LifeCycle, SamplingPlan
-from mbt_bayes.estimate.tables import Data
-from mbt_bayes.tree.exact_lives import require_exact
-from mbt_bayes.tree.trees import Trees
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -61,14 +61,14 @@ class BirthFlow(LifeCycle):
         return checked_priors(priors)
 
     def settled(
-        self, evidence: Evidence, seed: int, jobs: int
+        self, evidence: FitInputs, seed: int, jobs: int
     ) -> tuple[BirthFlow, tuple[str, ...]]:
         data, notes = evidence.data, []
         if isinstance(data, LifeVectors):
             require_exact(data, "Birth flow")
-            if data._covariate_names:
+            if data.covariate_names:
                 notes.append(
-                    f"Birth flow ignores the covariates ({', '.join(data._covariate_names)}), and "
+                    f"Birth flow ignores the covariates ({', '.join(data.covariate_names)}), and "
                     "gives all females the same rates. The formulas of birth pulse can use them."
                 )
         if self.phases is not None:
@@ -76,18 +76,18 @@ class BirthFlow(LifeCycle):
         phases, note = choose_phases(data, seed, jobs)
         return BirthFlow(phases), (*notes, note)
 
-    def least_seconds(self, evidence: Evidence, steps: int) -> float:
+    def least_seconds(self, evidence: FitInputs, steps: int) -> float:
         assert self.phases is not None
         gradients = _SEARCH_GRADIENTS + _GRADIENTS_A_STEP * steps
         return gradients * gradient_seconds(evidence.data, self.phases)
 
-    def model(self, evidence: Evidence) -> Any:
+    def model(self, evidence: FitInputs) -> Any:
         from mbt_bayes.birth_flow.model.default import default_model
 
         assert self.phases is not None
         return default_model(evidence, self.phases)
 
-    def sampling_plan(self, evidence: Evidence, seed: int, jobs: int) -> SamplingPlan:
+    def sampling_plan(self, evidence: FitInputs, seed: int, jobs: int) -> SamplingPlan:
         from mbt_bayes.birth_flow.model.plan import sampling_plan
 
         assert self.phases is not None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from mbt_bayes.backend.arrays import SAMPLE
 from mbt_bayes.birth_pulse import reading
 from mbt_bayes.birth_pulse.design.by_age import rates_by_age
 from mbt_bayes.birth_pulse.design.layout import Layout
@@ -14,11 +15,11 @@ from mbt_bayes.birth_pulse.design.options import Options, check_suits
 from mbt_bayes.birth_pulse.design.settle import layout_for
 from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.birth_pulse.formulas.parsing import has_levels_of, is_smooth
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.core.life_cycle import FitInputs, LifeCycle, SamplingPlan
+from mbt_bayes.core.tables import Data
+from mbt_bayes.core.trees import Trees
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.life_cycle import SAMPLE, Evidence, LifeCycle, SamplingPlan
-from mbt_bayes.estimate.tables import Data
-from mbt_bayes.tree.trees import Trees
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,7 +70,7 @@ class BirthPulse(Options, LifeCycle):
     name: ClassVar[str] = "birth-pulse"
 
     def settled(
-        self, evidence: Evidence, seed: int, jobs: int
+        self, evidence: FitInputs, seed: int, jobs: int
     ) -> tuple[BirthPulse, tuple[str, ...]]:
         if evidence.priors is not None:
             raise DataError("Priors is for birth flow. For birth pulse, set prior_width.")
@@ -80,13 +81,13 @@ class BirthPulse(Options, LifeCycle):
         settled = replace(self, first_breeding=first, detection=detection, _layout=layout)
         return settled, tuple(reading.notes(self, layout, evidence))
 
-    def model(self, evidence: Evidence) -> Any:
+    def model(self, evidence: FitInputs) -> Any:
         from mbt_bayes.birth_pulse.model.default import default_model
 
         assert self._layout is not None
         return default_model(self._layout, evidence, self.prior_width)
 
-    def sampling_plan(self, evidence: Evidence, seed: int, jobs: int) -> SamplingPlan:
+    def sampling_plan(self, evidence: FitInputs, seed: int, jobs: int) -> SamplingPlan:
         return SamplingPlan(self.model(evidence), target_accept=0.85, prior_starts=2)
 
     def trees(self, draws: xr.Dataset, data: Data) -> FittedPulse:
@@ -110,7 +111,7 @@ class BirthPulse(Options, LifeCycle):
         assert isinstance(trees, FittedPulse)
         return reading.coefficients(trees)
 
-    def caveats(self, trees: Trees, evidence: Evidence) -> tuple[Caveat, ...]:
+    def caveats(self, trees: Trees, evidence: FitInputs) -> tuple[Caveat, ...]:
         assert isinstance(trees, FittedPulse)
         return tuple(reading.caveats(self, trees, evidence))
 

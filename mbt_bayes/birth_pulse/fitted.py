@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.entry_points import forward_pass
 from mbt_bayes.birth_pulse.design.by_age import Parameters, predicted, rates_by_age
 from mbt_bayes.birth_pulse.design.kernels import NUMPY, Values, kernels, life_terms
 from mbt_bayes.birth_pulse.design.layout import Layout
@@ -18,11 +20,9 @@ from mbt_bayes.birth_pulse.design.options import listed
 from mbt_bayes.birth_pulse.design.redraw import Stage
 from mbt_bayes.birth_pulse.design.symbols import spelled
 from mbt_bayes.birth_pulse.trees import PulseTrees
+from mbt_bayes.core.lives import Histories
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.entry_points import forward_pass
-from mbt_bayes.tree.lives import Histories
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,8 +162,8 @@ class FittedPulse(PulseTrees):
         return kept[1]
 
     def _check_like_the_fitted(self, lives: LifeVectors) -> None:
-        self._require_step(lives._widths, "these lives")
-        if absent := sorted(self.layout.covariates - set(lives._conditions())):
+        self._require_step(lives.widths, "these lives")
+        if absent := sorted(self.layout.covariates - set(lives.conditions())):
             raise DataError(f"The fit depends on {listed(absent)}, which these lives do not have.")
         if (lives.sightings is not None) != self._detected:
             raise DataError("Sightings and ordinary lives cannot be scored by each other's fits.")

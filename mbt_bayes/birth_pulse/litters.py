@@ -24,9 +24,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.stepped.base import MOST_CELLS
-from mbt_bayes.tree.stepped.laws import ByClass, Index, any_of, pick
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.birth_pulse.exact.base import MOST_CELLS
+from mbt_bayes.birth_pulse.exact.laws import ByClass, Index, any_of, pick
 
 _GREATEST_LOCATION = 30.0  # of the laws with no largest litter, whose draws must fit an integer
 _LEAST_LOCATION = -100.0  # of the Poisson law, whose litters are by then all single

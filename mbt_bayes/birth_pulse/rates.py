@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_hermitenorm
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.litters import Litters
-from mbt_bayes.numerics.arrays import Array
 
 # What a year, or crowding, shifts: two log hazards, and the log odds of breeding.
 SHIFTED = ("first_year_mortality", "later_mortality", "breeding")

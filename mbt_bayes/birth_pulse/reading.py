@@ -15,18 +15,18 @@ from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.birth_pulse.formulas.predictor import INTERCEPT
 from mbt_bayes.birth_pulse.formulas.scaling import scaling_of
 from mbt_bayes.birth_pulse.timing import timing_in
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.core.life_cycle import FitInputs
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.life_cycle import Evidence
 
 _SHIFTED = ("first-year mortality", "later mortality", "breeding")
 _FEW_YEARS = 10
 _TIMING_MATTERS = 0.05  # half a class, as a share of the generation time
 
 
-def notes(options: Options, layout: Layout, evidence: Evidence) -> Iterator[str]:
+def notes(options: Options, layout: Layout, inputs: FitInputs) -> Iterator[str]:
     """The assumptions that were made, a sentence each."""
-    data = evidence.data
+    data = inputs.data
     if layout.first_breeding is None:
         yield "No count of offspring is known, so there is no fertility, R0 or risk."
     else:
@@ -63,10 +63,10 @@ def notes(options: Options, layout: Layout, evidence: Evidence) -> Iterator[str]
                     yield f"With no count for {year - 1}, {year} follows its own."
 
 
-def caveats(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterator[Caveat]:
+def caveats(options: Options, trees: FittedPulse, inputs: FitInputs) -> Iterator[Caveat]:
     """The doubts that only birth pulse can see."""
     layout = trees.layout
-    yield from _timing(options, trees, evidence)
+    yield from _timing(options, trees, inputs)
     if layout.year_effects and len(layout.years) < _FEW_YEARS:
         yield Caveat(
             f"{len(layout.years)} years are too few to learn how much years vary, so the prior "
@@ -74,7 +74,7 @@ def caveats(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterato
             "too few years",
             touches={"projection"},
         )
-    for name, (cells, *sample) in samples_for(layout, evidence).items():
+    for name, (cells, *sample) in samples_for(layout, inputs).items():
         predictor = layout.predictors[name]
         if aliased := scaling_of(predictor.matrix(cells), predictor.columns, *sample).aliased:  # type: ignore[arg-type]
             yield Caveat(
@@ -85,8 +85,8 @@ def caveats(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterato
             )
 
 
-def _timing(options: Options, trees: FittedPulse, evidence: Evidence) -> Iterator[Caveat]:
-    seen = timing_in(evidence.data)
+def _timing(options: Options, trees: FittedPulse, inputs: FitInputs) -> Iterator[Caveat]:
+    seen = timing_in(inputs.data)
     if seen is None or seen.births == options.births:
         return
     if trees.step / 2 > _TIMING_MATTERS * np.nanmedian(trees.generation_time()):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.birth_pulse.exact.base import Births
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import DEAD, LifeVectors
-from mbt_bayes.estimate.tables import Data
-from mbt_bayes.tree.stepped.base import Births
 
 _BETWEEN = 0.68  # a share that divides "about half" from "nearly all"
 _CLEAR = 2.0  # standard errors
@@ -29,7 +29,7 @@ def timing_in(data: Data) -> Timing | None:
         return None
     known = data.codes >= 0
     known[data.offsets[1:] - 1] = False  # her fate in a last class is unknown
-    counts, age = data.codes[known].astype(float), data._position[known]
+    counts, age = data.codes[known].astype(float), data.age_class[known]
     died = (np.roll(data.codes, -1) == DEAD)[known]
     survivors, deaths = np.bincount(age, ~died), np.bincount(age, died)
     usual = np.bincount(age, counts * ~died) / np.maximum(survivors, 1)

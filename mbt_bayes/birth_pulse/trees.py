@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.dynamics.pulse import PulseDynamics
+from mbt_bayes.birth_pulse.exact.base import Births
+from mbt_bayes.birth_pulse.exact.laws import CERTAIN_DEATH, DIED, ClassLaws, Index
+from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
 from mbt_bayes.birth_pulse.litters import Litters, Sizes
 from mbt_bayes.birth_pulse.rates import PulseRates
+from mbt_bayes.core.arguments import within
+from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.data.limits import MAX_COUNT
 from mbt_bayes.data.rates import checked_share
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import within
-from mbt_bayes.tree.scenario import Scenario
-from mbt_bayes.tree.stepped.base import Births
-from mbt_bayes.tree.stepped.laws import CERTAIN_DEATH, DIED, ClassLaws, Index
-from mbt_bayes.tree.stepped.trees import SteppedTrees
 
 RESTING, BRED = 0, 1  # the phases
 _GREATEST_LOG_HAZARD = 100.0

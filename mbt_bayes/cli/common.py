@@ -71,7 +71,7 @@ def write_csv(
     A table of intervals gives its ``level``, and one of answers the ``caveats`` that bear on each
     row. Each becomes a last column.
     """
-    from mbt_bayes.estimate.caveats import labels
+    from mbt_bayes.core.caveats import labels
 
     table = table.copy()
     if level is not None:

@@ -22,8 +22,8 @@ METHODS = {
 
 def _methods(text: str | None, data: Any, model: dict[str, Any]) -> list[str]:
     """The methods to run; what cannot be done is refused, or left out of the default."""
-    from mbt_bayes.classical.arguments import default_kind
     from mbt_bayes.data.lives import LifeVectors
+    from mbt_bayes.inference.classical.arguments import default_kind
 
     cycle = model["life_cycle"]
     names = ["posterior", "bootstrap", default_kind(data, [cycle], model["known"])]
@@ -46,9 +46,9 @@ def _methods(text: str | None, data: Any, model: dict[str, Any]) -> list[str]:
 
 def _check_method(name: str, data: Any, model: dict[str, Any]) -> None:
     """Refuse now what would otherwise be refused after the methods before it had run."""
-    from mbt_bayes.classical.arguments import check_suits
-    from mbt_bayes.classical.resample import check_resampling
-    from mbt_bayes.estimate.optimiser import Estimator
+    from mbt_bayes.core.optimiser import Estimator
+    from mbt_bayes.inference.classical.arguments import check_suits
+    from mbt_bayes.inference.classical.resample import check_resampling
 
     if name == "bootstrap":
         check_resampling(data, None)
@@ -129,10 +129,10 @@ def compare(
     import pandas as pd
 
     import mbt_bayes as mbt
-    from mbt_bayes.estimate.files import staged_folder
-    from mbt_bayes.estimate.life_cycle import Evidence
-    from mbt_bayes.estimate.parallel import checked_jobs
-    from mbt_bayes.estimate.result import resolve_seed
+    from mbt_bayes.backend.parallel import checked_jobs
+    from mbt_bayes.core.bands import resolve_seed
+    from mbt_bayes.core.life_cycle import FitInputs
+    from mbt_bayes.io.writing import staged_folder
 
     seed, jobs = resolve_seed(seed), checked_jobs(jobs)
     own: dict[str, dict[str, Any]] = {
@@ -141,7 +141,7 @@ def compare(
     }
     known = {"known": model["known"]} if model["known"] else {}
     # Settled once, so that every method fits the same model.
-    cycle, notes = model["life_cycle"].settled(Evidence(data, **known), seed, jobs)
+    cycle, notes = model["life_cycle"].settled(FitInputs(data, **known), seed, jobs)
     names = _methods(methods, data, model | {"life_cycle": cycle})
     with staged_folder(out) as folder:
         shared = {

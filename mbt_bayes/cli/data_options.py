@@ -112,7 +112,7 @@ def _read(options: dict[str, Any]) -> LifeVectors | GlobalRates:
         if name in given:
             given[name] = parse(given[name])
 
-    from mbt_bayes.data.read import read_data
+    from mbt_bayes.io.read import read_data
 
     return read_data(sources, given)
 

@@ -53,9 +53,9 @@ def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) ->
     data = load_data(options)
     common.use_file_backend()
 
-    from mbt_bayes.bayes.fit import fit as fit_posterior
-    from mbt_bayes.estimate.files import staged_folder
-    from mbt_bayes.estimate.groups import groups_by
+    from mbt_bayes.inference.bayes.fit import fit as fit_posterior
+    from mbt_bayes.io.writing import staged_folder
+    from mbt_bayes.results.groups import groups_by
 
     groups = [] if by is None else list(groups_by(data, by))
     if by is not None and not any(re.search(rf"(?<!\w){re.escape(by)}(?!\w)", f) for f in formulas):
@@ -76,7 +76,7 @@ def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) ->
 
 def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
     import mbt_bayes as mbt
-    from mbt_bayes.estimate.caveats import on_rows
+    from mbt_bayes.core.caveats import on_rows
 
     posterior.save(folder / "fit.nc")
     _write_bands([posterior.bands(level=level)], level, folder / "bands.csv")
@@ -98,7 +98,7 @@ def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
 
 
 def _write_groups(posterior: Any, by: str, values: list[Any], level: float, folder: Path) -> None:
-    from mbt_bayes.estimate.wording import describe_setting
+    from mbt_bayes.results.wording import describe_setting
 
     tables = [posterior.at(**{by: value}).bands(level=level) for value in values]
     _write_bands(tables, level, folder / "groups.csv")
@@ -118,7 +118,7 @@ def _write_bands(tables: list[Any], level: float, path: Path) -> None:
     """Write tables whose first column names a curve or a total, and whose second is the age."""
     import pandas as pd
 
-    from mbt_bayes.estimate.caveats import on_rows
+    from mbt_bayes.core.caveats import on_rows
 
     caveats = [row for t in tables for row in on_rows(t.attrs["caveats"], t.iloc[:, 0], t.age)]
     bands = pd.concat(map(_with_setting, tables))
@@ -127,14 +127,14 @@ def _write_bands(tables: list[Any], level: float, path: Path) -> None:
 
 def _with_setting(table: Any) -> Any:
     """The table with a column that gives the values of its covariates, if it has any."""
-    from mbt_bayes.estimate.wording import describe_setting
+    from mbt_bayes.results.wording import describe_setting
 
     setting = table.attrs["setting"]
     return table.assign(setting=describe_setting(setting)) if setting else table
 
 
 def _print(posterior: Any, summary: Any, level: float) -> None:
-    from mbt_bayes.estimate.wording import describe_setting, in_plain_words
+    from mbt_bayes.results.wording import describe_setting, in_plain_words
 
     data, setting = posterior.data, summary.attrs["setting"]
     common.say(data._headline(), *data.notes, *posterior.notes)
@@ -153,8 +153,8 @@ def _print(posterior: Any, summary: Any, level: float) -> None:
 
 def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
     """What is needed to read the summary, and the equilibrium if there is crowding."""
-    from mbt_bayes.estimate.life_table import describe_dating
-    from mbt_bayes.estimate.wording import is_apparent
+    from mbt_bayes.results.life_table import describe_dating
+    from mbt_bayes.results.wording import is_apparent
 
     if is_apparent(posterior.data):
         yield "Survival is apparent: an animal that left for good counts as dead."
@@ -162,7 +162,7 @@ def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
         yield "The data have no counts of young, so there is no R0, growth rate or risk."
     yield from (caveat for caveat in summary.attrs["caveats"] if caveat not in posterior.caveats)
     if summary.observed.notna().any():
-        yield describe_dating(posterior._evidence, posterior.trees)
+        yield describe_dating(posterior.inputs, posterior.trees)
     if getattr(posterior.life_cycle, "density", None):
         yield _equilibrium(posterior, level)
 

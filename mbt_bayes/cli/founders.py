@@ -11,7 +11,7 @@ from mbt_bayes.errors import DataError
 
 
 def _chosen_scenario(path: Path | None, name: str | None) -> Any:
-    from mbt_bayes.conservation.files import read_scenarios
+    from mbt_bayes.io.scenarios import read_scenarios
 
     if path is None:
         if name is not None:
@@ -29,7 +29,7 @@ def _chosen_scenario(path: Path | None, name: str | None) -> Any:
 def _write(plan: Any, level: float, folder: Path) -> None:
     import pandas as pd
 
-    from mbt_bayes.estimate.caveats import on_decision
+    from mbt_bayes.core.caveats import on_decision
 
     shared = {"target": plan.risk, "horizon": plan.horizon, "time_unit": plan.projection._unit}
     present = [arrival.age for arrival in plan._candidates.case.scenario._arrivals]
@@ -42,7 +42,7 @@ def _write(plan: Any, level: float, folder: Path) -> None:
 
 
 def _print(plan: Any, level: float) -> None:
-    from mbt_bayes.conservation import wording
+    from mbt_bayes.decisions import wording
 
     table = plan.by_age(level).sort_index()
     shown = table[["extinction_probability", "lower", "upper", "probability_best"]].set_axis(
@@ -110,7 +110,7 @@ def founders(
     founders.png. If no number is enough, it says so, and writes them all the same.
     """
     import mbt_bayes as mbt
-    from mbt_bayes.estimate.files import staged_folder
+    from mbt_bayes.io.writing import staged_folder
 
     common.use_file_backend()
     given, result = _chosen_scenario(scenario, name), mbt.load(fit)

@@ -131,7 +131,7 @@ def _life_cycle(name: str | None, phases: int | None, pulse: dict[str, Any]) -> 
 
 
 def _known_survival(text: str) -> Any:
-    from mbt_bayes.estimate.known import KnownSurvival
+    from mbt_bayes.core.known import KnownSurvival
 
     try:
         age, estimate, se = map(float, text.split(","))

@@ -52,7 +52,7 @@ def report(
     and fit.nc. Unless a flag names a life cycle, the one that predicts better is chosen (auto).
     """
     import mbt_bayes as mbt
-    from mbt_bayes.estimate.files import staged_folder
+    from mbt_bayes.io.writing import staged_folder
     from mbt_bayes.reporting.report import compose, is_saved_fit, warn_of_sons, write_page
     from mbt_bayes.reporting.request import Request
 

@@ -30,7 +30,7 @@ def _as_name(name: str) -> str:
 def _write(comparison: Any, level: float, folder: Path) -> None:
     import pandas as pd
 
-    from mbt_bayes.estimate.caveats import labels
+    from mbt_bayes.core.caveats import labels
 
     write = partial(common.write_csv, ending="\r\n")
     results = comparison.projections
@@ -100,8 +100,8 @@ def scenario(fit: Path, scenarios: Path, level: float, out: Path, quiet: bool, *
         horizon = 50
     """
     import mbt_bayes as mbt
-    from mbt_bayes.conservation import wording
-    from mbt_bayes.estimate.files import staged_folder
+    from mbt_bayes.decisions import wording
+    from mbt_bayes.io.writing import staged_folder
 
     common.use_file_backend()
     plans = mbt.read_scenarios(scenarios)

@@ -82,8 +82,8 @@ def select(
     """
     tried, data = _phase_list(phases), load_data(reading)
     common.use_file_backend()
-    from mbt_bayes.estimate.files import staged_folder
-    from mbt_bayes.selection.select import plot_criteria, select_phases
+    from mbt_bayes.inference.selection.select import plot_criteria, select_phases
+    from mbt_bayes.io.writing import staged_folder
 
     with staged_folder(out) as folder:
         table = select_phases(

@@ -47,8 +47,8 @@ def simulate(
     """
     from mbt_bayes.birth_flow.tree.mbt import MBT
     from mbt_bayes.data.lives import LifeVectors
-    from mbt_bayes.estimate.files import staged_folder
     from mbt_bayes.example_trees import example_tree
+    from mbt_bayes.io.writing import staged_folder
 
     if example is not None and not (gamma or lam or mu):
         tree = example_tree(example)
@@ -58,7 +58,7 @@ def simulate(
         raise DataError("Give either an example's name, or --lam and --mu (and --gamma).")
     lives = tree.simulate(size, horizon, width, seed)
     ids = [f"simulated-{i:0{len(str(size))}d}" for i in range(1, size + 1)]
-    table = LifeVectors._from_flat(lives.codes, lives.offsets, width=width, ids=ids).to_frame()
+    table = LifeVectors.from_flat(lives.codes, lives.offsets, width=width, ids=ids).to_frame()
     if out is None:
         click.echo(table.to_csv(index=False, lineterminator="\n"), nl=False)
     else:

@@ -1,1 +1,1 @@
-"""Life vectors, tables of rates, their readers, and the built-in examples."""
+"""Lives and tables of rates as checked values, and the built-in examples."""

@@ -80,13 +80,13 @@ def flat_sightings(sightings: Any, offsets: NDArray) -> NDArray[np.int8]:
 
 def check_lives(lives: FlatLives) -> None:
     """Refuse entry ages, years and sightings that contradict the vectors."""
-    first = lives._entry_class
-    late = ~np.isclose(lives._edges[first], lives.entry, rtol=1e-9, atol=0)
-    late |= first >= np.diff(lives.offsets) - lives._died
+    first = lives.entry_class
+    late = ~np.isclose(lives.edges[first], lives.entry, rtol=1e-9, atol=0)
+    late |= first >= np.diff(lives.offsets) - lives.died
     _refuse(late, "has an entry age that is not the start of a class in which she was alive")
     _refuse_codes(
         lives,
-        ~lives._entered & (lives.codes != UNKNOWN),
+        ~lives.entered & (lives.codes != UNKNOWN),
         "has a count before her entry age. Vectors start at birth, with -2 for each class "
         "before entry",
     )
@@ -103,11 +103,11 @@ def check_lives(lives: FlatLives) -> None:
 
 
 def _check_sightings(lives: FlatLives, sightings: NDArray[np.int8]) -> None:
-    at_entry = sightings[lives.offsets[:-1] + lives._entry_class]
+    at_entry = sightings[lives.offsets[:-1] + lives.entry_class]
     _refuse(at_entry != SEEN, "is not seen at her entry age, which is that of her first sighting")
     _refuse_codes(
         lives,
-        ~lives._observed & (sightings != UNSURVEYED),
+        ~lives.observed & (sightings != UNSURVEYED),
         f"has a sighting other than {UNSURVEYED} before her entry age or on her closing -1",
     )
     _refuse_codes(

@@ -10,21 +10,21 @@ from mbt_bayes.data.histories import SEEN, UNSURVEYED, FlatLives
 def headline(lives: FlatLives) -> str:
     """The kind of data and their size, then unknown ages, years and covariates if there are any."""
     parts = _of_lives(lives) if lives.sightings is None else _of_sightings(lives)
-    if not lives._ages_known:
+    if not lives.ages_known:
         parts.append(f"{np.sum(lives.entry_max > lives.entry):,} of unknown age")
-    if lives._years is not None:
-        years = lives._years[lives._observed & np.isfinite(lives._years)]
+    if lives.years is not None:
+        years = lives.years[lives.observed & np.isfinite(lives.years)]
         if len(years):
             parts.append(f"years {years.min():.0f} to {years.max():.0f}")
-    if lives._covariate_names:
-        parts.append(f"covariates {', '.join(lives._covariate_names)}")
+    if lives.covariate_names:
+        parts.append(f"covariates {', '.join(lives.covariate_names)}")
     return (f"{lives.label}: " if lives.label else "") + "; ".join(parts)
 
 
 def _of_lives(lives: FlatLives) -> list[str]:
     return [
-        f"{len(lives):,} lives to age {lives._edges[-1]:g} {lives.time_unit}",
-        f"{lives._died.sum():,} died, {np.sum(~lives._died):,} censored, "
+        f"{len(lives):,} lives to age {lives.edges[-1]:g} {lives.time_unit}",
+        f"{lives.died.sum():,} died, {np.sum(~lives.died):,} censored, "
         f"{np.sum(lives.entry > 0):,} entered late",
         _offspring(lives),
     ]
@@ -32,13 +32,13 @@ def _of_lives(lives: FlatLives) -> list[str]:
 
 def _of_sightings(lives: FlatLives) -> list[str]:
     occasions = ""
-    if lives.birth_years is not None and np.all(lives._widths == 1) and lives._years is not None:
-        occasions = f" on {len(np.unique(lives._years[lives.sightings != UNSURVEYED])):,} occasions"
-    times_seen = np.bincount(lives._owner[lives.sightings == SEEN])
+    if lives.birth_years is not None and np.all(lives.widths == 1) and lives.years is not None:
+        occasions = f" on {len(np.unique(lives.years[lives.sightings != UNSURVEYED])):,} occasions"
+    times_seen = np.bincount(lives.individual[lives.sightings == SEEN])
     return [
         f"{times_seen.sum():,} sightings of {len(lives):,} animals{occasions}, for apparent "
-        f"survival to age {lives._edges[lives._last_alive.max()]:g} {lives.time_unit}",
-        f"{np.sum(times_seen > 1):,} seen again, {lives._died.sum():,} found dead",
+        f"survival to age {lives.edges[lives.last_alive.max()]:g} {lives.time_unit}",
+        f"{np.sum(times_seen > 1):,} seen again, {lives.died.sum():,} found dead",
         _offspring(lives) if np.any(lives.codes >= 0) else "no offspring counts",
     ]
 

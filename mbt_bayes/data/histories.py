@@ -52,34 +52,34 @@ class FlatLives:
         return len(self.offsets) - 1
 
     @cached_property
-    def _owner(self) -> NDArray[np.int64]:
+    def individual(self) -> NDArray[np.int64]:
         """The life to which each code belongs."""
         return np.repeat(np.arange(len(self)), np.diff(self.offsets))
 
     @cached_property
-    def _position(self) -> NDArray[np.int64]:
+    def age_class(self) -> NDArray[np.int64]:
         """The age class of each code."""
-        return np.arange(len(self.codes)) - self.offsets[self._owner]
+        return np.arange(len(self.codes)) - self.offsets[self.individual]
 
     @cached_property
-    def _died(self) -> NDArray[np.bool_]:
+    def died(self) -> NDArray[np.bool_]:
         return self.codes[self.offsets[1:] - 1] == DEAD
 
     @cached_property
-    def _classes(self) -> NDArray[np.int64]:
+    def classes(self) -> NDArray[np.int64]:
         """Classes that each life spans.
 
         A closing -1 says nothing of its own class. Nor does a closing -2, unless it is an
         occasion on which she could be seen.
         """
         if self.sightings is not None:
-            return np.diff(self.offsets) - self._died
+            return np.diff(self.offsets) - self.died
         return np.diff(self.offsets) - (self.codes[self.offsets[1:] - 1] < 0)
 
     @cached_property
-    def _widths(self) -> NDArray[np.float64]:
+    def widths(self) -> NDArray[np.float64]:
         """The width of each class, up to the oldest observed."""
-        classes = max(int(self._classes.max()), 1)
+        classes = max(int(self.classes.max()), 1)
         if not isinstance(self.width, tuple):
             return np.full(classes, self.width)
         if len(self.width) < classes:
@@ -89,72 +89,72 @@ class FlatLives:
         return np.array(self.width[:classes])
 
     @cached_property
-    def _edges(self) -> NDArray[np.float64]:
+    def edges(self) -> NDArray[np.float64]:
         if isinstance(self.width, tuple):
-            return np.concatenate([[0.0], np.cumsum(self._widths)])
-        return np.arange(len(self._widths) + 1, dtype=np.float64) * self.width
+            return np.concatenate([[0.0], np.cumsum(self.widths)])
+        return np.arange(len(self.widths) + 1, dtype=np.float64) * self.width
 
     @cached_property
-    def _entry_class(self) -> NDArray[np.int64]:
-        return np.searchsorted((self._edges[1:] + self._edges[:-1]) / 2, self.entry)
+    def entry_class(self) -> NDArray[np.int64]:
+        return np.searchsorted((self.edges[1:] + self.edges[:-1]) / 2, self.entry)
 
     @cached_property
-    def _entered(self) -> NDArray[np.bool_]:
+    def entered(self) -> NDArray[np.bool_]:
         """Whether each code stands at or after her entry."""
-        return self._position >= self._entry_class[self._owner]
+        return self.age_class >= self.entry_class[self.individual]
 
     @cached_property
-    def _observed(self) -> NDArray[np.bool_]:
+    def observed(self) -> NDArray[np.bool_]:
         """Whether each code is of a class that her life spans, from her entry on."""
-        return self._entered & (self._position < self._classes[self._owner])
+        return self.entered & (self.age_class < self.classes[self.individual])
 
     @cached_property
-    def _last_alive(self) -> NDArray[np.int64]:
+    def last_alive(self) -> NDArray[np.int64]:
         """The last class at whose start each female is known to have been alive."""
-        last = np.diff(self.offsets) - 1 - self._died
+        last = np.diff(self.offsets) - 1 - self.died
         if self.sightings is None:
             return last
-        seen_at = np.where(self.sightings == SEEN, self._position, 0)
-        return np.where(self._died, last, np.maximum.reduceat(seen_at, self.offsets[:-1]))
+        seen_at = np.where(self.sightings == SEEN, self.age_class, 0)
+        return np.where(self.died, last, np.maximum.reduceat(seen_at, self.offsets[:-1]))
 
     @cached_property
-    def _ages_known(self) -> bool:
+    def ages_known(self) -> bool:
         """Whether every female's age is known exactly."""
         return bool(np.all(self.entry_max == self.entry))
 
     @cached_property
-    def _informative(self) -> bool:
+    def informative(self) -> bool:
         """Whether there is anything to fit: a count, a death, or a later look at someone."""
-        later = self._position > self._entry_class[self._owner]
+        later = self.age_class > self.entry_class[self.individual]
         if self.sightings is not None:
             later &= self.sightings != UNSURVEYED
         return bool(later.any() or np.any(self.codes != UNKNOWN))
 
     @cached_property
-    def _years(self) -> NDArray[np.float64] | None:
+    def years(self) -> NDArray[np.float64] | None:
         """The calendar year in which the class of each code starts; NaN if her birth has none."""
         if self.birth_years is None:
             return None
-        ages = self._edges[self._position] * years_in(self.time_unit)
-        return np.floor(self.birth_years[self._owner] + ages + _SLACK)
+        ages = self.edges[self.age_class] * years_in(self.time_unit)
+        return np.floor(self.birth_years[self.individual] + ages + _SLACK)
 
     @property
-    def _covariate_names(self) -> tuple[str, ...]:
+    def covariate_names(self) -> tuple[str, ...]:
         """The covariates of the animals, then those of the years."""
         return (*self.covariates, *(() if self.yearly is None else self.yearly.columns))
 
-    def _changes(self, name: str) -> bool:
+    def varies_with_age(self, name: str) -> bool:
         """Whether one of ``covariates`` has a value for each code, and not one for each life."""
         return len(self.covariates[name]) != len(self)
 
-    def _conditions(self) -> pd.DataFrame:
+    def conditions(self) -> pd.DataFrame:
         """One row for each code: its ``year``, if years are known, and every covariate."""
         columns: dict[str, Column] = {}
-        years = self._years
+        years = self.years
         if years is not None:
             columns["year"] = years if np.isnan(years).any() else years.astype(np.int64)
         for name, values in self.covariates.items():
-            columns[name] = values if self._changes(name) else values[self._owner]
+            columns[name] = values if self.varies_with_age(name) else values[self.individual]
         if self.yearly is not None:
             rows = self.yearly.index.astype(float).get_indexer(years)
             for name, column in self.yearly.items():

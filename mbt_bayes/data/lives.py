@@ -119,7 +119,7 @@ class LifeVectors(FlatLives, Displayed):
         )
 
     @classmethod
-    def _from_flat(cls, codes: NDArray, offsets: NDArray, **options: Any) -> LifeVectors:
+    def from_flat(cls, codes: NDArray, offsets: NDArray, **options: Any) -> LifeVectors:
         """Build from vectors laid end to end; ``options`` are those of the constructor.
 
         Sightings and changing covariates may be laid end to end too.
@@ -180,7 +180,7 @@ class LifeVectors(FlatLives, Displayed):
         """The constructor's arguments other than the vectors."""
         return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
 
-    def _with_codes(
+    def with_codes(
         self, codes: NDArray, offsets: NDArray, sightings: NDArray | None = None
     ) -> LifeVectors:
         """The same animals with other histories, laid end to end.
@@ -192,15 +192,15 @@ class LifeVectors(FlatLives, Displayed):
         owner = np.repeat(np.arange(len(self)), np.diff(offsets))
         position = np.arange(len(codes)) - offsets[owner]
         covariates = dict(self.covariates)
-        for name in filter(self._changes, self.covariates):
-            known_at = np.where(pd.isna(covariates[name]), 0, self._position)
+        for name in filter(self.varies_with_age, self.covariates):
+            known_at = np.where(pd.isna(covariates[name]), 0, self.age_class)
             last_known = np.maximum.reduceat(known_at, self.offsets[:-1])
             # A value missing in a class that was observed stays missing.
-            held = (position >= self._classes[owner]) & (position > last_known[owner])
+            held = (position >= self.classes[owner]) & (position > last_known[owner])
             source = self.offsets[owner] + np.where(held, last_known[owner], position)
             covariates[name] = covariates[name][source]
         options = self._options() | {"covariates": covariates, "sightings": sightings}
-        return self._from_flat(codes, offsets, **options)
+        return self.from_flat(codes, offsets, **options)
 
     def until(self, year: int) -> LifeVectors:
         """The data as they stood at the start of a calendar year.
@@ -218,19 +218,19 @@ class LifeVectors(FlatLives, Displayed):
         """
         if not isinstance(year, Real) or not float(year).is_integer():
             raise DataError(f"until takes a calendar year, such as 2005; got {year!r}.")
-        if self._years is None or np.isnan(self._years).any():
+        if self.years is None or np.isnan(self.years).any():
             raise DataError("The data can be cut at a year only if every life has calendar years.")
-        earlier = np.bincount(self._owner[self._years < year], minlength=len(self))
-        chosen = np.flatnonzero(earlier > self._entry_class)
+        earlier = np.bincount(self.individual[self.years < year], minlength=len(self))
+        chosen = np.flatnonzero(earlier > self.entry_class)
         if len(chosen) == 0:
             raise DataError(f"No female was followed before {year}. Choose a later year.")
         kept = self._subset(chosen, np.minimum(earlier + 1, np.diff(self.offsets))[chosen])
-        too_late = (kept._position == earlier[chosen][kept._owner]) & (kept.codes != DEAD)
+        too_late = (kept.age_class == earlier[chosen][kept.individual]) & (kept.codes != DEAD)
         note = f"Only what was known at the start of {year} is used: {len(kept):,} of the lives."
         options = kept._options() | {"notes": (*self.notes, note)}
         if self.yearly is not None:
             options["yearly"] = self.yearly[self.yearly.index <= year]
-        return self._from_flat(np.where(too_late, UNKNOWN, kept.codes), kept.offsets, **options)
+        return self.from_flat(np.where(too_late, UNKNOWN, kept.codes), kept.offsets, **options)
 
     def _subset(self, chosen: NDArray, lengths: NDArray) -> LifeVectors:
         """The first ``lengths`` entries of the ``chosen`` lives."""
@@ -243,10 +243,10 @@ class LifeVectors(FlatLives, Displayed):
         if self.sightings is not None:
             options["sightings"] = self.sightings[source]
         options["covariates"] = {
-            name: values[source if self._changes(name) else chosen]
+            name: values[source if self.varies_with_age(name) else chosen]
             for name, values in self.covariates.items()
         }
-        return self._from_flat(self.codes[source], offsets, **options)
+        return self.from_flat(self.codes[source], offsets, **options)
 
     def __iter__(self) -> Iterator[list[int]]:
         return (part.tolist() for part in np.split(self.codes, self.offsets[1:-1]))
@@ -270,7 +270,7 @@ class LifeVectors(FlatLives, Displayed):
                 np.array_equal(getattr(self, name), getattr(other, name))
                 for name in ("codes", "offsets", "_entry_class", "sightings")
             )
-            and np.allclose(self._widths, other._widths, rtol=1e-9, atol=0)
+            and np.allclose(self.widths, other.widths, rtol=1e-9, atol=0)
             and np.allclose(self.entry_max, other.entry_max, rtol=1e-9, atol=0)
             and self._same_conditions(other)
         )
@@ -278,7 +278,7 @@ class LifeVectors(FlatLives, Displayed):
     def _same_conditions(self, other: LifeVectors) -> bool:
         ignored = ["year"] if self.birth_years is None or other.birth_years is None else []
         mine, theirs = (
-            lives._conditions()[lives._observed].drop(columns=ignored, errors="ignore")
+            lives.conditions()[lives.observed].drop(columns=ignored, errors="ignore")
             for lives in (self, other)
         )
         return same_values(mine, theirs)

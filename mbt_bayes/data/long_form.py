@@ -13,28 +13,28 @@ from mbt_bayes.data.limits import MAX_YEARS
 
 def long_form(lives: FlatLives) -> pd.DataFrame:
     """One row for each female and class; see :meth:`LifeVectors.to_frame`."""
-    owner, position, widths = lives._owner, lives._position, lives._widths
-    entry, unequal = lives._entry_class, np.ptp(lives._widths) > 0
+    owner, position, widths = lives.individual, lives.age_class, lives.widths
+    entry, unequal = lives.entry_class, np.ptp(lives.widths) > 0
     # A first row above age 0 marks a late entry, but then no row need hold the earlier widths.
     state_entry = unequal and entry.any()
-    last = np.maximum(lives._classes - 1, entry)
+    last = np.maximum(lives.classes - 1, entry)
     rows = np.flatnonzero((position <= last[owner]) & (state_entry | (position >= entry[owner])))
     owner, position = owner[rows], position[rows]
     fate = np.select(
         [
-            position < np.minimum(last, lives._last_alive)[owner],
-            lives._died[owner],
-            position < lives._last_alive[owner],
+            position < np.minimum(last, lives.last_alive)[owner],
+            lives.died[owner],
+            position < lives.last_alive[owner],
         ],
         ["alive", "died", "censored"],
         "unknown",
     )
-    if lives.sightings is not None and lives._years is not None:
-        ends = lives._years[lives.offsets[1:] - 1]
-        left_early = ~lives._died & (ends < np.fmax.reduce(lives._years[lives._observed]))
+    if lives.sightings is not None and lives.years is not None:
+        ends = lives.years[lives.offsets[1:] - 1]
+        left_early = ~lives.died & (ends < np.fmax.reduce(lives.years[lives.observed]))
         fate = np.where(left_early[owner] & (position == last[owner]), "removed", fate)
     names = _distinct(lives.ids.tolist())
-    counts, ages = lives.codes[rows], lives._edges[position]
+    counts, ages = lives.codes[rows], lives.edges[position]
     frame = pd.DataFrame(
         {
             "id": np.array(names, dtype=object)[owner],
@@ -46,7 +46,7 @@ def long_form(lives: FlatLives) -> pd.DataFrame:
     if np.any(widths != 1):
         frame["width"] = np.append(widths, widths[-1])[position]
     if state_entry:
-        frame["entry_age"] = lives._edges[entry][owner]
+        frame["entry_age"] = lives.edges[entry][owner]
     if lives.daughter_share != 1:
         frame["daughter_share"] = lives.daughter_share
     if lives.time_unit != "years" or ages.max() > MAX_YEARS:
@@ -58,21 +58,21 @@ def long_form(lives: FlatLives) -> pd.DataFrame:
 
 def _circumstances(lives: FlatLives, rows: NDArray[np.intp]) -> pd.DataFrame:
     """The columns for years, unknown ages, sightings and covariates, where the lives have them."""
-    owner = lives._owner[rows]
-    conditions = lives._conditions().iloc[rows].reset_index(drop=True)
+    owner = lives.individual[rows]
+    conditions = lives.conditions().iloc[rows].reset_index(drop=True)
     frame = conditions.filter(["year"])
     if lives.birth_years is not None:
-        ages = lives._edges[lives._position[rows]] * years_in(lives.time_unit)
+        ages = lives.edges[lives.age_class[rows]] * years_in(lives.time_unit)
         births = lives.birth_years[owner]
         if not np.allclose(frame["year"] - ages, births, rtol=0, atol=1e-9, equal_nan=True):
             frame["birth_year"] = births
-    if not lives._ages_known:
+    if not lives.ages_known:
         frame["entry_age_max"] = lives.entry_max[owner]
     if lives.sightings is not None:
         sightings = lives.sightings[rows]
         seen = (sightings == SEEN).astype(np.int64)
         frame["seen"] = pd.arrays.IntegerArray(seen, sightings == UNSURVEYED)
-    names = list(lives._covariate_names)
+    names = list(lives.covariate_names)
     frame = pd.concat([frame, conditions[names]], axis=1)
     if names:
         listed = (f"C({name})" if frame[name].dtype == "category" else name for name in names)

@@ -103,19 +103,19 @@ def _split(
 ) -> tuple[_Tallies, Floats, _Tails, NDArray[np.intp]]:
     """Each animal's known events and resightings, the distinct tails, and which tail is hers."""
     assert lives.sightings is not None
-    classes = np.arange(len(lives._widths))
+    classes = np.arange(len(lives.widths))
     grid = np.full((len(lives), len(classes) + 1), -1, np.int8)
-    grid[lives._owner, lives._position] = lives.sightings
+    grid[lives.individual, lives.age_class] = lives.sightings
     at_end = grid[used, 1:]  # the sighting at the end of each class
-    first, last = lives._entry_class[used, None], lives._last_alive[used, None]
+    first, last = lives.entry_class[used, None], lives.last_alive[used, None]
     survived = (classes >= first) & (classes < last)
-    died = (classes == last) & lives._died[used, None]
+    died = (classes == last) & lives.died[used, None]
     known = _Tallies(
         at_risk=(survived | died).astype(float),
         deaths=died.astype(float),
         misses=np.sum(survived & (at_end == MISSED), 1, dtype=float),
     )
-    inside = (classes >= last) & (classes < lives._classes[used, None] - 1)
+    inside = (classes >= last) & (classes < lives.classes[used, None] - 1)
     looked = inside & (at_end == MISSED)
     packed = np.packbits(np.hstack([inside, looked]), axis=1)
     keys = packed.view(f"V{packed.shape[1]}").ravel()

@@ -50,7 +50,7 @@ def from_dataset(dataset: xr.Dataset) -> LifeVectors | GlobalRates:
     if "yearly" in dataset.attrs:
         columns = _decoded("yearly", dataset.attrs["yearly"], values)
         values["yearly"] = pd.DataFrame(columns, index=values.pop(_YEARS))
-    return LifeVectors._from_flat(**values)
+    return LifeVectors.from_flat(**values)
 
 
 def _encoded(kind: str, table: Mapping[str, Any]) -> tuple[str, dict[str, np.ndarray]]:

@@ -24,8 +24,8 @@ def observed_rates(lives: FlatLives) -> GlobalRates:
         notes.append(estimate.note)
     fertility, counted, fertility_se = _fertility(lives, used)
     return GlobalRates(
-        lives._edges[:-1],
-        width=lives._widths,
+        lives.edges[:-1],
+        width=lives.widths,
         mortality=mortality,
         fertility=fertility,
         at_risk=at_risk,
@@ -53,12 +53,12 @@ def _tallied_lives(lives: FlatLives) -> tuple[NDArray[np.bool_], list[str]]:
 
 
 def _tally(lives: FlatLives, rows: NDArray[np.bool_], weights: NDArray | None = None) -> Floats:
-    return np.bincount(lives._position[rows], weights, len(lives._widths)).astype(float)
+    return np.bincount(lives.age_class[rows], weights, len(lives.widths)).astype(float)
 
 
 def _mortality(lives: FlatLives, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     """The share that died in each class, and the number whose fate in it is known."""
-    followed = lives._entered & used[lives._owner]
+    followed = lives.entered & used[lives.individual]
     followed[lives.offsets[1:] - 1] = False
     at_risk = _tally(lives, followed)
     deaths = _tally(lives, followed & (np.roll(lives.codes, -1) == DEAD))
@@ -67,11 +67,11 @@ def _mortality(lives: FlatLives, used: NDArray[np.bool_]) -> tuple[Floats, Float
 
 def _fertility(lives: FlatLives, used: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
     """The mean count in each class, the number of counts, and the mean's standard error."""
-    known = (lives.codes >= 0) & used[lives._owner]
+    known = (lives.codes >= 0) & used[lives.individual]
     counts = lives.codes[known]
     counted, births = _tally(lives, known), _tally(lives, known, counts)
     mean = births / np.maximum(counted, 1)
-    squares = _tally(lives, known, (counts - mean[lives._position[known]]) ** 2)
+    squares = _tally(lives, known, (counts - mean[lives.age_class[known]]) ** 2)
     expected = np.maximum(counted - 1, 0) @ mean
     dispersion = (squares.sum() + 1) / (expected + 1)
     variance = pooled_with_neighbours(squares, counted, dispersion * births)

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mbt_bayes.bayes.posterior import Posterior
-from mbt_bayes.conservation.release import ReleasePlan, plan_release
-from mbt_bayes.conservation.wording import left_out
+from mbt_bayes.core.caveats import Caveat, on_decision, on_table
+from mbt_bayes.decisions.release import ReleasePlan, plan_release
+from mbt_bayes.decisions.wording import left_out
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.caveats import Caveat, on_decision, on_table
-from mbt_bayes.estimate.wording import is_apparent
 from mbt_bayes.reporting.content import LEVEL, Answer
 from mbt_bayes.reporting.doubts import SONS_UNSTATED, with_half_sons
 from mbt_bayes.reporting.phrases import (
@@ -26,6 +24,8 @@ from mbt_bayes.reporting.phrases import (
     within,
 )
 from mbt_bayes.reporting.request import Request
+from mbt_bayes.results.posterior import Posterior
+from mbt_bayes.results.wording import is_apparent
 
 GROWTH, AGE, NUMBER = "Is the population growing?", "Which age to release?", "How many?"
 _SURE = (1 + LEVEL) / 2  # so that a plain verdict is one whose interval leaves out no change

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from mbt_bayes.estimate.caveats import Caveat
+from mbt_bayes.core.caveats import Caveat
 
 LEVEL = 0.95  # of every interval on the page
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
 
-from mbt_bayes.bayes.posterior import Posterior
-from mbt_bayes.data.reading.tables.shares import ASSUMED_DAUGHTERS
+from mbt_bayes.core.caveats import TOTALS, Caveat
+from mbt_bayes.core.tables import Data
 from mbt_bayes.errors import ConvergenceWarning, DataWarning
-from mbt_bayes.estimate.caveats import TOTALS, Caveat
-from mbt_bayes.estimate.tables import Data
+from mbt_bayes.io.tables.shares import ASSUMED_DAUGHTERS
+from mbt_bayes.results.posterior import Posterior
 
 NO_COUNTS = Caveat(
     "The data record survival but no young, so they cannot show whether the population grows or "

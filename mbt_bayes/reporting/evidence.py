@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from mbt_bayes.bayes.posterior import Posterior
 from mbt_bayes.birth_flow.cycle import BirthFlow
-from mbt_bayes.classical.point import fit_map
+from mbt_bayes.core.bands import Band
+from mbt_bayes.core.caveats import Caveat, on_table
+from mbt_bayes.core.tables import Data
 from mbt_bayes.errors import DataError, FitError
-from mbt_bayes.estimate.caveats import Caveat, on_table
-from mbt_bayes.estimate.life_table import describe_dating
-from mbt_bayes.estimate.overlay import plot_bands
-from mbt_bayes.estimate.result import Band, Estimate
-from mbt_bayes.estimate.tables import Data
-from mbt_bayes.estimate.wording import describe_setting, is_apparent, plain_names
+from mbt_bayes.inference.classical.point import fit_map
 from mbt_bayes.reporting.content import LEVEL, Block, Bullets, Doubts, Figure, Paragraph, Table
 from mbt_bayes.reporting.phrases import count, figure, interval, unless_withheld
+from mbt_bayes.results.estimate import Estimate
+from mbt_bayes.results.life_table import describe_dating
+from mbt_bayes.results.overlay import plot_bands
+from mbt_bayes.results.posterior import Posterior
+from mbt_bayes.results.wording import describe_setting, is_apparent, plain_names
 
 _MOST_ROWS = 25
 _QUICK_STARTS = 8
@@ -62,7 +63,7 @@ def curve_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
     remark = ""
     if summary.observed.notna().any() and not any(caveat.severe for caveat in caveats):
         columns["Life table, with no model"] = [figure(value) for value in summary.observed]
-        remark = f" {describe_dating(fit._evidence, fit.trees)}"
+        remark = f" {describe_dating(fit.inputs, fit.trees)}"
     whose = f", for {describe_setting(setting)}" if (setting := fit.trees._setting) else ""
     caption = f"A whole life{whose}. R0 above 1 means growth.{remark}"
     yield whole_life_table(fit.data, caption, columns)

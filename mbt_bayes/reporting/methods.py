@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterator
 
 from mbt_bayes import __version__
-from mbt_bayes.bayes.posterior import Posterior
 from mbt_bayes.birth_flow.cycle import BirthFlow
 from mbt_bayes.birth_flow.search.priors import Priors
 from mbt_bayes.birth_pulse.cycle import BirthPulse
-from mbt_bayes.conservation.release import ReleasePlan
-from mbt_bayes.conservation.simulated import REPLICATES
+from mbt_bayes.core.caveats import labels
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.estimate.caveats import labels
-from mbt_bayes.estimate.tables import Data
+from mbt_bayes.decisions.release import ReleasePlan
+from mbt_bayes.decisions.simulated import REPLICATES
 from mbt_bayes.reporting.content import LEVEL, Block, Bullets, Code, Heading, Paragraph
 from mbt_bayes.reporting.phrases import listed
 from mbt_bayes.reporting.request import Request
+from mbt_bayes.results.posterior import Posterior
 
 _PAPER = (
     "Hautphenne, S., Massaro, M. and Turner, K. Fitting Markovian binary trees using global and "

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mbt_bayes.estimate.caveats import Caveat, labels
+from mbt_bayes.core.caveats import Caveat, labels
 
 MISSING = "\N{EN DASH}"
 

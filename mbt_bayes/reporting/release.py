@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mbt_bayes.conservation.release import ReleasePlan
+from mbt_bayes.decisions.release import ReleasePlan
 from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
 from mbt_bayes.reporting.phrases import chance, females, interval, within
 from mbt_bayes.reporting.scenarios import describe, projection_blocks

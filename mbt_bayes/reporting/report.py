@@ -4,12 +4,11 @@ import os
 import warnings
 from pathlib import Path
 
-from mbt_bayes.bayes.fit import fit as fit_posterior
-from mbt_bayes.bayes.posterior import Posterior, load
-from mbt_bayes.data.read import read_data
+from mbt_bayes.core.tables import Data
 from mbt_bayes.errors import DataError, DataWarning
-from mbt_bayes.estimate.files import staged_folder
-from mbt_bayes.estimate.tables import Data
+from mbt_bayes.inference.bayes.fit import fit as fit_posterior
+from mbt_bayes.io.read import read_data
+from mbt_bayes.io.writing import staged_folder
 from mbt_bayes.reporting import evidence, trust
 from mbt_bayes.reporting.answers import decide, survival
 from mbt_bayes.reporting.content import Report, Section
@@ -25,6 +24,7 @@ from mbt_bayes.reporting.release import release_blocks
 from mbt_bayes.reporting.request import Request, Scenarios
 from mbt_bayes.reporting.scenarios import scenario_blocks
 from mbt_bayes.reporting.variation import variation_blocks
+from mbt_bayes.results.posterior import Posterior, load
 
 _NETCDF_SIGNATURE = b"\x89HDF"
 

@@ -7,13 +7,13 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from mbt_bayes.conservation.candidates import checked_target
-from mbt_bayes.conservation.files import read_scenarios
-from mbt_bayes.conservation.projection import checked_scenario
+from mbt_bayes.backend.parallel import checked_jobs
+from mbt_bayes.core.bands import resolve_seed
+from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.decisions.candidates import checked_target
+from mbt_bayes.decisions.projection import checked_scenario
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.parallel import checked_jobs
-from mbt_bayes.estimate.result import resolve_seed
-from mbt_bayes.tree.scenario import Scenario
+from mbt_bayes.io.scenarios import read_scenarios
 
 Scenarios = Mapping[str, Scenario] | str | os.PathLike[str] | None
 

@@ -4,15 +4,15 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
-from mbt_bayes.bayes.posterior import Posterior
-from mbt_bayes.conservation.comparison import compare_scenarios
-from mbt_bayes.conservation.projection import Projection
+from mbt_bayes.core.caveats import Caveat, on_decision
+from mbt_bayes.core.scenario import Change, Scenario
+from mbt_bayes.decisions.comparison import compare_scenarios
+from mbt_bayes.decisions.projection import Projection
 from mbt_bayes.errors import DataError, DataWarning
-from mbt_bayes.estimate.caveats import Caveat, on_decision
-from mbt_bayes.estimate.wording import describe_setting
 from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
 from mbt_bayes.reporting.phrases import chance, count, duration, females, interval, listed
-from mbt_bayes.tree.scenario import Change, Scenario
+from mbt_bayes.results.posterior import Posterior
+from mbt_bayes.results.wording import describe_setting
 
 
 def scenario_blocks(

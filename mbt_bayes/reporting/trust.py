@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbt_bayes.bayes.posterior import Posterior
+from mbt_bayes.core.caveats import Caveat, labels
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.estimate.caveats import Caveat, labels
-from mbt_bayes.estimate.wording import describe_setting, is_apparent
 from mbt_bayes.reporting.content import LEVEL, Answer, Trust
 from mbt_bayes.reporting.phrases import females
+from mbt_bayes.results.posterior import Posterior
+from mbt_bayes.results.wording import describe_setting, is_apparent
 
 
 def subtitle(fit: Posterior) -> str:

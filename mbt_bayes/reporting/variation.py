@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from mbt_bayes.bayes.posterior import Posterior
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.groups import groups_by
-from mbt_bayes.estimate.wording import describe_setting
+from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.plots.years import draw_yearly_rates
 from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
 from mbt_bayes.reporting.evidence import curves_figure, summary_cells
 from mbt_bayes.reporting.phrases import interval, unless_withheld
-from mbt_bayes.years.rates import yearly_rates
+from mbt_bayes.results.groups import groups_by
+from mbt_bayes.results.posterior import Posterior
+from mbt_bayes.results.wording import describe_setting
+from mbt_bayes.results.years import yearly_rates
 
 
 def variation_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:

@@ -9,14 +9,22 @@ import xarray as xr
 from scipy import integrate, stats
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.auto import lives as on_lives
-from mbt_bayes.bayes.auto import tables, years
-from mbt_bayes.bayes.auto.candidates import FLOW, PULSE, YEARS, Lead, Preference, verdict, winner
-from mbt_bayes.bayes.auto.choose import fit_auto
-from mbt_bayes.bayes.auto.suits import timing_of_births
-from mbt_bayes.bayes.settings import Settings
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.inference.auto import lives as on_lives
+from mbt_bayes.inference.auto import tables, years
+from mbt_bayes.inference.auto.candidates import (
+    FLOW,
+    PULSE,
+    YEARS,
+    Lead,
+    Preference,
+    verdict,
+    winner,
+)
+from mbt_bayes.inference.auto.choose import fit_auto
+from mbt_bayes.inference.auto.suits import timing_of_births
+from mbt_bayes.inference.bayes.settings import Settings
 
 QUIET = {"life_cycle": "auto", "seed": 1, "progress": False}
 SHORT = QUIET | {"draws": 200, "chains": 2, "max_draws": 200}
@@ -82,7 +90,7 @@ def test_the_traced_likelihood_of_a_year_is_that_of_its_binomial_deaths():
     dead, alive = {2001: 3, 2002: 8}, {2001: 7, 2002: 2}
     born = [year for fate in (dead, alive) for year, count in fate.items() for _ in range(count)]
     lives = mbt.LifeVectors([[-2, -1]] * 11 + [[-2, -2]] * 9, birth_years=born)
-    cycle = mbt.BirthPulse(mortality="1", years=True).settled(Evidence(lives), 1, 1)[0]
+    cycle = mbt.BirthPulse(mortality="1", years=True).settled(FitInputs(lives), 1, 1)[0]
     draws = xr.Dataset({"coefficient": (("chain", "draw", "term"), [[[-0.1], [-0.3]]])})
     traced = years.traced_likelihood(cycle, draws, lives)
     hazard = np.exp(-0.2 + years.TRACED)
@@ -110,13 +118,13 @@ def test_a_class_of_a_table_is_scored_by_a_fit_that_has_not_seen_it():
         assert hidden.pop() == 15  # the table itself has no mortality there
         return tree
 
-    scores = tables.held_out_scores(Evidence(table), peak)
+    scores = tables.held_out_scores(FitInputs(table), peak)
     assert sorted(hidden) == list(range(1, 14))
     females = table.at_risk[1:14]
     deaths = np.round(females * table.mortality[1:14])
     expected = stats.binom.logpmf(deaths, females, 0.3) - stats.binom.logpmf(deaths, females, 0.4)
     np.testing.assert_allclose(
-        scores - tables.held_out_scores(Evidence(table), lambda _: other), expected, atol=1e-9
+        scores - tables.held_out_scores(FitInputs(table), lambda _: other), expected, atol=1e-9
     )
 
 
@@ -132,7 +140,7 @@ def with_only_flow(fit, evidence):
 
 
 def test_a_candidate_that_fails_is_reported(example_fit):
-    fit = with_only_flow(example_fit, Evidence(example_fit.data))
+    fit = with_only_flow(example_fit, FitInputs(example_fit.data))
     assert fit.candidates.status.to_dict() == {PULSE: "failed", FLOW: "sampled"}
     assert "Birth pulse could not be fitted. No start was finite." in fit.notes
     assert example_fit.candidates is None
@@ -141,14 +149,14 @@ def test_a_candidate_that_fails_is_reported(example_fit):
 def test_if_no_candidate_is_left_the_failure_is_raised(example_fit):
     unknown_ages = mbt.LifeVectors([[0, 1, -1], [0, -1]], entry_max=[2, 0])
     with pytest.raises(mbt.FitError, match="No start was finite"):
-        with_only_flow(example_fit, Evidence(unknown_ages))
+        with_only_flow(example_fit, FitInputs(unknown_ages))
 
 
 def test_priors_and_unequal_classes_leave_only_birth_flow(example_fit):
     unequal = mbt.LifeVectors([[0, 1, -1]], width=[1, 4])
     for reason, evidence in {
-        "Priors": Evidence(example_fit.data, mbt.Priors()),
-        "unequal width": Evidence(unequal),
+        "Priors": FitInputs(example_fit.data, mbt.Priors()),
+        "unequal width": FitInputs(unequal),
     }.items():
         pulse = with_only_flow(example_fit, evidence).candidates.loc[PULSE]
         assert pulse.status == "ruled out" and reason in pulse.remark

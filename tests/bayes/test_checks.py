@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.checks import check_fit
-from mbt_bayes.bayes.misfits import Misfits
-from mbt_bayes.bayes.ranks import Judge, Tally
 from mbt_bayes.birth_pulse.trees import PulseTrees
+from mbt_bayes.results.checks import check_fit
+from mbt_bayes.results.misfits import Misfits
+from mbt_bayes.results.ranks import Judge, Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.errors.DataWarning")
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.graph.compat import as_idata, az, groups_of, pm
+from mbt_bayes.backend.graph.compat import as_idata, az, groups_of, pm
 from tests import reference
 from tests.bayes.backends import INTERPRETED, interpreted  # noqa: F401
 from tests.bayes.test_ops import ENTRY, THETAS, VECTORS, WIDTHS, dense_gradient, dense_terms, split

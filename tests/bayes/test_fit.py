@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.mixture import Cover, fit_cover
-from mbt_bayes.bayes.modes import find_modes
-from mbt_bayes.bayes.nuts import Run, run_chains
+from mbt_bayes.backend.graph.compat import az
+from mbt_bayes.backend.graph.target import Target
 from mbt_bayes.birth_flow.search.density import table_terms
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.compat import az
-from mbt_bayes.graph.target import Target
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.inference.bayes.mixture import GaussianMixture, fit_cover
+from mbt_bayes.inference.bayes.modes import find_modes
+from mbt_bayes.inference.bayes.nuts import Run, run_chains
 
 QUIET = {"seed": 1, "progress": False}
 FEW = mbt.MBT([], [0.8], [0.5]).simulate(12, 6, seed=3)
@@ -52,9 +52,9 @@ def test_a_table_matches_quadrature_although_it_is_sampled_in_other_coordinates(
 
 
 def test_a_badly_placed_and_weighted_mixture_still_gives_the_posterior():
-    plan = mbt.BirthFlow(1).sampling_plan(Evidence(FEW, FIXED), seed=1, jobs=1)
+    plan = mbt.BirthFlow(1).sampling_plan(FitInputs(FEW, FIXED), seed=1, jobs=1)
     density, (mode, *_) = find_modes(Target.of(plan.model), plan, 1, 1)
-    cover = Cover(
+    cover = GaussianMixture(
         mode.z + np.array([[0.3, 0.3], [-0.2, 0]]),
         np.array([0.3, 2])[:, None, None] * mode.covariance,
         np.log([0.95, 0.05]),

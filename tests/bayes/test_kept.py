@@ -8,18 +8,19 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 
-from mbt_bayes.graph import compiling, kept
-from mbt_bayes.graph.compat import PortableOp, pm
-from mbt_bayes.graph.target import Target
+from mbt_bayes.backend.graph import cache as kept
+from mbt_bayes.backend.graph import compiling
+from mbt_bayes.backend.graph.compat import PortableOp, pm
+from mbt_bayes.backend.graph.target import Target
 
 # Prints whether anything was compiled, and a gradient to its last bit.
 SCRIPT = """
 import numpy as np, mbt_bayes as mbt
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.target import Target
-from mbt_bayes.numerics.notice import announcing_compilation
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.backend.graph.target import Target
+from mbt_bayes.backend.notice import announcing_compilation
 
-evidence, said = Evidence(mbt.example("seasonal")), []
+evidence, said = FitInputs(mbt.example("seasonal")), []
 with announcing_compilation(said.append):
     target = Target.of(mbt.BirthPulse().settled(evidence, 1, 1)[0].model(evidence))
     points = np.random.default_rng(0).normal(target.coordinates.initial, 0.1, (20, target.size))

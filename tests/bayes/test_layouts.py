@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from pytensor.graph.traversal import toposort
 
 import mbt_bayes as mbt
+from mbt_bayes.backend.graph.op_base import CompiledOp
 from mbt_bayes.birth_flow.model.ops import ClassRates, LivesLikelihood
-from mbt_bayes.estimate.tables import table_layout
-from mbt_bayes.graph.op_base import CompiledOp
-from mbt_bayes.tree.lives import plan_of
+from mbt_bayes.core.lives import plan_of
+from mbt_bayes.core.tables import table_layout
 from tests import reference
 from tests.bayes.backends import INTERPRETED
 

@@ -15,10 +15,10 @@ import nutpie
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes import costs
-from mbt_bayes.bayes.settings import Settings
-from mbt_bayes.graph.compat import pm
-from mbt_bayes.numerics.notice import announcing_compilation
+from mbt_bayes.backend.graph.compat import pm
+from mbt_bayes.backend.notice import announcing_compilation
+from mbt_bayes.inference.bayes import costs
+from mbt_bayes.inference.bayes.settings import Settings
 
 QUIET = {"seed": 1, "progress": False}
 FEW = mbt.MBT([], [0.8], [0.5]).simulate(12, 6, seed=3)

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mbt_bayes as mbt
+from mbt_bayes.backend.graph.compat import groups_of, pm
 from mbt_bayes.birth_flow.search.density import posterior_objective
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.compat import groups_of, pm
+from mbt_bayes.core.life_cycle import FitInputs
 from tests.bayes.backends import REWRITTEN, compiled_calls, interpreted  # noqa: F401
 
 PRIORS = mbt.Priors(mu=0.4, lam_sd=1.0)
@@ -94,7 +94,7 @@ def test_a_model_compiled_for_jax_names_the_samplers_that_work(name):
 SCRIPT = """
 import sys
 import mbt_bayes as mbt
-from mbt_bayes.graph.compat import pm
+from mbt_bayes.backend.graph.compat import pm
 
 if __name__ == "__main__":
     sampler, start = sys.argv[1:]
@@ -137,5 +137,5 @@ def test_a_belief_added_to_birth_pulse_by_a_subclass_leaves_saved_fits_as_they_w
 
     lives = mbt.example("seasonal")[:40]
     assert "belief" in mbt.build_model(lives, life_cycle=Informed()).named_vars
-    settled, _ = Informed().settled(Evidence(lives), seed=1, jobs=1)
+    settled, _ = Informed().settled(FitInputs(lives), seed=1, jobs=1)
     assert type(mbt.LifeCycle.from_record(settled.to_record())) is mbt.BirthPulse

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import mbt_bayes as mbt
-from mbt_bayes.graph.compat import NEW_STACK, az
+from mbt_bayes.backend.graph.compat import NEW_STACK, az
 
 TREE = mbt.MBT([0.5], [0.2, 1.5], [0.3, 0.4])
 LIVES = TREE.simulate(300, 10, seed=1)

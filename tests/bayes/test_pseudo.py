@@ -3,7 +3,7 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_flow.search.density import table_terms
-from mbt_bayes.estimate.pseudo import table_noise
+from mbt_bayes.core.pseudo_likelihood import table_noise
 
 QUIET = {"seed": 1, "progress": False}
 TREE = mbt.MBT([0.5], [0.2, 1.5], [0.3, 0.6])

@@ -83,7 +83,7 @@ def test_sightings_with_counts_get_a_fourth_panel_unless_three_axes_are_given():
 
 
 def test_the_command_gives_no_r0_for_sightings_with_no_counts(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr("mbt_bayes.bayes.fit.fit", lambda *_, **__: fit)
+    monkeypatch.setattr("mbt_bayes.inference.bayes.fit.fit", lambda *_, **__: fit)
     result = CliRunner().invoke(main, ["fit", "example1", "--out", str(tmp_path)])
     assert result.exit_code == 0, result.output
     assert "apparent life expectancy at birth, years" in result.stdout

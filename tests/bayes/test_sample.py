@@ -10,11 +10,11 @@ from pytensor.graph.op import Op
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.sampling import explore
-from mbt_bayes.bayes.settings import Settings
-from mbt_bayes.estimate.life_cycle import SamplingPlan
-from mbt_bayes.graph.compat import az, groups_of, pm
-from mbt_bayes.graph.target import Target
+from mbt_bayes.backend.graph.compat import az, groups_of, pm
+from mbt_bayes.backend.graph.target import Target
+from mbt_bayes.core.life_cycle import SamplingPlan
+from mbt_bayes.inference.bayes.sampling import explore
+from mbt_bayes.inference.bayes.settings import Settings
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
 SLOW = pytest.mark.examples

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import mbt_bayes as mbt
-from mbt_bayes.graph.compat import az
+from mbt_bayes.backend.graph.compat import az
 
 SAVED = Path(__file__).with_name("saved")
 TREE = mbt.MBT([0.5], [0.2, 1.5], [0.3, 0.4])
@@ -80,7 +80,7 @@ def test_caveats_are_saved_and_warn_again_after_loading(idata_around, tmp_path, 
     with pytest.warns(mbt.DataWarning, match="only 3 females"):
         fit = mbt.Posterior.from_idata(idata_around(TREE), DATA["lives"])
     fit.save(tmp_path / "fit.nc")
-    monkeypatch.setattr("mbt_bayes.bayes.posterior.check_fit", None)  # they are not sought again
+    monkeypatch.setattr("mbt_bayes.results.posterior.check_fit", None)  # they are not sought again
     again = mbt.load(tmp_path / "fit.nc")
     assert [(c, vars(c)) for c in again.caveats] == [(c, vars(c)) for c in fit.caveats]
     with pytest.warns(mbt.DataWarning, match="only 3 females"):

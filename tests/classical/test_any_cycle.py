@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.core.life_cycle import LifeCycle
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False, "starts": 2}
 Z = 1.959963985
@@ -33,7 +33,7 @@ class OneClass(LifeCycle):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from mbt_bayes.graph.inputs import data_input
+        from mbt_bayes.backend.graph.inputs import data_input
 
         count, fate = np.array(list(evidence.data), float).T
         with pm.Model(coords={"lives_id": range(len(count))}) as model:

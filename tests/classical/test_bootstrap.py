@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.classical import replicates
-from mbt_bayes.classical.resample import drawn_lives, resampled
+from mbt_bayes.inference.classical import replicates
+from mbt_bayes.inference.classical.resample import drawn_lives, resampled
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}
 # One class: 120 deaths in 400, and survivors' counts with mean 2 and variance 4.

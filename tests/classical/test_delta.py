@@ -4,7 +4,7 @@ import pytest
 import mbt_bayes as mbt
 from mbt_bayes.birth_flow.search.delta import Delta
 from mbt_bayes.birth_flow.search.estimators import objective_for
-from mbt_bayes.estimate.optimiser import Estimator
+from mbt_bayes.core.optimiser import Estimator
 from tests import reference
 
 QUIET = {"seed": 1, "jobs": 1, "progress": False}

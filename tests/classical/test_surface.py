@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, log_expit
 
-from mbt_bayes.classical.from_model.surface import Surface, directions_at, newton
+from mbt_bayes.inference.classical.from_model.surface import Surface, directions_at, newton
 
 Z = 1.959963985
 

@@ -68,7 +68,7 @@ def test_every_option_of_birth_pulse_has_a_flag_that_reaches_the_fit(monkeypatch
         asked.update(options)
         raise mbt.DataError("enough")
 
-    monkeypatch.setattr("mbt_bayes.bayes.fit.fit", note)
+    monkeypatch.setattr("mbt_bayes.inference.bayes.fit.fit", note)
     values = {"first_breeding": 2, "births": "spread", "mortality": "age", "fertility": "1"}
     values |= {"detection": "age", "density": "ewes", "census_from": 1, "prior_width": 2}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in values.items())

@@ -8,8 +8,8 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes import Scenario
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.result import Estimate
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.results.estimate import Estimate
 
 TREES = mbt.MBT([0.5], [[0.5, 0.8], [0.6, 0.9]], [0.4, 0.5])
 DECLINING = mbt.MBT([0.5], [[0.1, 0.4], [0.1, 0.3]], [0.4, 0.5])

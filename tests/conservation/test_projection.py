@@ -9,8 +9,8 @@ from scipy import stats
 
 import mbt_bayes as mbt
 from mbt_bayes import Change, Scenario
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.result import Estimate
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.results.estimate import Estimate
 from tests.reference import MODELS, tree_of
 
 TWO = mbt.MBT([], [[0.5], [4.0]], [1.0])  # ultimate extinction 1 and 1/4

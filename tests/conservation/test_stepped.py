@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import mbt_bayes as mbt
 from mbt_bayes import Catastrophe, Change, Scenario
+from mbt_bayes.birth_pulse.exact.dynamics import SteppedDynamics
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.tree.stepped.dynamics import SteppedDynamics
 from tests.conservation.individuals import assert_alike, histories
 from tests.contract.test_trees import RandomTrees
 from tests.stepped.oracle import Animal, assert_mean

@@ -12,7 +12,7 @@ import mbt_bayes as mbt
 from mbt_bayes import Change, Scenario
 from mbt_bayes.birth_pulse.rates import Crowding
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.conservation import wording
+from mbt_bayes.decisions import wording
 from tests.conservation.individuals import assert_alike, histories
 from tests.stepped.oracle import Animal, assert_mean
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.cycles import BY_NAME
-from mbt_bayes.estimate.life_cycle import LifeCycle
+from mbt_bayes.core.life_cycle import LifeCycle
+from mbt_bayes.life_cycles import BY_NAME
 from tests.pulse.studies import Unsampled, as_lives, followed
 
 CYCLES = {"birth-flow": mbt.BirthFlow(2), "birth-pulse": mbt.BirthPulse()}

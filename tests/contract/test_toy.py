@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.life_cycle import LifeCycle
-from mbt_bayes.graph.forward_pass import ForwardPass
-from mbt_bayes.tree.stepped.laws import ListedLaws
-from mbt_bayes.tree.stepped.trees import SteppedTrees
+from mbt_bayes.birth_pulse.exact.laws import ListedLaws
+from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
+from mbt_bayes.core.forward_pass import ForwardPass
+from mbt_bayes.core.life_cycle import LifeCycle
 
 
 @dataclass(frozen=True, eq=False)

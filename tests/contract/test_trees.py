@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate
 
 from mbt_bayes import MBT, Change, DataError, LifeVectors, Scenario
+from mbt_bayes.birth_pulse.exact.laws import ListedLaws
+from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.tree.lives import flatten, windows_of
-from mbt_bayes.tree.stepped.laws import ListedLaws
-from mbt_bayes.tree.stepped.trees import SteppedTrees
+from mbt_bayes.core.lives import flatten, windows_of
 from tests.stepped.oracle import assert_mean
 
 SHAPE = (2, 3)
@@ -138,7 +138,7 @@ def test_redrawn_lives_keep_their_windows_and_follow_the_curves(trees):
     tree, size = trees[1, 1], 20_000
     watched = LifeVectors([[-2, -2, 0, -2, 0]], entry=2)[np.zeros(size, int)]
     drawn = tree._redraw(watched, windows_of(watched), np.random.default_rng(1)).codes
-    assert len(watched._with_codes(*flatten(drawn))) == size
+    assert len(watched.with_codes(*flatten(drawn))) == size
     assert np.all(drawn[:, :2] == -2) and np.all(drawn[:, 3] < 0) and np.all(drawn[:, 5] == -3)
     assert_mean(drawn[:, 2], tree.fertility(2))
     assert_mean(drawn[:, 3] == -1, tree.mortality(2))

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from mbt_bayes import DataError, DataWarning
 from mbt_bayes.cli.check import check
-from mbt_bayes.data.read import read_data
+from mbt_bayes.io.read import read_data
 from tests.data.samples import CASES, CLEAN
 
 # An option in both its spellings: name=value (--flag value)

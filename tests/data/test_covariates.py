@@ -33,7 +33,7 @@ def lives(request):
 
 
 def test_each_class_has_its_year_and_covariates_and_missing_values_stay_missing(lives):
-    table = lives._conditions()
+    table = lives.conditions()
     assert table["year"].tolist() == [2000, 2001, 2002, 2000, 2001, 2002, 2003, 2003]
     np.testing.assert_array_equal(table["rain"], [7, 8, 9, 7, 8, 9, nan, nan])
     np.testing.assert_array_equal(table["mass"], [1, 2, nan, nan, 4, 5, nan, 6])
@@ -44,7 +44,7 @@ def test_each_class_has_its_year_and_covariates_and_missing_values_stay_missing(
 
 def test_months_are_converted_to_calendar_years():
     lives = LifeVectors([[0, 0, 0, 0]], 4, time_unit="months", birth_years=2000 + 4 / 12)
-    assert lives._conditions()["year"].tolist() == [2000, 2000, 2001, 2001]
+    assert lives.conditions()["year"].tolist() == [2000, 2000, 2001, 2001]
 
 
 def test_a_slice_keeps_each_animals_own_values_and_all_levels(lives):
@@ -61,7 +61,7 @@ def test_pickling_and_saving_lose_nothing(lives, tmp_path):
     rebuilt = LifeVectors(list(lives), **lives._options())
     for copy in (saved, rebuilt, pickle.loads(pickle.dumps(lives))):
         assert copy == lives
-        pd.testing.assert_frame_equal(copy._conditions(), lives._conditions())
+        pd.testing.assert_frame_equal(copy.conditions(), lives.conditions())
         pd.testing.assert_frame_equal(copy.yearly, lives.yearly)
 
 
@@ -95,7 +95,7 @@ def test_years_count_towards_equality_only_if_both_lives_have_them():
 
 
 def test_a_redrawn_life_carries_a_changing_covariate_forward(lives):
-    redrawn = lives._with_codes(np.array([0, 0, 0, 0, -2, 1, 2, -1]), np.array([0, 4, 6, 8]))
+    redrawn = lives.with_codes(np.array([0, 0, 0, 0, -2, 1, 2, -1]), np.array([0, 4, 6, 8]))
     np.testing.assert_array_equal(redrawn.covariates["mass"], [1, 2, 2, 2, nan, 4, 6, 6])
 
 
@@ -117,10 +117,10 @@ def test_the_long_table_gains_columns_only_for_what_the_lives_have():
 
 
 def test_lives_are_informative_only_if_someone_is_followed():
-    assert not LifeVectors([[-2]] * 30)._informative
-    assert not LifeVectors([[-2, -2]], entry=1)._informative
-    assert not LifeVectors([[-2, -2]], sightings=[[1, -1]])._informative
-    assert LifeVectors([[-2, -2]])._informative
+    assert not LifeVectors([[-2]] * 30).informative
+    assert not LifeVectors([[-2, -2]], entry=1).informative
+    assert not LifeVectors([[-2, -2]], sightings=[[1, -1]]).informative
+    assert LifeVectors([[-2, -2]]).informative
 
 
 @pytest.mark.parametrize(

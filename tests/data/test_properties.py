@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mbt_bayes import DataError, DataWarning, LifeVectors, read_life_vectors
-from mbt_bayes.data.read import read_data
+from mbt_bayes.io.read import read_data
 from tests.data.samples import CASES, CLEAN
 from tests.data.test_pedigree import DATES, YEARS
 from tests.data.test_rate_tables import BIRTH_RATES, LIFE_TABLE, SAME

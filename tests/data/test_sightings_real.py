@@ -104,5 +104,5 @@ def test_bastas_table_keeps_every_animal_and_the_deaths_within_the_study(real_da
         )
     source = pd.read_csv(path).sort_values("id")
     assert (lives.entry_max > lives.entry).tolist() == (source["birth"] == 0).tolist()
-    assert lives._died.tolist() == source["death"].between(1, 70).tolist()
+    assert lives.died.tolist() == source["death"].between(1, 70).tolist()
     assert lives.covariates["Weight"] == pytest.approx(source["Weight"].to_numpy())

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mbt_bayes import DataError, DataWarning, read_life_vectors, read_rates
-from mbt_bayes.data.read import read_data
+from mbt_bayes.io.read import read_data
 from tests.data.samples import CASES, CLEAN, LIVES
 
 SIDE_BY_SIDE = (CASES / "two_sexes_side_by_side.csv").read_text()

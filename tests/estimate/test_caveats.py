@@ -10,10 +10,10 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.estimate.caveats import Caveat
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.estimate.result import Estimate
-from mbt_bayes.estimate.support import data_caveats
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.results.estimate import Estimate
+from mbt_bayes.results.support import data_caveats
 
 TREE = mbt.MBT([], [2.0], [0.5])
 LIVES = TREE.simulate(400, 30, seed=1)
@@ -207,6 +207,6 @@ def test_bands_side_by_side_keep_the_caveats_of_each_fit():
 @pytest.mark.parametrize(("typed", "mended"), [(0.0833333, True), (0.0833, True), (0.04, False)])
 def test_a_known_survival_at_a_rounded_month_counts_for_that_month(typed, mended):
     lives = mbt.LifeVectors(list(from_age(1)), width=1 / 12, entry=1 / 12)
-    evidence = Evidence(lives, known=(mbt.KnownSurvival(age=typed, estimate=0.5, se=0.05),))
+    evidence = FitInputs(lives, known=(mbt.KnownSurvival(age=typed, estimate=0.5, se=0.05),))
     found = [caveat.label for caveat in data_caveats(estimate(lives).trees, evidence)]
     assert ("no data before age 0.0833333" not in found) == mended

@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.files import staged_folder
+from mbt_bayes.io.writing import staged_folder
 
 NAMES = ("bands.csv", "fit.nc", "summary.csv")
 DENIED = PermissionError(13, "Permission denied")
 RUN = """
 import sys
-from mbt_bayes.estimate.files import staged_folder
+from mbt_bayes.io.writing import staged_folder
 with staged_folder(sys.argv[1]) as scratch:
     (scratch / "other.csv").write_text("other")
     print("ready", flush=True)
@@ -22,7 +22,7 @@ with staged_folder(sys.argv[1]) as scratch:
 """
 DIES_WHILE_MOVING = """
 import os, pathlib, sys
-from mbt_bayes.estimate.files import staged_folder
+from mbt_bayes.io.writing import staged_folder
 pathlib.Path.replace = lambda *_: os._exit(9)
 with staged_folder(sys.argv[1]) as scratch:
     (scratch / "fit.nc").write_text("finished")

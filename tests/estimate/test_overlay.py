@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.result import Estimate
+from mbt_bayes.results.estimate import Estimate
 
 LIVES = mbt.LifeVectors([[1, 2, -1], [0, -1]])
 

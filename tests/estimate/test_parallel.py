@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.parallel import parallel_map
+from mbt_bayes.backend.parallel import parallel_map
 
 
 def everything(jobs):

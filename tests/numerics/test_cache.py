@@ -9,9 +9,9 @@ import pytest
 
 import mbt_bayes
 
-HEADER = "from mbt_bayes.numerics.jit import jit\n"
+HEADER = "from mbt_bayes.backend.jit import jit\n"
 CALLER = """
-from mbt_bayes.numerics.inner import inner
+from mbt_bayes.backend.inner import inner
 @jit
 def outer(x):
     return inner() * x
@@ -19,7 +19,7 @@ def outer(x):
 # Prints the kernel's result, and whether it came from the cache.
 SCRIPT = """
 import sys
-from mbt_bayes.numerics.outer import outer
+from mbt_bayes.backend.outer import outer
 print(outer(eval(sys.argv[1])), bool(outer.stats.cache_hits))
 """
 # Stops before each rename of a file of ``outer``, until a line arrives.
@@ -38,10 +38,10 @@ class Installation:
     """A package in which a cached function calls one from another file."""
 
     def __init__(self, site, cache):
-        self.site, self.cache, self.folder = site, cache, site / "mbt_bayes" / "numerics"
+        self.site, self.cache, self.folder = site, cache, site / "mbt_bayes" / "backend"
         self.folder.mkdir(parents=True)
         for name in ("jit.py", "cache.py"):
-            shutil.copy(Path(mbt_bayes.__file__).parent / "numerics" / name, self.folder)
+            shutil.copy(Path(mbt_bayes.__file__).parent / "backend" / name, self.folder)
         (self.folder.parent / "__init__.py").touch()
         (self.folder / "outer.py").write_text(HEADER + CALLER)
         self.set_callee(3)

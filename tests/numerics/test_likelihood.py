@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mbt_bayes as mbt
+from mbt_bayes.backend.plan import per_life, per_term
 from mbt_bayes.birth_flow.numerics.class_rates import predict_table, predict_table_adjoint
 from mbt_bayes.birth_flow.numerics.likelihood import life_terms
-from mbt_bayes.numerics.plan import per_life, per_term
-from mbt_bayes.tree.lives import plan_of
+from mbt_bayes.core.lives import plan_of
 from tests import reference
 from tests.reference import INPUTS, MODELS, theta_of, tree_of
 

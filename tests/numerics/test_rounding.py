@@ -5,8 +5,8 @@ import re
 import numba
 import numpy as np
 
-from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.simd import fma, load, total
+from mbt_bayes.backend.jit import jit
+from mbt_bayes.backend.simd import fma, load, total
 
 
 def test_a_kernel_rounds_as_written_even_if_its_first_caller_does_not():

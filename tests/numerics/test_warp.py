@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from mbt_bayes.bayes.mixture import Cover
-from mbt_bayes.numerics.loss import as_loss, loss_at
-from mbt_bayes.numerics.warp import label_log_odds, warped_loss
+from mbt_bayes.backend.loss import as_loss, loss_at
+from mbt_bayes.backend.warp import label_log_odds, warped_loss
+from mbt_bayes.inference.bayes.mixture import GaussianMixture
 
 
 @numba.njit
@@ -24,7 +24,10 @@ def test_the_warped_density_and_its_gradient_follow_the_definition(components):
     means, factors = rng.normal(0, 0.3, (components, 5)), rng.normal(0, 0.3, (components, 5, 5))
     weights, centre = rng.dirichlet(np.ones(components)), rng.normal(0, 0.3, 5)
     covariances = factors @ factors.mT + 0.1 * np.eye(5)
-    loss, mixture = as_loss(quartic, centre), Cover(means, covariances, np.log(weights)).compiled()
+    loss, mixture = (
+        as_loss(quartic, centre),
+        GaussianMixture(means, covariances, np.log(weights)).compiled(),
+    )
     np.testing.assert_allclose(mixture.roots @ mixture.roots, covariances, atol=1e-12)
 
     def terms(u):

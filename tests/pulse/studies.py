@@ -10,10 +10,10 @@ from pytensor.compile.mode import Mode
 from scipy.special import logit
 
 import mbt_bayes as mbt
-from mbt_bayes.bayes.draws import with_outputs
-from mbt_bayes.bayes.storage import Provenance
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.coordinates import Coordinates
+from mbt_bayes.backend.graph.coordinates import Coordinates
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.results.draws import with_outputs
+from mbt_bayes.results.storage import Provenance
 from tests.pulse.enumeration import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, Female, Truth
 
 INTERPRETED = Mode("py", "merge").including("minimum_compile")
@@ -104,7 +104,7 @@ class Unsampled:
     def __init__(self, data, shape=(1, 2), known=(), life_cycle=None, **options):
         self.data, self.known, cycle = data, tuple(known), life_cycle or mbt.BirthPulse(**options)
         self.model = mbt.build_model(data, life_cycle=cycle, known=known)
-        self.cycle, self.notes = cycle.settled(Evidence(data, known=self.known), 0, 1)
+        self.cycle, self.notes = cycle.settled(FitInputs(data, known=self.known), 0, 1)
         self.coordinates = Coordinates(self.model)
         centre = self.coordinates.initial
         self.x = centre + np.random.default_rng(3).normal(0, 0.6, (*shape, len(centre)))

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.graph.compat import as_idata, pm
-from mbt_bayes.tree.lives import OUTSIDE, windows_of
+from mbt_bayes.backend.graph.compat import as_idata, pm
+from mbt_bayes.core.lives import OUTSIDE, windows_of
 from tests.pulse.enumeration import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, Female
 from tests.pulse.studies import INTERPRETED, Unsampled, as_lives, followed, sighted
 from tests.pulse.test_likelihood import LINES, columns

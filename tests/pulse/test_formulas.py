@@ -9,7 +9,7 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_pulse.formulas.predictor import Predictor
-from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.core.life_cycle import FitInputs
 from tests.pulse.studies import Unsampled, as_lives, followed
 
 ROWS = pd.DataFrame(
@@ -107,7 +107,7 @@ def test_code_in_a_formula_is_refused_and_not_run(form, tmp_path):
 def test_a_columns_name_and_its_cells_are_only_ever_text(tmp_path):
     code, females = leaves_a_mark(tmp_path / "ran"), followed()
     cells = [code if i % 2 else "1/0" for i in range(len(females))]
-    evidence = Evidence(as_lives(females, covariates={code: cells}))
+    evidence = FitInputs(as_lives(females, covariates={code: cells}))
     cycle, _ = mbt.BirthPulse(mortality=f"`{code}`").settled(evidence, seed=0, jobs=1)
     names = [column.name for column in cycle._layout.predictors["mortality"].columns]
     assert names == ["Intercept", f"{code}[{code}]"]

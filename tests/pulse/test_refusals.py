@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.life_cycle import Evidence
+from mbt_bayes.core.life_cycle import FitInputs
 from tests.pulse.studies import YEARLY, Unsampled, as_lives, followed
 
 FEMALES = followed()
@@ -115,7 +115,7 @@ def test_lives_unlike_those_fitted_cannot_be_scored(fit):
 
 def test_a_month_typed_to_four_decimals_is_the_start_of_its_class():
     lives = mbt.LifeVectors([[0, 0, 1, -1], [0, 0, 2, 1]], width=1 / 12)
-    cycle, _ = mbt.BirthPulse(first_breeding=0.1667).settled(Evidence(lives), 0, 1)
+    cycle, _ = mbt.BirthPulse(first_breeding=0.1667).settled(FitInputs(lives), 0, 1)
     assert cycle.first_breeding == pytest.approx(2 / 12, rel=1e-12)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.estimate.caveats import Caveat
+from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.reporting import evidence, phrases, trust
 from mbt_bayes.reporting.answers import decide, survival
 from mbt_bayes.reporting.content import Doubts, Figure, Paragraph, Table

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.selection.msil import Partition, cells_of, partition_for
+from mbt_bayes.inference.selection.msil import Partition, cells_of, partition_for
 from tests import reference
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mbt_bayes import Change, DataError, Scenario
+from mbt_bayes.birth_pulse.exact.dynamics import factors_of
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.tree.stepped.dynamics import factors_of
 from tests.stepped.oracle import Animal, assert_mean
 
 RUNS = 30_000

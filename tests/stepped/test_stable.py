@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, optimize, special
 
 from mbt_bayes import BirthPulse, Change, DataError, Scenario, example_tree, fit_map
+from mbt_bayes.birth_pulse.exact import base
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from mbt_bayes.tree.stepped import base
 from tests.stepped.oracle import Animal
 
 TIMINGS = ["start", "spread"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mbt_bayes as mbt
-from mbt_bayes.tree.lives import distinct_lives, windows_of
+from mbt_bayes.core.lives import distinct_lives, windows_of
 
 VECTORS = [[0, 1, 0, 2, -2], [1, -1], [0, -1]]
 

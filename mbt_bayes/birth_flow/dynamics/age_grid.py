@@ -5,13 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.dynamics.schedule import Schedule, some
 from mbt_bayes.birth_flow.numerics import dense
 from mbt_bayes.birth_flow.numerics.renewal import march
 from mbt_bayes.birth_flow.tree import curves, stable
 from mbt_bayes.birth_flow.tree.family import Families, shifts_of
 from mbt_bayes.birth_flow.tree.matrices import Matrices
-from mbt_bayes.numerics.arrays import Array
 
 # The relative error allowed before extrapolation, which removes most of it: in y, m and f.
 _TOLERANCES = np.array([1.5e-3, 1e-2, 3e-2])[:, None, None, None]

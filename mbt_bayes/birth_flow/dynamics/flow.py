@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.dynamics import age_grid
 from mbt_bayes.birth_flow.dynamics.schedule import Schedule
 from mbt_bayes.birth_flow.dynamics.simulation import Simulation
 from mbt_bayes.birth_flow.tree import curves, family
 from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.core.dynamics import Dynamics, Families, Lasting, Runs
+from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.dynamics import Dynamics, Families, Lasting, Runs
-from mbt_bayes.tree.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics import dense
 from mbt_bayes.birth_flow.tree import curves, stable
 from mbt_bayes.birth_flow.tree.family import pruned
 from mbt_bayes.birth_flow.tree.matrices import Matrices, with_diagonal
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.scenario import Change
+from mbt_bayes.core.scenario import Change
 
 _HALVINGS = 52
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.dynamics.schedule import Schedule
 from mbt_bayes.birth_flow.numerics import population
 from mbt_bayes.birth_flow.tree import curves
 from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.core.dynamics import Runs
+from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.dynamics import Runs
-from mbt_bayes.tree.scenario import Scenario
 
 MAX_RELEASED = 100_000
 _ROOM = 1000  # females who are followed singly, at the least

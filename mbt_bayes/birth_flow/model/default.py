@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.graph.compat import pm
+from mbt_bayes.backend.graph.inputs import data_input
+from mbt_bayes.backend.plan import Plan, make_plan
 from mbt_bayes.birth_flow.model.distributions import observe_lives, observe_table
 from mbt_bayes.birth_flow.model.draws import RATE_DIMS, rate_coords
 from mbt_bayes.birth_flow.model.ops import LivesLikelihood
 from mbt_bayes.birth_flow.model.prior import RatePrior
 from mbt_bayes.birth_flow.search.density import table_terms
+from mbt_bayes.core.known import KnownSurvival
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.core.lives import distinct_lives, plan_of
+from mbt_bayes.core.pseudo_likelihood import checked_weighting
+from mbt_bayes.core.tables import Data, observed_table
 from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
-from mbt_bayes.estimate.known import KnownSurvival
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.estimate.pseudo import checked_weighting
-from mbt_bayes.estimate.tables import Data, observed_table
-from mbt_bayes.graph.compat import pm
-from mbt_bayes.graph.inputs import data_input
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.plan import Plan, make_plan
-from mbt_bayes.tree.lives import distinct_lives, plan_of
 
 
 def _name_rates(theta: Any, n: int) -> None:
@@ -29,8 +29,8 @@ def _name_rates(theta: Any, n: int) -> None:
 
 
 def _life_terms(name: str, theta: Any, plan: Plan, widths: Array) -> Any:
-    inputs = data_input(f"{name}_plan", plan), data_input(f"{name}_widths", widths)
-    return LivesLikelihood()(theta[None], *inputs)
+    arrays = data_input(f"{name}_plan", plan), data_input(f"{name}_widths", widths)
+    return LivesLikelihood()(theta[None], *arrays)
 
 
 def _observe_tally(theta: Any, lives: LifeVectors) -> None:
@@ -64,7 +64,7 @@ def _observe_known(name: str, theta: Any, fact: KnownSurvival, youngest: float) 
 
 
 def default_model(
-    evidence: Evidence,
+    inputs: FitInputs,
     phases: int,
     *,
     tallied: bool = False,
@@ -76,17 +76,17 @@ def default_model(
     The options leave the posterior as it is, and serve the sampler: lives that are ``tallied`` are
     one term; ``prior`` may have other coordinates; ``terms`` are a table's, if already known.
     """
-    data = evidence.data
+    data = inputs.data
     with pm.Model(coords=rate_coords(phases)) as model:
-        theta = (prior or RatePrior.of(evidence, phases)).add_to_model()
+        theta = (prior or RatePrior.of(inputs, phases)).add_to_model()
         _name_rates(theta, phases)
         if not isinstance(data, LifeVectors):
-            terms = terms or table_terms(data, phases, checked_weighting(data, evidence.weighting))
+            terms = terms or table_terms(data, phases, checked_weighting(data, inputs.weighting))
             observe_table("rates", theta, data, *terms)
         elif tallied:
             _observe_tally(theta, data)
         else:
             observe_lives("lives", theta[None], data, np.zeros(len(data), int))
-        for number, fact in enumerate(evidence.known, 1):
+        for number, fact in enumerate(inputs.known, 1):
             _observe_known(f"known_{number}", theta, fact, _youngest_age(data))
     return model

@@ -13,22 +13,22 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
+from mbt_bayes.backend.graph.compat import pm
+from mbt_bayes.backend.graph.inputs import data_input
+from mbt_bayes.backend.graph.op_base import draws_under_numba
+from mbt_bayes.backend.jit import fingerprint
+from mbt_bayes.backend.linking import array_type, linked
 from mbt_bayes.birth_flow.model.ops import ClassRates, LivesLikelihood
 from mbt_bayes.birth_flow.numerics.entry_points import draw_lives
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.density import table_terms
+from mbt_bayes.core.exact_lives import require_exact
+from mbt_bayes.core.lives import as_matrix, flatten, life_labels, plan_of, windows_of
+from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting
+from mbt_bayes.core.tables import table_layout
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.pseudo import Weighting, checked_weighting
-from mbt_bayes.estimate.tables import table_layout
-from mbt_bayes.graph.compat import pm
-from mbt_bayes.graph.inputs import data_input
-from mbt_bayes.graph.op_base import draws_under_numba
-from mbt_bayes.numerics.jit import fingerprint
-from mbt_bayes.numerics.linking import array_type, linked
-from mbt_bayes.tree.exact_lives import require_exact
-from mbt_bayes.tree.lives import as_matrix, flatten, life_labels, plan_of, windows_of
 
 # Rewriting finds shapes without drawing from any variable, and interpreting needs no compiler.
 _SHAPES_ONLY = Mode("py", "fast_run").excluding("cxx_only", "fusion")
@@ -98,7 +98,7 @@ class _Lives(pm.distributions.distribution.Discrete):
                 "The lives of a LifeVectorLikelihood must be fixed numbers, not a variable."
             )
         if not np.array_equal(value.data, observed.data):
-            lives = LifeVectors._from_flat(
+            lives = LifeVectors.from_flat(
                 *flatten(value.data),
                 width=tuple(widths.data),
                 entry=np.cumsum([0, *widths.data])[entry.data],
@@ -184,8 +184,8 @@ def observe_lives(name: str, theta: Any, observed: LifeVectors, rows: NDArray) -
     model.add_coord(dims[0], life_labels(observed))
     model.add_coord(dims[1], range(matrix.shape[1]))
     watch = (
-        observed._widths,
-        *(v.astype(np.int64) for v in (windows_of(observed), observed._entry_class, rows)),
+        observed.widths,
+        *(v.astype(np.int64) for v in (windows_of(observed), observed.entry_class, rows)),
     )
     prepared = data_input(f"{name}_plan", plan), data_input(f"{name}_widths", widths)
     variable = _Lives.dist(theta, *watch, matrix, *prepared)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mbt_bayes.backend.arrays import SAMPLE
 from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.life_cycle import SAMPLE
 
 RATE_DIMS = {"gamma": "transition", "lam": "phase", "mu": "phase"}
 

@@ -5,11 +5,11 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 
+from mbt_bayes.backend.graph.op_base import CompiledOp, disconnected
+from mbt_bayes.backend.plan import LIVES
 from mbt_bayes.birth_flow.numerics import entry_points
 from mbt_bayes.data.lives import MAX_COUNT
 from mbt_bayes.errors import whole_number
-from mbt_bayes.graph.op_base import CompiledOp, disconnected
-from mbt_bayes.numerics.plan import LIVES
 
 
 class IntervalKernels(CompiledOp):

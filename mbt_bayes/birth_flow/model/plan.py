@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.model.default import default_model
 from mbt_bayes.birth_flow.model.prior import RatePrior, SoftenedPrior
 from mbt_bayes.birth_flow.numerics.objective import RatesProblem, log_likelihood
@@ -10,9 +11,8 @@ from mbt_bayes.birth_flow.search.density import posterior_objective
 from mbt_bayes.birth_flow.search.optimise import Objective, ladder, search
 from mbt_bayes.birth_flow.search.priors import checked_priors
 from mbt_bayes.birth_flow.tree.matrices import split_rates
-from mbt_bayes.estimate.known import KnownSurvival
-from mbt_bayes.estimate.life_cycle import Evidence, SamplingPlan
-from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.core.known import KnownSurvival
+from mbt_bayes.core.life_cycle import FitInputs, SamplingPlan
 
 _MOST_RUNGS = 12  # beyond this, growing a fit phase by phase costs more than it finds
 _FAR_BELOW = 25.0  # log-units; a peak so far under the highest is not even measured
@@ -71,12 +71,12 @@ def _with_juveniles(theta: Array, fact: KnownSurvival) -> list[Array]:
     ]
 
 
-def sampling_plan(evidence: Evidence, phases: int, seed: int, jobs: int) -> SamplingPlan:
+def sampling_plan(inputs: FitInputs, phases: int, seed: int, jobs: int) -> SamplingPlan:
     """The search is that of the point fits, which compiles no graph; the sampler polishes."""
-    priors, prior = checked_priors(evidence.priors), RatePrior.of(evidence, phases)
-    objective = posterior_objective(evidence.data, phases, priors, evidence.weighting)
+    priors, prior = checked_priors(inputs.priors), RatePrior.of(inputs, phases)
+    objective = posterior_objective(inputs.data, phases, priors, inputs.weighting)
     peaks, problem = _peaks(objective, prior, seed, jobs), objective.problem
-    for fact in evidence.known:  # the search knew only the data
+    for fact in inputs.known:  # the search knew only the data
         peaks += [theta for peak in peaks[:5] for theta in _with_juveniles(peak, fact)]
         peaks += list(prior.draw(np.random.default_rng([seed, len(peaks)]), _STARTS_WITH_KNOWN))
     if isinstance(problem, RatesProblem):
@@ -84,9 +84,9 @@ def sampling_plan(evidence: Evidence, phases: int, seed: int, jobs: int) -> Samp
         deviations = np.where(used, problem.weights, np.nan) ** -0.5
         terms = np.where(used, problem.observed, np.nan), deviations
         prior = SoftenedPrior(prior.mean, prior.factor, _knees(problem, peaks[0]))
-        model = default_model(evidence, phases, prior=prior, terms=terms)
+        model = default_model(inputs, phases, prior=prior, terms=terms)
         target_accept = 0.9  # a table's tight totals bend its posterior
     else:
-        model, target_accept = default_model(evidence, phases, tallied=True), 0.8
+        model, target_accept = default_model(inputs, phases, tallied=True), 0.8
     starts = [prior.start_at(theta) for theta in peaks]
     return SamplingPlan(model, starts, target_accept, prior_starts=0, standardised=True)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.graph.compat import pm
+from mbt_bayes.backend.graph.inputs import data_input
 from mbt_bayes.birth_flow.search.priors import checked_priors, log_normal
 from mbt_bayes.birth_flow.search.starts import Crude
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.compat import pm
-from mbt_bayes.graph.inputs import data_input
-from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.core.life_cycle import FitInputs
 
 _SOFTENED = "z_softened__"  # PyMC's form of name for a coordinate that is not kept with the draws
 
@@ -29,10 +29,10 @@ class RatePrior:
     factor: Array
 
     @staticmethod
-    def of(evidence: Evidence, phases: int) -> "RatePrior":
-        """The prior that ``evidence.priors`` asks for, scaled from the data."""
-        crude = Crude.of(evidence.data.to_rates())
-        mean, covariance = log_normal(checked_priors(evidence.priors), crude, phases)
+    def of(inputs: FitInputs, phases: int) -> "RatePrior":
+        """The prior that ``inputs.priors`` asks for, scaled from the data."""
+        crude = Crude.of(inputs.data.to_rates())
+        mean, covariance = log_normal(checked_priors(inputs.priors), crude, phases)
         return RatePrior(mean, np.linalg.cholesky(covariance).astype(float))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:

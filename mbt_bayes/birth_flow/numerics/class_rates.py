@@ -16,6 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.forward import padded
+from mbt_bayes.backend.jit import jit, lean
+from mbt_bayes.backend.simd import LANES, fma, load, splat, spread, store, total
 from mbt_bayes.birth_flow.numerics.kernels import kernels, kernels_adjoint, usable
 from mbt_bayes.birth_flow.numerics.stepping import (
     Stepping,
@@ -25,10 +29,6 @@ from mbt_bayes.birth_flow.numerics.stepping import (
     step_matrix_adjoint,
 )
 from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.forward import padded
-from mbt_bayes.numerics.jit import jit, lean
-from mbt_bayes.numerics.simd import LANES, fma, load, splat, spread, store, total
 
 Layout = NDArray[np.int32]
 KERNEL, IN_REPRODUCTION, IN_EXPECTANCY = range(3)

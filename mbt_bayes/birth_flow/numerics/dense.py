@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics.series import series_terms
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
 
 # Added to every rate of absorption, so that a phase that is never left gives a huge expected
 # time, which callers read as infinite, and no division by zero.

@@ -7,8 +7,8 @@ memory grows with their square (``benchmarks/copies.py``).
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.series import series_terms
-from mbt_bayes.numerics.arrays import Array
 
 
 def dense_kernels(D0: Array, D1: Array, d: Array, width: float, slots: int) -> tuple[Array, Array]:

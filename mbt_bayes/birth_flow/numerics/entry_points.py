@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit
+from mbt_bayes.backend.plan import KERNELS, LIVES, Plan, per_life, per_term
 from mbt_bayes.birth_flow.numerics.class_rates import Layout, predict_table, predict_table_adjoint
 from mbt_bayes.birth_flow.numerics.dense import phases_by_age
 from mbt_bayes.birth_flow.numerics.kernels import kernels, kernels_adjoint, usable
 from mbt_bayes.birth_flow.numerics.likelihood import life_terms
 from mbt_bayes.birth_flow.numerics.simulate import simulate_lives
 from mbt_bayes.birth_flow.numerics.theta import phases_in, rates_of
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.plan import KERNELS, LIVES, Plan, per_life, per_term
 
 
 @jit

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.numerics.jit import lean
+from mbt_bayes.backend.jit import lean
 
 
 class Band(NamedTuple):

@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit, lean
 from mbt_bayes.birth_flow.numerics.series import series_terms
 from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit, lean
 
 UNWATCHED, NOTHING, BIRTH, DEATH = range(4)  # a gap's kind: the last three say how it ends
 _MOST_EVENTS = 40.0  # in one piece of a gap, so that its series cannot overflow

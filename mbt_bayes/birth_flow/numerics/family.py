@@ -19,8 +19,8 @@ about 50 times as fast as LSODA on each (``benchmarks/copies.py``).
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.jit import lean
 from mbt_bayes.birth_flow.numerics.euler import Band, Equations, Work, advance, prepare
-from mbt_bayes.numerics.jit import lean
 
 _ORDERS = 8
 _MOST_SPANS = 100_000  # between two requested times

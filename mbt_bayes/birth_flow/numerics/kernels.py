@@ -11,6 +11,8 @@ have a second row, which receives the mean number of births. Rows and columns be
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics.series import (
     column_start,
     exponential,
@@ -19,8 +21,6 @@ from mbt_bayes.birth_flow.numerics.series import (
     square_adjoint,
 )
 from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
 
 # Each squaring doubles the rounding error, which at this many events a class reaches about 1e-7.
 MAX_EVENTS = 1e9

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.forward import backward, forward, padded
+from mbt_bayes.backend.jit import jit
+from mbt_bayes.backend.plan import SLOTS, TERMS, Plan
 from mbt_bayes.birth_flow.numerics.kernels import kernels, kernels_adjoint, usable
 from mbt_bayes.birth_flow.numerics.theta import phases_in
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.forward import backward, forward, padded
-from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.plan import SLOTS, TERMS, Plan
 
 
 @jit

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.linking import value_and_gradient
-from mbt_bayes.numerics.loss import Loss, as_loss
-from mbt_bayes.numerics.products import add_product
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit
+from mbt_bayes.backend.linking import value_and_gradient
+from mbt_bayes.backend.loss import Loss, as_loss
+from mbt_bayes.backend.products import add_product
 
 
 class LogLink(NamedTuple):

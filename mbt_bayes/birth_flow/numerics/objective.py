@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit
+from mbt_bayes.backend.linking import address_of, array_type
+from mbt_bayes.backend.plan import Plan
 from mbt_bayes.birth_flow.numerics.class_rates import Layout, predict_table, predict_table_adjoint
 from mbt_bayes.birth_flow.numerics.event_times import chain_log_likelihood
 from mbt_bayes.birth_flow.numerics.likelihood import life_terms
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.linking import address_of, array_type
-from mbt_bayes.numerics.plan import Plan
 
 
 class LivesProblem(NamedTuple):

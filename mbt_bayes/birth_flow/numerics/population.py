@@ -13,8 +13,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.jit import jit, lean
 from mbt_bayes.birth_flow.numerics.simulate import choose
-from mbt_bayes.numerics.jit import jit, lean
 
 # A population that has grown this much, since its last release, has forgotten how it started.
 _SETTLED = math.log(10.0)

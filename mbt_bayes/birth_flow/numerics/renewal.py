@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.numerics.jit import jit, lean
+from mbt_bayes.backend.jit import jit, lean
 
 
 class _Newborn(NamedTuple):

@@ -22,9 +22,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import inlined, jit
-from mbt_bayes.numerics.simd import LANES, fma, load, splat, store
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import inlined, jit
+from mbt_bayes.backend.simd import LANES, fma, load, splat, store
 
 # Offsets of the coefficient vectors of one level of a stack. STAY_ANY is for the last slot.
 _STAY, _STAY_ANY, _AGE, _BIRTH, _SOURCE, _IDENTITY, _LEVEL = range(0, 7 * LANES, LANES)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import jit
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import jit
 
 DEAD, UNKNOWN = -1, -2
 OUTSIDE = -3  # pads a vector to the width of a matrix of lives

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.forward import padded
+from mbt_bayes.backend.jit import jit
+from mbt_bayes.backend.simd import LANES, fma, load, splat, spread, store
 from mbt_bayes.birth_flow.numerics.kernels import usable
 from mbt_bayes.birth_flow.numerics.series import series_terms
 from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.forward import padded
-from mbt_bayes.numerics.jit import jit
-from mbt_bayes.numerics.simd import LANES, fma, load, splat, spread, store
 
 _MOST_EVENTS = 500  # in a class; beyond, P(N = 0) is near underflow
 

@@ -2,8 +2,8 @@
 
 from numba.extending import register_jitable
 
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.jit import lean
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import lean
 
 
 @register_jitable  # a plain function, which compiled code may call too

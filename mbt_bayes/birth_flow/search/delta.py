@@ -11,15 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.objective import log_likelihood
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.optimise import Objective
 from mbt_bayes.birth_flow.tree.matrices import split_rates
 from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.estimate.delta import interval, normal_quantile
-from mbt_bayes.estimate.optimiser import Curvature
-from mbt_bayes.estimate.result import Band, Limits, Output
-from mbt_bayes.numerics.arrays import Array
+from mbt_bayes.core.bands import Band
+from mbt_bayes.core.delta import interval, normal_quantile
+from mbt_bayes.core.optimiser import Curvature
+from mbt_bayes.core.outputs import Limits, Output
 
 _STEP = 1e-5  # of a rate's size, for differences
 # Below this, the standard deviation of some mixture of rates is over 100 times their size.

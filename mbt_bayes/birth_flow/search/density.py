@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.class_rates import predict_table
 from mbt_bayes.birth_flow.numerics.objective import LivesProblem, RatesProblem, log_likelihood
 from mbt_bayes.birth_flow.search.optimise import Objective, search
 from mbt_bayes.birth_flow.search.priors import Priors, log_normal
 from mbt_bayes.birth_flow.search.problems import least_squares_problem, lives_problem, rates_problem
 from mbt_bayes.birth_flow.search.starts import Crude, paper_seed
+from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting, pseudo_observations
+from mbt_bayes.core.tables import Data, table_layout
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.pseudo import Weighting, checked_weighting, pseudo_observations
-from mbt_bayes.estimate.tables import Data, table_layout
-from mbt_bayes.numerics.arrays import Array
 
 
 def table_terms(rates: GlobalRates, phases: int, weighting: Weighting) -> tuple[Array, Array]:

@@ -10,10 +10,10 @@ from mbt_bayes.birth_flow.search.density import posterior_objective
 from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, least_squares_objective
 from mbt_bayes.birth_flow.search.priors import checked_priors
 from mbt_bayes.birth_flow.search.times import EventTimes, times_problem
+from mbt_bayes.core.optimiser import SAME_LOG_DENSITY, Estimator
+from mbt_bayes.core.pseudo_likelihood import Weighting
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.optimiser import SAME_LOG_DENSITY, Estimator
-from mbt_bayes.estimate.pseudo import Weighting
-from mbt_bayes.estimate.tables import Data
 
 _SAME_SQUARES = 0.01  # relative
 _NEGLIGIBLE = 1e-6  # of a typical rate

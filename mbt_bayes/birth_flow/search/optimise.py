@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.loss import loss_at
+from mbt_bayes.backend.minimise import minimise
+from mbt_bayes.backend.parallel import parallel_map, progress_bar
 from mbt_bayes.birth_flow.numerics.links import BoundedLink, Link, LogLink
 from mbt_bayes.birth_flow.numerics.objective import bind
 from mbt_bayes.birth_flow.numerics.theta import phases_in
@@ -14,10 +18,6 @@ from mbt_bayes.birth_flow.search import starts
 from mbt_bayes.birth_flow.search.problems import least_squares_problem
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import FitError
-from mbt_bayes.estimate.parallel import parallel_map, progress_bar
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.loss import loss_at
-from mbt_bayes.numerics.minimise import minimise
 
 # Without a prior a phase can shrink to an instant, for a likelihood that rises for ever more
 # slowly. No rate may exceed this many events in the narrowest class.

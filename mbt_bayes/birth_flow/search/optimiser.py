@@ -22,10 +22,10 @@ from mbt_bayes.birth_flow.search.phases import lowest_aic
 from mbt_bayes.birth_flow.search.solution import FlowSolution
 from mbt_bayes.birth_flow.search.starts import old_model
 from mbt_bayes.birth_flow.search.times import EventTimes
+from mbt_bayes.core.life_cycle import LifeCycle
+from mbt_bayes.core.optimiser import Estimator, Optimiser, Solution
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.life_cycle import LifeCycle
-from mbt_bayes.estimate.optimiser import Estimator, Optimiser, Solution
-from mbt_bayes.estimate.tables import Data
 
 _SECOND_LOOK = 16  # more starts, when only one has found the best value
 _TALLEST_LADDER = 10  # for tables; above it, growing from fewer phases costs more than it finds

@@ -7,9 +7,9 @@ import numpy as np
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, ladder, search
 from mbt_bayes.birth_flow.search.problems import lives_problem, rates_problem
+from mbt_bayes.core.pseudo_likelihood import table_noise
+from mbt_bayes.core.tables import Data, observed_table
 from mbt_bayes.data.lives import LifeVectors
-from mbt_bayes.estimate.pseudo import table_noise
-from mbt_bayes.estimate.tables import Data, observed_table
 
 MOST_FOR_LIVES = 10
 _FOR_TABLES = (1, 2, 3, 4, 6, 8, 12, 16, 22)

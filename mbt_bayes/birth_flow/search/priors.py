@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.search.starts import Crude
 from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.core.arguments import non_negative
+from mbt_bayes.core.bands import resolve_seed
+from mbt_bayes.core.tables import Data
 from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
-from mbt_bayes.estimate.result import resolve_seed
-from mbt_bayes.estimate.tables import Data
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import non_negative
 
 _MEDIANS = ("gamma", "lam", "mu")
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.plan import per_term
 from mbt_bayes.birth_flow.numerics.objective import LivesProblem, RatesProblem
+from mbt_bayes.core.lives import plan_of
+from mbt_bayes.core.tables import class_weights, observed_table, table_layout
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.tables import class_weights, observed_table, table_layout
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.plan import per_term
-from mbt_bayes.tree.lives import plan_of
 
 
 def lives_problem(lives: LifeVectors, weights: Array | None = None) -> LivesProblem:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.plan import per_term
 from mbt_bayes.birth_flow.numerics.objective import LivesProblem, log_likelihood
 from mbt_bayes.birth_flow.search.delta import Delta
 from mbt_bayes.birth_flow.search.estimators import (
@@ -20,10 +22,8 @@ from mbt_bayes.birth_flow.search.estimators import (
 from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, rearrange
 from mbt_bayes.birth_flow.search.starts import noisy, one_phase_a_class, paper_seed
 from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.core.optimiser import Estimator, Refit, Resample, Solution
 from mbt_bayes.errors import MAX_PHASES, DataError, FitError
-from mbt_bayes.estimate.optimiser import Estimator, Refit, Resample, Solution
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.plan import per_term
 
 # The starts of a replicate: optima of the full data, noisy seeds, and rearrangements of its best.
 _OPTIMA, _NOISY, _REARRANGED = 4, 2, 4

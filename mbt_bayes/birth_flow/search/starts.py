@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.tree.matrices import split_rates
+from mbt_bayes.core.tables import hazards, observed_survival
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.tables import hazards, observed_survival
-from mbt_bayes.numerics.arrays import Array
 
 
 class Crude(NamedTuple):

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.event_times import BIRTH, DEATH, NOTHING, UNWATCHED
 from mbt_bayes.birth_flow.numerics.objective import TimesProblem
 from mbt_bayes.birth_flow.tree.mbt import MBT
+from mbt_bayes.core.arguments import checked_width, non_negative
+from mbt_bayes.core.bands import resolve_seed
 from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES
 from mbt_bayes.data.lives import DEAD, UNKNOWN, LifeVectors
 from mbt_bayes.data.rates import checked_share
 from mbt_bayes.errors import DataError, DataWarning, whole_number
-from mbt_bayes.estimate.result import resolve_seed
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import checked_width, non_negative
 
 _SLACK = 1e-9  # of a class: an age this near its edge is on the edge
 

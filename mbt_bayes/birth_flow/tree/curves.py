@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics import dense
 from mbt_bayes.birth_flow.tree.matrices import Matrices
-from mbt_bayes.numerics.arrays import Array
 
 _ENDLESS = 1e-30 / dense.FLOOR
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.family import solve
 from mbt_bayes.birth_flow.tree import curves
 from mbt_bayes.birth_flow.tree.matrices import Matrices, with_diagonal
+from mbt_bayes.core.arguments import one_number
+from mbt_bayes.core.sizes import Moments, from_log
 from mbt_bayes.errors import FitError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import one_number
-from mbt_bayes.tree.sizes import Moments, from_log
 
 _SIDE_BY_SIDE = 128
 _TOLERANCE = 1e-8

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.forward import forward, padded
+from mbt_bayes.backend.plan import SLOTS, per_life
 from mbt_bayes.birth_flow.numerics.dense_kernels import dense_kernels
 from mbt_bayes.birth_flow.numerics.kernels import MAX_EVENTS, kernels
 from mbt_bayes.birth_flow.numerics.simulate import simulate_lives
 from mbt_bayes.birth_flow.tree.curves import phases_by_age
 from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.core.arguments import checked_width
+from mbt_bayes.core.lives import flatten, plan_of
 from mbt_bayes.data.lives import MAX_CLASSES, UNKNOWN, LifeVectors
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.numerics.forward import forward, padded
-from mbt_bayes.numerics.plan import SLOTS, per_life
-from mbt_bayes.tree.arguments import checked_width
-from mbt_bayes.tree.lives import flatten, plan_of
 
 _MOST_CELLS = 500_000_000  # of lives by classes, in one simulation
 
@@ -53,7 +53,7 @@ def require_plain_lives(lives: LifeVectors) -> None:
             "These lives are sightings, in which a female may be alive but missed, and birth flow "
             f"(an MBT) has no chance of detection. {remedy}"
         )
-    if not lives._ages_known:
+    if not lives.ages_known:
         raise DataError(
             f"{np.sum(lives.entry_max > lives.entry):,} of these lives have an unknown entry age, "
             f"and birth flow (an MBT) needs the age of every female. {remedy}"
@@ -118,6 +118,6 @@ def simulate(
     windows[:, -1] = UNKNOWN
     zeros = np.zeros(size, np.int64)
     matrix = redraw(tree, widths, windows, zeros, zeros, np.random.default_rng(seed))
-    return LifeVectors._from_flat(
+    return LifeVectors.from_flat(
         *flatten(matrix), width=width, daughter_share=daughter_share, label="simulated"
     )

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.theta import phases_in
+from mbt_bayes.core.arguments import non_negative, numbers
 from mbt_bayes.errors import MAX_PHASES, DataError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import non_negative, numbers
 
 
 class Matrices(NamedTuple):

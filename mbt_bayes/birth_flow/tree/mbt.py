@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.dynamics.flow import FlowDynamics
 from mbt_bayes.birth_flow.tree import curves, lives
 from mbt_bayes.birth_flow.tree.matrices import (
@@ -19,13 +20,12 @@ from mbt_bayes.birth_flow.tree.matrices import (
     split_rates,
 )
 from mbt_bayes.birth_flow.tree.outputs import PopulationOutputs
+from mbt_bayes.core.arguments import checked_width
+from mbt_bayes.core.lives import Histories, Kernels
+from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.data.lives import MAX_COUNT, LifeVectors
 from mbt_bayes.data.rates import checked_share
 from mbt_bayes.errors import DataError, whole_number
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import checked_width
-from mbt_bayes.tree.lives import Histories, Kernels
-from mbt_bayes.tree.scenario import Scenario
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -160,8 +160,8 @@ class MBT(PopulationOutputs):
     def _redraw(
         self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
     ) -> Histories:
-        group, entry = np.zeros(len(data), np.int64), data._entry_class
-        return Histories(lives.redraw(self._matrices, data._widths, windows, entry, group, rng))
+        group, entry = np.zeros(len(data), np.int64), data.entry_class
+        return Histories(lives.redraw(self._matrices, data.widths, windows, entry, group, rng))
 
     def simulate(
         self,

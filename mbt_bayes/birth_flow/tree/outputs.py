@@ -7,13 +7,13 @@ from abc import abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.tree import family, stable
 from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.core.arguments import non_negative, open_widths
+from mbt_bayes.core.sizes import MAX_SIZE, Moments
+from mbt_bayes.core.trees import Trees
 from mbt_bayes.errors import whole_number
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.arguments import non_negative, open_widths
-from mbt_bayes.tree.sizes import MAX_SIZE, Moments
-from mbt_bayes.tree.trees import Trees
 
 
 class PopulationOutputs(Trees):

@@ -5,13 +5,13 @@ Every integral over age is in closed form, so no result depends on where a grid 
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics import dense
 from mbt_bayes.birth_flow.tree import curves
 from mbt_bayes.birth_flow.tree.family import pruned
 from mbt_bayes.birth_flow.tree.matrices import Matrices
+from mbt_bayes.core.sizes import from_log
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.sizes import from_log
 
 OUTPUTS = ("growth_rate", "net_reproduction", "extinction")
 RATES = ("mortality", "fertility")

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.litters import Litters
 from mbt_bayes.birth_pulse.rates import Crowding, PulseRates
-from mbt_bayes.numerics.arrays import Array
 
 Parameters = Mapping[str, Array]  # by name, each with the trees on its first axis
 

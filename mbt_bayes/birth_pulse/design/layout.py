@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.formulas.parsing import is_smooth, variables_of
 from mbt_bayes.birth_pulse.formulas.predictor import Predictor
-from mbt_bayes.numerics.arrays import Array
 
 _STRETCHES = 8  # the decline after the last birth is measured per eighth of the ages in the data
 _LEAST_BEYOND = 10  # classes

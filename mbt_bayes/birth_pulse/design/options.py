@@ -8,13 +8,13 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from mbt_bayes.birth_pulse.exact.base import Births
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
+from mbt_bayes.core.arguments import CLASS_ROUNDING
+from mbt_bayes.core.scenario import number
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.tables import Data
-from mbt_bayes.tree.arguments import CLASS_ROUNDING
-from mbt_bayes.tree.scenario import number
-from mbt_bayes.tree.stepped.base import Births
 
 _SHOWN = 8
 
@@ -79,8 +79,7 @@ def listed(items: object) -> str:
 
 def equal_step(data: Data) -> float | None:
     """The width that all closed classes share; None if they differ."""
-    widths = data._widths if isinstance(data, LifeVectors) else data.widths
-    closed = widths[np.isfinite(widths)]
+    closed = data.widths[np.isfinite(data.widths)]
     return float(closed[0]) if len(closed) and np.allclose(closed, closed[0], 1e-6, 0) else None
 
 
@@ -115,12 +114,12 @@ def check_suits(options: Options, data: Data) -> None:
                 "covariates need the lives of individuals."
             )
         return
-    if not data._informative:
+    if not data.informative:
         raise DataError(
             "These lives hold no count, no death and no later look at any female, so there is "
             "nothing to fit."
         )
-    conditions = data._conditions()
+    conditions = data.conditions()
     if "year" in wanted and "year" not in conditions:
         raise DataError(
             "These lives have no calendar years, which years=True, density and a formula with year "
@@ -136,12 +135,12 @@ def check_suits(options: Options, data: Data) -> None:
 
 
 def _check_complete(lives: LifeVectors, name: str, values: pd.Series) -> None:
-    missing = values.isna().to_numpy() & lives._observed
+    missing = values.isna().to_numpy() & lives.observed
     if not missing.any():
         return
-    if lives._years is not None and name not in lives.covariates and name != "year":
-        raise missing_years(name, np.unique(lives._years[missing]))
-    ids = lives.ids[np.unique(lives._owner[missing])]
+    if lives.years is not None and name not in lives.covariates and name != "year":
+        raise missing_years(name, np.unique(lives.years[missing]))
+    ids = lives.ids[np.unique(lives.individual[missing])]
     raise DataError(
         f"{name} is missing for {len(ids):,} of the females: {listed(ids)}. Fill it in, or leave "
         "them out, as in lives[mask]."

@@ -12,8 +12,8 @@ from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.design.rows import Index, occasions_at_birth, surveyed_occasions
 from mbt_bayes.birth_pulse.design.symbols import Spelled, spelled
 from mbt_bayes.birth_pulse.litters import Litters
+from mbt_bayes.core.lives import OUTSIDE, Histories, as_matrix, flatten
 from mbt_bayes.data.lives import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, LifeVectors
-from mbt_bayes.tree.lives import OUTSIDE, Histories, as_matrix, flatten
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Stage:
         """Prepare the lives."""
         if lives.sightings is None:
             unknown = np.full_like(as_matrix(lives), UNKNOWN)
-            endless = lives._with_codes(*flatten(unknown))
+            endless = lives.with_codes(*flatten(unknown))
             return cls(lives, layout, spelled(endless, layout), None, 1.0)
         surveys = _surveys_had_she_lived(lives)
         sightings, offsets = flatten(surveys)
-        endless = lives._with_codes(np.full(len(sightings), UNKNOWN), offsets, sightings)
+        endless = lives.with_codes(np.full(len(sightings), UNKNOWN), offsets, sightings)
         counted = np.sum(lives.codes >= 0) / np.sum(lives.sightings == SEEN)
         return cls(lives, layout, spelled(endless, layout), surveys, counted)
 
@@ -86,10 +86,10 @@ class Stage:
     ) -> tuple[Index, Index, NDArray[np.bool_]]:
         """By life and place in her vector: her symbol, her count, and whether she dies there."""
         paths, layout = self.endless.paths, self.layout
-        shape = len(path), len(self.lives._widths) + 1
+        shape = len(path), len(self.lives.widths) + 1
         symbols, counts, dies = np.zeros(shape, int), np.zeros(shape, int), np.zeros(shape, bool)
         first, lengths = paths.offsets[path], np.diff(paths.offsets)[path]
-        first_place = self.lives._entry_class - paths.before_entry[path]
+        first_place = self.lives.entry_class - paths.before_entry[path]
         who, bred = np.arange(len(path)), np.zeros(len(path), int)
         for step in range(lengths.max()):
             who = who[lengths[who] > step]
@@ -126,12 +126,12 @@ def _surveys_had_she_lived(lives: LifeVectors) -> NDArray[np.int8]:
     """SEEN at her entry, and then MISSED wherever she would have been looked for."""
     assert lives.sightings is not None
     surveys: NDArray[np.int8] = np.full(as_matrix(lives).shape, OUTSIDE, np.int8)
-    surveys[lives._owner, lives._position] = np.minimum(lives.sightings, MISSED)
-    surveys[np.arange(len(lives)), lives._entry_class] = SEEN
+    surveys[lives.individual, lives.age_class] = np.minimum(lives.sightings, MISSED)
+    surveys[np.arange(len(lives)), lives.entry_class] = SEEN
     # For those found dead, the study would have gone on.
     occasions = occasions_at_birth(lives)[:, None] + np.arange(surveys.shape[1])
-    last = np.fmax.reduce(occasions[np.arange(len(lives)), lives._classes - 1])
-    later = lives._died[:, None] & (np.arange(surveys.shape[1]) >= lives._classes[:, None])
+    last = np.fmax.reduce(occasions[np.arange(len(lives)), lives.classes - 1])
+    later = lives.died[:, None] & (np.arange(surveys.shape[1]) >= lives.classes[:, None])
     later &= occasions <= last
     later[:, -1] = False
     surveys[later] = np.where(np.isin(occasions, surveyed_occasions(lives)), MISSED, UNSURVEYED)[

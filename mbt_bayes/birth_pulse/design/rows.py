@@ -60,7 +60,7 @@ def occasions_at_birth(lives: LifeVectors) -> NDArray[np.float64]:
     """The number of the occasion that starts each female's class 0; NaN without a calendar."""
     if lives.birth_years is None:
         return np.full(len(lives), np.nan)
-    in_classes = lives.birth_years / (lives._widths[0] * years_in(lives.time_unit))
+    in_classes = lives.birth_years / (lives.widths[0] * years_in(lives.time_unit))
     if np.isnan(in_classes).all():
         return in_classes
     return np.rint(in_classes - np.nanmin(in_classes))
@@ -69,7 +69,7 @@ def occasions_at_birth(lives: LifeVectors) -> NDArray[np.float64]:
 def surveyed_occasions(lives: LifeVectors) -> NDArray[np.float64]:
     """The occasions on which anyone was looked for."""
     assert lives.sightings is not None
-    occasions = occasions_at_birth(lives)[lives._owner] + lives._position
+    occasions = occasions_at_birth(lives)[lives.individual] + lives.age_class
     return np.unique(occasions[(lives.sightings != UNSURVEYED) & np.isfinite(occasions)])
 
 
@@ -77,10 +77,10 @@ def spelled_out(lives: LifeVectors, layout: Layout) -> tuple[Paths, Rows]:
     """The paths of all the lives, in order, and their rows."""
     unknown_span = np.floor((lives.entry_max - lives.entry) / layout.step + 1e-9)
     life, older = counted_up(1 + np.minimum(unknown_span, layout.most_older).astype(int))
-    least = lives._entry_class[life]
+    least = lives.entry_class[life]
     start = np.minimum(least, layout.first_breeding or 0) if layout.memory else least
     before_entry = least + older - start
-    lengths = before_entry + np.maximum(lives._classes[life] - least, 0)
+    lengths = before_entry + np.maximum(lives.classes[life] - least, 0)
     path, place = counted_up(lengths)
 
     age_class = start[path] + place
@@ -112,7 +112,7 @@ def cells_of(
     lives: LifeVectors, rows: Rows, layout: Layout, names: frozenset[str]
 ) -> tuple[pd.DataFrame, Index]:
     """The distinct combinations of age and these covariates, and which of them each row has."""
-    conditions = lives._conditions()[sorted(names - {"age"})]
+    conditions = lives.conditions()[sorted(names - {"age"})]
     keys = [pd.factorize(values)[0][rows.source] for _, values in conditions.items()]
     first, index = distinct(rows.age_class, *keys)
     cells = conditions.iloc[rows.source[first]].reset_index(drop=True)

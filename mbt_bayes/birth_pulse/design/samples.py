@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import logit
 
+from mbt_bayes.backend.arrays import Array, totals_by
 from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.design.rows import cells_of, spelled_out
 from mbt_bayes.birth_pulse.design.table import Observed
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.data.lives import SEEN, UNSURVEYED, LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.numerics.arrays import Array, totals_by
 
 _STILL_ALIVE = 0.25  # a rough chance of each further class in which she is alive and not seen
 TABLE_DEVIATION = 0.1  # a rough size, on the log scale, of a table's departures from a smooth curve
@@ -49,7 +49,7 @@ def samples_of_lives(
     rates, life = lives.to_rates(), paths.life[rows.path]
     likely = (1 - crude_mortality(rates, 1)) ** paths.older
     weights = (likely / np.bincount(paths.life, likely)[paths.life])[rows.path] * rows.entered
-    since_alive = lives._position[rows.source] - lives._last_alive[life]
+    since_alive = lives.age_class[rows.source] - lives.last_alive[life]
     weights *= _STILL_ALIVE ** np.clip(since_alive, 0, 30)
 
     def sample(name: str, used: NDArray[np.bool_], each: Array, crude: float) -> Sample:

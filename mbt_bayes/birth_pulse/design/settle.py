@@ -18,11 +18,11 @@ from mbt_bayes.birth_pulse.design.samples import (
 from mbt_bayes.birth_pulse.design.table import Observed, observed_curves
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.birth_pulse.formulas.predictor import Predictor
+from mbt_bayes.core.life_cycle import FitInputs
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import UNSURVEYED, LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
-from mbt_bayes.estimate.life_cycle import Evidence
 
 _SURELY_SINGLE = 30  # litters, all of one, after which larger ones are ruled out
 _WIDE = 1.15  # litters whose variance is over this many times their mean follow the wide law
@@ -32,11 +32,11 @@ _OLD_FEMALE_CLASSES = 50  # the last so many give the crude mortality of the old
 _MOST_OLDER = 100
 
 
-def layout_for(options: Options, evidence: Evidence) -> Layout:
+def layout_for(options: Options, inputs: FitInputs) -> Layout:
     """The layout of data that ``check_suits`` has passed."""
-    data = evidence.data
+    data = inputs.data
     if isinstance(data, LifeVectors):
-        layout = _of_lives(options, evidence, data)
+        layout = _of_lives(options, inputs, data)
         formulas = {"mortality": options.mortality, "breeding": options.fertility}
         if layout.law != "single":
             formulas["litter"] = options.fertility
@@ -44,9 +44,9 @@ def layout_for(options: Options, evidence: Evidence) -> Layout:
             formulas["detection"] = options.detection or "1"
         samples = samples_of_lives(data, layout, formulas)
     else:
-        layout = _of_table(options, evidence, data)
+        layout = _of_table(options, inputs, data)
         formulas = {"mortality": options.mortality, "litter": options.fertility}
-        samples = samples_of_table(*table_curves(evidence, layout), layout)
+        samples = samples_of_table(*table_curves(inputs, layout), layout)
     predictors = {
         name: Predictor.learned(
             formulas[name],
@@ -59,29 +59,29 @@ def layout_for(options: Options, evidence: Evidence) -> Layout:
     return replace(layout, predictors=predictors)
 
 
-def samples_for(layout: Layout, evidence: Evidence) -> dict[str, Sample]:
+def samples_for(layout: Layout, inputs: FitInputs) -> dict[str, Sample]:
     """What any data, such as a resample of those that gave the layout, say of its predictors."""
-    if isinstance(evidence.data, GlobalRates):
-        return samples_of_table(*table_curves(evidence, layout), layout)
+    if isinstance(inputs.data, GlobalRates):
+        return samples_of_table(*table_curves(inputs, layout), layout)
     formulas = {name: predictor.formula for name, predictor in layout.predictors.items()}
-    return samples_of_lives(evidence.data, layout, formulas)
+    return samples_of_lives(inputs.data, layout, formulas)
 
 
-def table_curves(evidence: Evidence, layout: Layout) -> tuple[Observed, Observed]:
+def table_curves(inputs: FitInputs, layout: Layout) -> tuple[Observed, Observed]:
     """A table's mortality, and its fertility from the age of first breeding on."""
-    mortality, fertility = observed_curves(evidence.data.to_rates(), evidence.weighting)
+    mortality, fertility = observed_curves(inputs.data.to_rates(), inputs.weighting)
     return mortality, Observed(*(part[layout.can_breed(fertility.classes)] for part in fertility))
 
 
 def _ages(
     options: Options,
-    evidence: Evidence,
+    inputs: FitInputs,
     span: tuple[int, int],
     counted: np.ndarray,
     with_births: np.ndarray,
 ) -> Layout:
     """From the first and last class observed, and those with a known count and with a birth."""
-    step, (youngest, oldest) = equal_step(evidence.data), span
+    step, (youngest, oldest) = equal_step(inputs.data), span
     assert step is not None
     if len(counted) == 0:
         first = None
@@ -97,11 +97,11 @@ def _ages(
         first = int(with_births.min())
     else:  # she may breed, unseen so far, from the first class after that of her birth
         first = int(np.clip(1, counted.min(), counted.max()))
-    early = (fact.age for fact in evidence.known if fact.age < youngest * step)
+    early = (fact.age for fact in inputs.known if fact.age < youngest * step)
     edges = {0, youngest, *(class_at("The age of a known survival", age, step) for age in early)}
     return Layout(
         step=step,
-        classes_a_year=round(1 / (step * years_in(evidence.data.time_unit)), 9),
+        classes_a_year=round(1 / (step * years_in(inputs.data.time_unit)), 9),
         unseen_edges=tuple(sorted(edges)),
         oldest=oldest,
         first_breeding=first,
@@ -109,20 +109,20 @@ def _ages(
     )
 
 
-def _of_table(options: Options, evidence: Evidence, rates: GlobalRates) -> Layout:
-    mortality, fertility = observed_curves(rates, evidence.weighting)
+def _of_table(options: Options, inputs: FitInputs, rates: GlobalRates) -> Layout:
+    mortality, fertility = observed_curves(rates, inputs.weighting)
     if len(mortality.classes) == 0:
         raise DataError("The table holds no mortality, which birth pulse needs.")
     span = int(mortality.classes[0]), int(np.append(mortality.classes, fertility.classes).max())
-    ages = _ages(options, evidence, span, fertility.classes, fertility.classes[fertility.value > 0])
+    ages = _ages(options, inputs, span, fertility.classes, fertility.classes[fertility.value > 0])
     return replace(ages, law="poisson", open_ended=bool(np.isfinite(rates.open_rate)))
 
 
-def _of_lives(options: Options, evidence: Evidence, lives: LifeVectors) -> Layout:
-    position, counts = lives._position, lives.codes
-    youngest = int(lives._entry_class.min())
-    oldest = max(int(np.minimum(lives._last_alive, lives._classes - 1).max()), youngest)
-    ages = _ages(options, evidence, (youngest, oldest), position[counts >= 0], position[counts > 0])
+def _of_lives(options: Options, inputs: FitInputs, lives: LifeVectors) -> Layout:
+    position, counts = lives.age_class, lives.codes
+    youngest = int(lives.entry_class.min())
+    oldest = max(int(np.minimum(lives.last_alive, lives.classes - 1).max()), youngest)
+    ages = _ages(options, inputs, (youngest, oldest), position[counts >= 0], position[counts > 0])
     if options._yearly and ages.classes_a_year < 1:
         raise DataError("years=True and density need classes of at most a year.")
     law, largest = _litter_law(counts[counts > 0], position[counts > 0])
@@ -139,7 +139,7 @@ def _of_lives(options: Options, evidence: Evidence, lives: LifeVectors) -> Layou
         year_effects=options.years,
         census=None if options.density is None else _census(options, lives, years),
         found_dead=tuple(  # type: ignore[arg-type]
-            lives.sightings is not None and bool(lives._died[group].any())
+            lives.sightings is not None and bool(lives.died[group].any())
             for group in (~age_unknown, age_unknown)
         ),
     )
@@ -164,18 +164,18 @@ def _most_older(lives: LifeVectors, oldest: int) -> int:
     adults, aged = crude_mortality(rates, 1), crude_mortality(rates, old)
     dying = np.where(np.arange(2 * (oldest + 1)) < old, adults, max(adults, aged))
     likely = np.sum(np.cumprod(np.append(1, 1 - dying[:-1])) > _RARE_AGE)
-    stated = (lives.entry_max - lives.entry) / lives._widths[0]
+    stated = (lives.entry_max - lives.entry) / lives.widths[0]
     return int(min(max(likely, stated[np.isfinite(stated)].max(initial=0)), _MOST_OLDER))
 
 
 def _years(lives: LifeVectors) -> tuple[int, ...]:
     """The years in which a fate or a count was recorded."""
-    assert lives._years is not None
-    telling = lives._observed.copy()
+    assert lives.years is not None
+    telling = lives.observed.copy()
     telling[lives.offsets[1:] - 1] &= lives.codes[lives.offsets[1:] - 1] >= 0
-    years = np.unique(lives._years[telling])
-    if lives.sightings is not None and not lives._died.any():
-        last_survey = lives._years[lives.sightings != UNSURVEYED].max()
+    years = np.unique(lives.years[telling])
+    if lives.sightings is not None and not lives.died.any():
+        last_survey = lives.years[lives.sightings != UNSURVEYED].max()
         years = years[years <= last_survey]
     if len(years) < 2:
         raise DataError("The lives span only one calendar year, so years cannot be compared.")

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from mbt_bayes.backend.plan import Plan, make_plan
 from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.design.rows import (
     Index,
@@ -26,7 +27,6 @@ from mbt_bayes.birth_pulse.design.rows import (
 )
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.data.lives import DEAD, MISSED, SEEN, UNKNOWN, LifeVectors
-from mbt_bayes.numerics.plan import Plan, make_plan
 
 _NEVER = -1e4  # a log-weight that is as good as -inf, and keeps gradients finite
 
@@ -145,11 +145,11 @@ def _mixture(paths: Paths) -> Mixture | None:
 def _symbols(lives: LifeVectors, rows: Rows, layout: Layout) -> tuple[Symbols, Index]:
     cell = cells_of(lives, rows, layout, layout.covariates)[1]
     year = np.full(len(cell), -1)
-    if layout.years and lives._years is not None:
-        years = lives._years[rows.source]
+    if layout.years and lives.years is not None:
+        years = lives.years[rows.source]
         known = rows.entered & np.isin(years, layout.years)
         year[known] = np.searchsorted(layout.years, years[known])
-    age_unknown = (lives.entry_max > lives.entry)[lives._owner[rows.source]]
+    age_unknown = (lives.entry_max > lives.entry)[lives.individual[rows.source]]
     group = age_unknown & any(layout.found_dead)
     first, symbol = distinct(cell, year, group, rows.young, rows.survey, rows.entered, rows.mortal)
     first = np.append(first, first[0])  # for the plan's unused last symbol

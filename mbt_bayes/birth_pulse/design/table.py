@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.core.pseudo_likelihood import Weighting, relative_roughness
+from mbt_bayes.core.tables import class_weights, hazards
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.estimate.pseudo import Weighting, relative_roughness
-from mbt_bayes.estimate.tables import class_weights, hazards
-from mbt_bayes.numerics.arrays import Array
 
 _ROUGHEST = 0.2  # relative; more unevenness than this is taken for the curve's true shape
 _WHEN_ALL_DIE = 10.0  # females at most: a last survivorship of 0 is usually a rounded one

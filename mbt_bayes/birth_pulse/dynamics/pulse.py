@@ -10,19 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_pulse.dynamics.population import (
-    BRED,
-    BREEDING,
-    FIRST_YEAR,
-    GREATEST_SHIFT,
-    LATER,
-)
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.dynamics.simulation import Simulation
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.dynamics import Runs
-from mbt_bayes.tree.stepped.base import whole_classes
-from mbt_bayes.tree.stepped.dynamics import SteppedDynamics
-from mbt_bayes.tree.stepped.schedule import Schedule
+from mbt_bayes.birth_pulse.exact.base import whole_classes
+from mbt_bayes.birth_pulse.exact.dynamics import SteppedDynamics
+from mbt_bayes.birth_pulse.exact.schedule import Schedule
+from mbt_bayes.core.dynamics import Runs
+from mbt_bayes.simulation.by_counts import BRED, BREEDING, FIRST_YEAR, GREATEST_SHIFT, LATER
 
 if TYPE_CHECKING:
     from mbt_bayes.birth_pulse.trees import PulseTrees

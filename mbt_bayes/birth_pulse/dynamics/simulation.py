@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_pulse.dynamics import counts, population, years
-from mbt_bayes.birth_pulse.dynamics.counts import LitterLaw
-from mbt_bayes.birth_pulse.dynamics.population import Histories, Life, Plan
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.birth_pulse.dynamics import years
 from mbt_bayes.birth_pulse.litters import ListedSizes, PoissonSizes, Sizes, WideSizes
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.scenario import Scenario, Years
+from mbt_bayes.core.scenario import Scenario, Years
+from mbt_bayes.simulation import by_counts as population
+from mbt_bayes.simulation import draws as counts
+from mbt_bayes.simulation.by_counts import Histories, Life, Plan
+from mbt_bayes.simulation.draws import LitterLaw
 
 if TYPE_CHECKING:
     from mbt_bayes.birth_pulse.dynamics.pulse import PulseDynamics

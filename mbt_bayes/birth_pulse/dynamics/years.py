@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mbt_bayes.numerics.arrays import Array
-from mbt_bayes.tree.scenario import Years
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.core.scenario import Years
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(31)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()

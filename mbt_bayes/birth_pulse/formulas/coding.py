@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.formulas.parsing import Factor
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
 
 FIXED, CONTRAST, WIGGLE = "fixed", "contrast", "wiggle"  # the kinds of column
 _MOST_LEVELS = 300

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.formulas.coding import CONTRAST, FIXED, WIGGLE, Coding
 from mbt_bayes.birth_pulse.formulas.parsing import Factor, factors_of, parse, variables_of
 from mbt_bayes.errors import DataError
-from mbt_bayes.numerics.arrays import Array
 
 INTERCEPT = "Intercept"
 

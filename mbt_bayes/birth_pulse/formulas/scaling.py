@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.formulas.coding import CONTRAST, WIGGLE
 from mbt_bayes.birth_pulse.formulas.predictor import INTERCEPT, Column
-from mbt_bayes.numerics.arrays import Array
 
 _LEVEL_SD, _SLOPE_SD = 1.5, 1.0
 _ALIASED = 1e-7  # of a column's size: no more than this is left once the others are taken out

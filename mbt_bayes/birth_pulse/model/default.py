@@ -10,6 +10,9 @@ import pandas as pd
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
+from mbt_bayes.backend.arrays import Array, totals_by
+from mbt_bayes.backend.graph.compat import pm
+from mbt_bayes.backend.graph.inputs import data_input, prior_input
 from mbt_bayes.birth_pulse.design.kernels import kernels, life_terms
 from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.design.redraw import Stage
@@ -19,13 +22,10 @@ from mbt_bayes.birth_pulse.design.symbols import Spelled, spelled
 from mbt_bayes.birth_pulse.design.table import Observed
 from mbt_bayes.birth_pulse.model import priors
 from mbt_bayes.birth_pulse.model.priors import Variables, dimension, partly_centred
+from mbt_bayes.core.forward_pass import ForwardPass
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.core.lives import as_matrix, life_labels, windows_of
 from mbt_bayes.data.lives import DEAD, MISSED, LifeVectors
-from mbt_bayes.estimate.life_cycle import Evidence
-from mbt_bayes.graph.compat import pm
-from mbt_bayes.graph.forward_pass import ForwardPass
-from mbt_bayes.graph.inputs import data_input, prior_input
-from mbt_bayes.numerics.arrays import Array, totals_by
-from mbt_bayes.tree.lives import as_matrix, life_labels, windows_of
 
 NOT_SEEN = -4  # in a matrix of lives: she was looked for and missed
 _MOST_DEVIATING = 150  # classes; a longer table follows its smooth curves alone
@@ -45,19 +45,19 @@ PYTENSOR = SimpleNamespace(
 )
 
 
-def default_model(layout: Layout, evidence: Evidence, width: float) -> Any:
+def default_model(layout: Layout, inputs: FitInputs, width: float) -> Any:
     """A new model. The data are its inputs, so other data of the same kind need no compiling."""
     with pm.Model(model=None) as model:
-        variables = priors.of_all_data(layout, samples_for(layout, evidence), width)
-        if isinstance(evidence.data, LifeVectors):
-            lives = spelled(evidence.data, layout)
-            information = _year_information(lives, evidence.data, len(layout.years))
+        variables = priors.of_all_data(layout, samples_for(layout, inputs), width)
+        if isinstance(inputs.data, LifeVectors):
+            lives = spelled(inputs.data, layout)
+            information = _year_information(lives, inputs.data, len(layout.years))
             variables |= priors.of_lives(layout, information, width)
-            _observe_lives(evidence.data, lives, layout, variables)
+            _observe_lives(inputs.data, lives, layout, variables)
         else:
-            _observe_table(*table_curves(evidence, layout), layout, variables, width)
-        if evidence.known:
-            _observe_known(evidence, layout, variables)
+            _observe_table(*table_curves(inputs, layout), layout, variables, width)
+        if inputs.known:
+            _observe_known(inputs, layout, variables)
     return model
 
 
@@ -68,7 +68,7 @@ def _year_information(lives: Spelled, data: LifeVectors, years: int) -> Array:
     if data.sightings is None:
         deaths = np.append(data.codes[1:], 0)[rows.source] == DEAD
     else:  # a last sighting tells less than a death does
-        deaths = 0.5 * (data._position == data._last_alive[data._owner])[rows.source]
+        deaths = 0.5 * (data.age_class == data.last_alive[data.individual])[rows.source]
     counted = 0.15 * (rows.young >= 0) * lives.symbols.fertile[lives.symbol]
     size = 3 * years + 1
     totals = totals_by(shift["mortality"][lives.symbol], once * deaths, size)
@@ -84,7 +84,7 @@ def _observe_lives(data: LifeVectors, lives: Spelled, layout: Layout, variables:
     observed = as_matrix(data).astype(np.int64)
     if data.sightings is not None:
         missed = data.sightings == MISSED
-        observed[data._owner[missed], data._position[missed]] = NOT_SEEN
+        observed[data.individual[missed], data.age_class[missed]] = NOT_SEEN
     stages: list[Stage] = []
 
     def logp(value: Any, terms: Any, *_: Any) -> Any:
@@ -178,8 +178,8 @@ def _observe_deaths(name: str, hazard: Any, share: Array, females: Array) -> Non
     )
 
 
-def _observe_known(evidence: Evidence, layout: Layout, variables: Variables) -> None:
-    reached = np.array([fact.age / layout.step for fact in evidence.known])[:, None]
+def _observe_known(inputs: FitInputs, layout: Layout, variables: Variables) -> None:
+    reached = np.array([fact.age / layout.step for fact in inputs.known])[:, None]
     classes = np.arange(
         layout.youngest, max(np.ceil(reached.max()), layout.youngest + 1), dtype=int
     )
@@ -188,5 +188,5 @@ def _observe_known(evidence: Evidence, layout: Layout, variables: Variables) -> 
     if layout.youngest > 0:
         crossed = data_input("known_crossed", 1.0 * (reached + 1e-6 > layout.unseen_edges[1:]))
         hazard = hazard - crossed @ pt.log(variables["unseen_survival"])
-    survive, die = np.transpose([fact._cohort for fact in evidence.known])
+    survive, die = np.transpose([fact._cohort for fact in inputs.known])
     _observe_deaths("known_deaths", hazard, die / (survive + die), survive + die)

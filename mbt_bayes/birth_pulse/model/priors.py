@@ -12,14 +12,14 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.graph.compat import pm
+from mbt_bayes.backend.graph.inputs import data_input, prior_input
 from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.design.samples import Sample
 from mbt_bayes.birth_pulse.formulas.coding import WIGGLE
 from mbt_bayes.birth_pulse.formulas.scaling import scaling_of
 from mbt_bayes.birth_pulse.rates import SHIFTED
-from mbt_bayes.graph.compat import pm
-from mbt_bayes.graph.inputs import data_input, prior_input
-from mbt_bayes.numerics.arrays import Array
 
 Variables = dict[str, Any]
 

@@ -1,0 +1,1 @@
+"""Numba and PyTensor plumbing, and the compiled code that all life cycles share."""

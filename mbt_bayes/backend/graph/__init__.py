@@ -1,0 +1,1 @@
+"""The compiling and caching of PyTensor graphs, and what our Ops share."""

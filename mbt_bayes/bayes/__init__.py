@@ -1,1 +1,0 @@
-"""PyTensor Ops, PyMC distributions, priors, sampling and diagnostics."""

@@ -1,0 +1,1 @@
+"""The interfaces: life cycle, trees, dynamics, scenario and caveat."""

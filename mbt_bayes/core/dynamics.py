@@ -1,0 +1,102 @@
+"""What a projection may ask of a life cycle: families through time, solved or simulated."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.core.scenario import Scenario
+
+
+class Lasting(NamedTuple):
+    """The chance that the family of one female has a living member, (trees, spans, ages).
+
+    ``error`` (trees,) estimates the relative error that a numerical grid leaves in it; else 0.
+    """
+
+    chance: Array
+    error: Array
+
+
+class Families(NamedTuple):
+    """The number alive in the family of one female, herself included: (trees, spans, ages)."""
+
+    lasting: Lasting
+    log_mean: Array
+    log_variance: Array
+
+
+class Runs(NamedTuple):
+    """Simulated histories, (runs, times): the log of the number alive, and whether it is lost.
+
+    With crowding, ``census_range`` (runs, 2) has the least and greatest of a run's censuses.
+    """
+
+    log_sizes: NDArray[np.float32]
+    lost: NDArray[np.bool_]
+    census_range: Array | None = None
+
+
+class Dynamics(ABC):
+    """A batch of trees with one axis, counting daughters, under the conditions of one scenario.
+
+    The exact methods follow one female, who grew up under the fitted rates, from each of ``ages``
+    for each of ``spans`` of time. They heed the scenario's changes, and nothing else in it. Both
+    arrays increase, are in the fit's unit, and hold whole classes if time moves in classes.
+    """
+
+    scenario: Scenario
+
+    @abstractmethod
+    def growth_rate(self) -> Array:
+        """The long-run growth rate, per unit of time, in the mean year and uncrowded: (trees,)."""
+
+    @abstractmethod
+    def lasting_for_ever(self, ages: Array) -> Array:
+        """The chance that her family never dies out, (trees, ages)."""
+
+    @abstractmethod
+    def families(self, ages: Array, spans: Array) -> Families:
+        """The size of her family after each span, of which the first may be 0."""
+
+    def lasting(self, ages: Array, spans: Array) -> Lasting:
+        """That part of :meth:`families` alone, which a life cycle may find more cheaply."""
+        return self.families(ages, spans).lasting
+
+    @abstractmethod
+    def pace(self) -> Array:
+        """About the fastest rate in each tree, per unit of time. Like trees are solved together."""
+
+    @abstractmethod
+    def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
+        """Histories of the whole population in one tree, under all of the scenario.
+
+        If there are good and bad years, runs 0 and 1 live through the same ones, and so on.
+        """
+
+    @property
+    def has_years(self) -> bool:
+        """Whether everyone shares good and bad years. The exact methods then do not hold."""
+        return False
+
+    @property
+    def observed_numbers(self) -> tuple[float, float] | None:
+        """If rates depend on the number of females, the least and greatest in the data."""
+        return None
+
+    def stochastic_growth_rate(self) -> Array:
+        """The long-run growth of the log of a large population, through good and bad years."""
+        return self.growth_rate()
+
+    def equilibrium(self) -> Array:
+        """The number of females at which crowding stops growth in the mean year, (trees,).
+
+        It is 0 for a population that declines, and infinite for one that crowding does not stop.
+        Without crowding it is NaN.
+        """
+        return np.full(len(self.pace()), np.nan)

@@ -1,0 +1,139 @@
+"""The seam between a life cycle and everything that fits, checks, saves or projects one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import pandas as pd
+
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.core.known import KnownSurvival, on_class_start
+from mbt_bayes.core.pseudo_likelihood import Weighting
+from mbt_bayes.core.tables import Data
+from mbt_bayes.core.trees import Trees
+from mbt_bayes.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from mbt_bayes.core.optimiser import Optimiser
+
+
+@dataclass(frozen=True)
+class FitInputs:
+    """All that a posterior is conditional on."""
+
+    data: Data
+    priors: Any = None  # adjustments to the prior, of a type that the life cycle understands
+    weighting: Weighting | None = None
+    known: tuple[KnownSurvival, ...] = ()
+
+    def __post_init__(self) -> None:
+        known = tuple(on_class_start(fact, self.data.to_rates()) for fact in self.known)
+        vars(self)["known"] = known
+
+
+class SamplingPlan(NamedTuple):
+    """A PyMC model, and what its life cycle knows about exploring it."""
+
+    model: Any
+    starts: Sequence[Mapping[str, Array]] = ()  # values of its free variables, near its modes
+    target_accept: float = 0.8
+    prior_starts: int = 8  # how many more starts to draw from the prior
+    standardised: bool = False  # whether its prior has unit scale, which is else measured
+
+
+@dataclass(frozen=True)
+class LifeCycle(ABC):
+    """How a female ages, breeds and dies: a frozen value that can be stored as JSON.
+
+    A subclass gives its ``name``, its PyMC ``model``, and how draws become ``trees``.
+    """
+
+    name: ClassVar[str]
+    _kinds: ClassVar[dict[str, type[LifeCycle]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):  # one that keeps its parent's name is opened as its parent
+            LifeCycle._kinds[cls.name] = cls
+
+    def checked_priors(self, priors: Any) -> Any:
+        """The adjustments to its prior as a fit keeps them: with the default filled in, if any."""
+        return priors
+
+    def settled(self, evidence: FitInputs, seed: int, jobs: int) -> tuple[Self, tuple[str, ...]]:
+        """This life cycle with its open choices made from the data, and a sentence on each.
+
+        FitInputs that it cannot use is refused here. All other methods are for a settled one.
+        """
+        return self, ()
+
+    @abstractmethod
+    def model(self, evidence: FitInputs) -> Any:
+        """A new PyMC model of the prior and the likelihood, with the data as its inputs."""
+
+    @abstractmethod
+    def trees(self, draws: xr.Dataset, data: Data) -> Trees:
+        """The batch (chain, draw) of trees, from draws of the model's named variables."""
+
+    def sampling_plan(self, evidence: FitInputs, seed: int, jobs: int) -> SamplingPlan:
+        """The model that ``fit`` samples. A life cycle with several modes adds its own starts."""
+        return SamplingPlan(self.model(evidence))
+
+    def least_seconds(self, evidence: FitInputs, steps: int) -> float:
+        """The least time that one core needs for the plan and so many steps of NUTS, if known."""
+        return 0.0
+
+    def optimiser(self) -> Optimiser | None:
+        """Its own way to point estimates. With None, they are found from ``model``."""
+        return None
+
+    def why_no_mle(self) -> str:
+        """Why only a prior makes it estimable, as a clause to follow "as"; empty if it has an MLE.
+
+        A smooth curve and a random effect are such reasons. It may be asked before ``settled``.
+        """
+        return ""
+
+    def coefficients(self, trees: Trees) -> pd.DataFrame:
+        """The parameters that a user would read: a column for each, and a row for each tree."""
+        raise DataError(f"The life cycle {self.name} has no named coefficients.")
+
+    def caveats(self, trees: Trees, evidence: FitInputs) -> tuple[Caveat, ...]:
+        """Reasons for doubt that only this life cycle can see."""
+        return ()
+
+    def remedy(self) -> str:
+        """A sentence on what to change in this life cycle when it misses the data; or nothing."""
+        return ""
+
+    @property
+    def has_year_effects(self) -> bool:
+        """Whether it allows for good and bad years. If not, the checks look for them."""
+        return False
+
+    def describe(self) -> str:
+        """A few words that follow "posterior with" or "MLE with"."""
+        return self.name
+
+    def to_record(self) -> dict[str, Any]:
+        """The value as plain data for JSON."""
+        return {"name": self.name, "fields": asdict(self)}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(**fields)
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> LifeCycle:
+        """The value that ``to_record`` described. Nothing in the record is run."""
+        if record["name"] not in LifeCycle._kinds:
+            raise DataError(
+                f"This fit has the life cycle {record['name']!r}, which is not known here. Upgrade "
+                "mbt_bayes, or first import the module that defines it."
+            )
+        return LifeCycle._kinds[record["name"]]._from_fields(record["fields"])

@@ -1,0 +1,169 @@
+"""What becomes of a population in each tree, whether that is solved or simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.core.bands import Band
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.decisions import exact, fan, spread
+from mbt_bayes.decisions.classes import last_count
+from mbt_bayes.decisions.simulated import Sample, SimulationOptions, simulate
+from mbt_bayes.decisions.source import Case
+
+NO_LOSS = float(np.log(1e-300))  # the log-risk of a tree in which no run was lost
+
+
+@dataclass(frozen=True, eq=False)
+class Risks:
+    """The log of the risk in the ``trees`` that were used, by time or by option: (trees, columns).
+
+    Logs keep apart two risks that both round to 0, or that both round to 1. If the risks were
+    simulated, ``blur`` is the variance that this adds to each.
+    """
+
+    trees: NDArray[np.intp]
+    logs: Array
+    errors: Array
+    blur: Array | None = None
+    caveats: tuple[Caveat, ...] = ()
+
+    @classmethod
+    def solved(cls, logs: Array) -> Risks:
+        """From the equations."""
+        return cls(np.arange(len(logs)), logs, np.zeros(logs.shape[1]))
+
+    @classmethod
+    def counted(cls, runs: Sample) -> Risks:
+        """From a simulation."""
+        logs = np.log(np.maximum(runs.risks, np.exp(NO_LOSS)))
+        return cls(runs.chosen, logs, runs.standard_error, runs.blur, runs.caveats)
+
+    @classmethod
+    def joined(cls, each: Sequence[Risks]) -> Risks:
+        """The columns of several that used the same trees."""
+        blurs = [one.blur for one in each if one.blur is not None]
+        return cls(
+            trees=each[0].trees,
+            logs=np.hstack([one.logs for one in each]),
+            errors=np.hstack([one.errors for one in each]),
+            blur=np.hstack(blurs) if blurs else None,
+            caveats=tuple(dict.fromkeys(caveat for one in each for caveat in one.caveats)),
+        )
+
+    @cached_property
+    def by_tree(self) -> Array:
+        """The risks themselves."""
+        return np.where(self.logs > NO_LOSS + 1, np.exp(self.logs), 0.0)
+
+    @property
+    def mean(self) -> Array:
+        """Luck and the rates together, (columns,)."""
+        return self.by_tree.mean(0)
+
+    def band(self, level: float) -> Band:
+        """The mean, and the interval that the rates give it."""
+        return spread.risk_band(self.by_tree, self.blur, level)
+
+    def table(self, level: float) -> pd.DataFrame:
+        """The band and its Monte Carlo error, with a row for each column."""
+        names = ("extinction_probability", "lower", "upper", "monte_carlo_error")
+        return pd.DataFrame(dict(zip(names, (*self.band(level), self.errors), strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A scenario's outcome from the equations. ``females`` have joined by each finite time."""
+
+    solution: exact.Solution
+    females: Array
+
+    @classmethod
+    def of(cls, case: Case, times: Array, effort: SimulationOptions) -> Solved:
+        """Solve it in every tree."""
+        counts = last_count(times[np.isfinite(times)], case.trees.step)
+        females = np.sum([a.females * (a.time <= counts) for a in case.scenario._arrivals], axis=0)
+        return cls(exact.solve(case, times, effort.jobs, effort.progress), females)
+
+    @cached_property
+    def risks(self) -> Risks:
+        """By tree and time."""
+        return Risks.solved(self.solution.log_risk)
+
+    @property
+    def growth(self) -> Array:
+        """In every tree."""
+        return self.solution.growth
+
+    @property
+    def log_means(self) -> Array:
+        """The expected size, (trees, finite times)."""
+        return self.solution.log_mean[:, : len(self.females)]
+
+    @cached_property
+    def log_sizes(self) -> tuple[Array, Array]:
+        """Samples (points, finite times) of the size: in all trees, and in the median tree."""
+        facts = (self.solution.log_risk, self.solution.log_mean, self.solution.log_variance)
+        parts = [part[:, : len(self.females)] for part in facts]
+        typical = fan.log_sizes(self.females, *(part[_median_tree(self.growth)] for part in parts))
+        return fan.log_sizes(self.females, *parts) if len(self.growth) > 1 else typical, typical
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """A scenario's outcome from ``runs`` in many trees, and from more in that of median growth.
+
+    ``growth`` is that of the mean year, in every tree. With good and bad years, the trees that were
+    run have a ``stochastic_growth``; with crowding, every tree has an ``equilibrium``.
+    """
+
+    runs: Sample
+    typical_runs: Sample
+    growth: Array
+    stochastic_growth: Array | None
+    equilibrium: Array | None
+
+    @classmethod
+    def of(cls, case: Case, times: Array, effort: SimulationOptions) -> Simulated:
+        """Simulate it."""
+        runs = typical = simulate(case, times, effort)
+        growth = case.dynamics.growth_rate()
+        if len(growth) > 1:
+            fewer = effort._replace(replicates=effort.replicates // 5)
+            typical = simulate(case, times, fewer, _median_tree(growth))
+        strikes = sum(special.xlog1py(c.rate, -c.deaths) for c in case.scenario.catastrophes)
+        stochastic = equilibrium = None
+        if case.dynamics.has_years:
+            stochastic = case.dynamics_of(runs.chosen).stochastic_growth_rate() + strikes
+        if case.dynamics.observed_numbers is not None:
+            equilibrium = case.dynamics.equilibrium()
+        return cls(runs, typical, growth + strikes, stochastic, equilibrium)
+
+    @cached_property
+    def risks(self) -> Risks:
+        """By tree and time."""
+        return Risks.counted(self.runs)
+
+    @property
+    def log_means(self) -> Array:
+        """The mean size, (trees, times)."""
+        log_sizes = self.runs.log_sizes.astype(float)
+        return special.logsumexp(log_sizes, 1) - np.log(log_sizes.shape[1])
+
+    @property
+    def log_sizes(self) -> tuple[Array, Array]:
+        """Samples (runs, times) of the size: in all trees, and in the median tree."""
+        every, typical = (np.concatenate(p.log_sizes) for p in (self.runs, self.typical_runs))
+        return every.astype(float), typical.astype(float)
+
+
+def _median_tree(growth: Array) -> NDArray[np.intp]:
+    return np.argsort(growth)[[len(growth) // 2]]

@@ -1,0 +1,301 @@
+"""A scenario carried forward in every tree of a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.core.arguments import non_negative
+from mbt_bayes.core.bands import Band, quantile_band
+from mbt_bayes.core.caveats import Caveat, labels, warn_of
+from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.sizes import from_log
+from mbt_bayes.core.trees import Trees
+from mbt_bayes.decisions import spread
+from mbt_bayes.decisions.cost import check_cost
+from mbt_bayes.decisions.outcome import Simulated, Solved
+from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
+from mbt_bayes.decisions.source import Case, Source
+from mbt_bayes.errors import DataError
+from mbt_bayes.results.estimate import Estimate
+from mbt_bayes.results.wording import describe_setting
+
+YEAR = {"years": 1, "months": 12, "weeks": 52, "days": 365}
+_MOST_TIMES = 200
+
+
+def with_caveats(table: pd.DataFrame, caveats: tuple[Caveat, ...]) -> pd.DataFrame:
+    """The table, carrying them in ``attrs["caveats"]``."""
+    table.attrs["caveats"] = caveats
+    return table
+
+
+def doubts_to_draw(caveats: tuple[Caveat, ...]) -> tuple[str, str]:
+    """The labels of the severe caveats, and of the others."""
+    return labels(c for c in caveats if c.severe), labels(c for c in caveats if not c.severe)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """The result of :func:`project`.
+
+    Attributes
+    ----------
+    scenario
+        What was projected.
+    extinction_probability
+        The risk at the horizon, averaged over the trees: luck and the rates together.
+    monte_carlo_error
+        The standard error that simulation leaves in that risk; 0 if nothing was simulated.
+    declining_probability
+        The share of trees whose long-run growth rate is negative, with the scenario's changes,
+        catastrophes and years, and without a ceiling or crowding.
+    seed
+        Repeats a simulation; None if nothing was simulated.
+    caveat
+        In a few words, how the fitting failed; empty if it did not.
+    caveats
+        Every reason to doubt this projection, a sentence each. Its tables carry them too, in
+        ``attrs["caveats"]``.
+    """
+
+    scenario: Scenario
+    extinction_probability: float
+    monte_carlo_error: float
+    declining_probability: float
+    seed: int | None
+    caveat: str
+    caveats: tuple[Caveat, ...] = field(kw_only=True)
+    _unit: str = field(kw_only=True)
+    _setting: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
+    _times: Array = field(kw_only=True)
+    _outcome: Solved | Simulated = field(kw_only=True)
+
+    @property
+    def _has_years(self) -> bool:
+        return isinstance(self._outcome, Simulated) and self._outcome.runs.paired
+
+    @property
+    def _is_crowded(self) -> bool:
+        return isinstance(self._outcome, Simulated) and self._outcome.equilibrium is not None
+
+    def _log_bands(self, level: float) -> dict[str, Band]:
+        if not np.isfinite(self._times).any():
+            return {}
+        means = spread.log_band(self._outcome.log_means, level)
+        if len(self._outcome.growth) == 1:
+            means = Band(means.estimate, means.lower * np.nan, means.upper * np.nan)
+        both, luck = (spread.log_band(sample, level) for sample in self._outcome.log_sizes)
+        return {"size": both, "size_rates_only": means, "size_luck_only": luck}
+
+    def bands(self, level: float = 0.95) -> pd.DataFrame:
+        """Extinction and the number of females over time, with intervals of probability ``level``.
+
+        Returns
+        -------
+        DataFrame
+            Columns curve, time, estimate, lower, upper and monte_carlo_error (of extinction).
+
+            - "extinction": the mean risk, and the interval that uncertain rates give it.
+            - "size": the median and interval of the number of females, from rates and luck.
+            - "size_rates_only": the same for the expected number, which differs between trees.
+            - "size_luck_only": the same within one tree, that of median growth rate. Good and
+              bad years count as luck here.
+        """
+        risks = self._outcome.risks
+        risk = {**risks.band(level)._asdict(), "monte_carlo_error": risks.errors}
+        parts = [pd.DataFrame({"curve": "extinction", "time": self._times, **risk})]
+        for name, logs in self._log_bands(level).items():
+            sizes = from_log(np.array(logs))
+            sizes = sizes if name == "size_rates_only" else np.rint(sizes)
+            columns = dict(zip(Band._fields, sizes, strict=True))
+            times = self._times[: sizes.shape[1]]
+            parts.append(pd.DataFrame({"curve": name, "time": times, **columns}))
+        return with_caveats(pd.concat(parts, ignore_index=True), self.caveats)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The curves of :meth:`bands` at the horizon, and three more rows.
+
+        "growth_rate" is per unit of time, and "declining" is the probability that it is negative.
+        "share_due_to_rates" is the part of the doubt about extinction (the variance of the
+        outcome) that knowing the rates would remove; the rest is luck.
+
+        With good and bad years, "growth_rate" is that of the mean year. "stochastic_growth_rate"
+        is what a large population achieves in the long run, and decides "declining".
+        "share_due_to_years" and "share_due_to_luck" divide the rest of the doubt.
+
+        With crowding, growth rates are those of a population too small to be crowded, and
+        "equilibrium" is the census at which it stops growing: 0 if it declines, and infinite if
+        crowding does not stop it.
+        """
+        bands, outcome = self.bands(level), self._outcome
+        last = bands[bands.time == self._times[-1]].set_index("curve")[list(Band._fields)]
+        last.loc["growth_rate"] = _interval(outcome.growth, level)
+        for name, value in {"declining": self.declining_probability, **self._shares()}.items():
+            last.loc[name] = value, np.nan, np.nan
+        if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
+            last.loc["stochastic_growth_rate"] = _interval(outcome.stochastic_growth, level)
+        if isinstance(outcome, Simulated) and outcome.equilibrium is not None:
+            last.loc["equilibrium"] = _interval(outcome.equilibrium, level)
+        return with_caveats(last.astype(float).rename_axis("quantity"), self.caveats)
+
+    def _shares(self) -> dict[str, float]:
+        """The variance of the outcome at the horizon, divided among its causes."""
+        outcome, risk = self._outcome, self.extinction_probability
+        total = risk * (1 - risk) if 0 < risk < 1 else np.nan
+        rates = spread.risk_variance(outcome.risks.by_tree, outcome.risks.blur)[-1] / total
+        if not (isinstance(outcome, Simulated) and outcome.runs.paired):
+            return {"share_due_to_rates": rates}
+        luck = np.minimum(outcome.runs.luck[-1] / total, 1 - rates)
+        shares = {"rates": rates, "years": 1 - rates - luck, "luck": luck}
+        return {f"share_due_to_{cause}": share for cause, share in shares.items()}
+
+    def plot(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
+        """Extinction over time, and the fans of population size. Returns the two axes."""
+        from mbt_bayes.plots.scenarios import draw_projection
+
+        if not np.isfinite(self._times).any():
+            raise DataError("With no horizon there is nothing to plot; give project some times.")
+        return draw_projection(
+            self._risk_table(level),
+            self._size_tables(level),
+            unit=self._unit,
+            level=level,
+            threshold=self.scenario.threshold,
+            years=self._has_years,
+            doubts=doubts_to_draw(self.caveats),
+            axes=axes,
+        )
+
+    def _risk_table(self, level: float) -> pd.DataFrame:
+        table = pd.DataFrame({"time": self._times, **self._outcome.risks.band(level)._asdict()})
+        return table[np.isfinite(self._times)]
+
+    def _size_tables(self, level: float) -> dict[str, pd.DataFrame]:
+        """The fans, as natural logs, which can be drawn however large the population."""
+        times = self._times[np.isfinite(self._times)]
+        bands = self._log_bands(level).items()
+        return {name: pd.DataFrame({"time": times, **band._asdict()}) for name, band in bands}
+
+    def __repr__(self) -> str:
+        horizon = self.scenario.horizon
+        when = "ever" if horizon is None else f"by {horizon:g} {self._unit}"
+        how = "" if self.seed is None else f" (simulated, error {self.monte_carlo_error:.2g})"
+        caveat = f"; {labels(self.caveats)}" if self.caveats else ""
+        risk = f"chance of extinction {when} {self.extinction_probability:.4g}"
+        setting = f"; for {describe_setting(self._setting)}" if self._setting else ""
+        return f"<Projection: {risk}{how}{setting}{caveat}>"
+
+
+def _interval(values: Array, level: float) -> tuple:
+    band = quantile_band(values, level)
+    return band if len(values) > 1 else (band.estimate, np.nan, np.nan)
+
+
+def reporting_times(case: Case, times: ArrayLike | None) -> Array:
+    """Increasing times that end at the horizon: by default every year, or a round step."""
+    horizon = case.scenario.horizon or math.inf
+    if times is not None:
+        given = non_negative("times", times).ravel()
+        if np.any(given > horizon):
+            raise DataError(f"times must not pass the horizon, {horizon:g}; got {given.max():g}.")
+        return np.union1d(given, [horizon])
+    if horizon == math.inf:
+        return np.array([horizon])
+    step = float(YEAR.get(case.source.unit, 1))
+    if not 10 <= horizon / step <= _MOST_TIMES:
+        power = 10.0 ** math.floor(math.log10(horizon / 100))
+        step = next(k * power for k in (1, 2, 5, 10) if horizon <= k * power * 100.001)
+    if (width := case.trees.step) is not None:
+        step = max(round(step / width), 1) * width
+    grid = [float(f"{k * step:.12g}") for k in range(math.ceil(horizon / step - 1e-9))]
+    releases = [float(f"{time:.12g}") for time in case.scenario.releases]
+    return np.union1d(grid, [*(releases if width else case.scenario.releases), horizon])
+
+
+def checked_scenario(scenario: Any) -> Scenario:
+    """Refuse what is not a scenario, or one whose answer is known before it starts."""
+    if not isinstance(scenario, Scenario):
+        raise DataError(f"Expected a Scenario; got {type(scenario).__name__}.")
+    females = sum(arrival.females for arrival in scenario._arrivals)
+    if not females:
+        raise DataError("The scenario has no females: give founders, residents or releases.")
+    if females <= scenario.threshold and not scenario.releases:
+        raise DataError(
+            f"threshold ({scenario.threshold}) must be below the number of females at the start "
+            f"({females}), or the population counts as extinct at once."
+        )
+    return scenario
+
+
+def carry_out(case: Case, times: Array, effort: SimulationOptions) -> Projection:
+    """``project``, for arguments that have been checked."""
+    outcome = (Simulated if case.simulated else Solved).of(case, times, effort)
+    if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
+        declining = outcome.stochastic_growth < 0
+    else:
+        rounding = 1e-13 * case.dynamics.pace()
+        declining = outcome.growth < -rounding
+    return Projection(
+        case.scenario,
+        extinction_probability=float(outcome.risks.mean[-1]),
+        monte_carlo_error=float(outcome.risks.errors[-1]),
+        declining_probability=float(declining.mean()),
+        seed=effort.seed if case.simulated else None,
+        caveat=case.source.failure,
+        caveats=case.caveats() + outcome.risks.caveats,
+        _unit=case.source.unit,
+        _setting=case.setting,
+        _times=times,
+        _outcome=outcome,
+    )
+
+
+def project(
+    fit: Estimate | Trees,
+    scenario: Scenario,
+    *,
+    times: ArrayLike | None = None,
+    replicates: int = REPLICATES,
+    seed: int | None = None,
+    jobs: int = -1,
+    progress: bool = True,
+) -> Projection:
+    """The risk of extinction and the size of the population, under one scenario.
+
+    Founders are combined inside each tree, and only then are the trees averaged, so the result
+    carries the uncertainty in the rates as well as the luck of births and deaths.
+
+    Parameters
+    ----------
+    fit
+        A posterior, a bootstrap, any other fit, or an MBT.
+    scenario
+        Who is released, and under what conditions.
+    times
+        When to report, besides at the horizon, in the fit's unit. By default every year, or at a
+        round step if the horizon is under 10 years or over 200. Under birth pulse, a time inside a
+        class gives the population at the start of that class.
+    replicates, seed
+        For a scenario that must be simulated: the number of runs in all, and their seed.
+    jobs
+        Number of workers; -1 for one a core. The result does not depend on it.
+    progress
+        Whether to show a bar during long work.
+    """
+    case = Source.of(fit).under(checked_scenario(scenario))
+    at, effort = (
+        reporting_times(case, times),
+        SimulationOptions.of(replicates, seed, jobs, progress),
+    )
+    check_cost(case, effort.replicates)
+    projection = carry_out(case, at, effort)
+    warn_of(projection.caveats)
+    return projection

@@ -1,0 +1,145 @@
+"""Scenarios in which families are not independent, simulated across the trees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.parallel import parallel_map
+from mbt_bayes.core.bands import resolve_seed
+from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.core.dynamics import Runs
+from mbt_bayes.decisions.classes import last_count
+from mbt_bayes.decisions.source import Case
+from mbt_bayes.errors import DataError, whole_number
+
+REPLICATES = 5000
+RUNS_PER_TREE = 20  # the fewest, so that the spread between trees can be told from luck
+_BLOCK = 100  # runs that share a generator
+_MOST_SIZES = 250_000_000  # runs times reporting times: about 4 GB, with their summaries
+_MARGIN = 0.1  # by which a census may pass the observed range before that is remarked on
+
+
+class SimulationOptions(NamedTuple):
+    """How a simulation is to be run."""
+
+    replicates: int
+    seed: int
+    jobs: int
+    progress: bool
+
+    @classmethod
+    def of(cls, replicates: int, seed: int | None, jobs: int, progress: bool) -> SimulationOptions:
+        """Check the options, and settle the seed."""
+        count = whole_number("replicates", replicates, 5 * RUNS_PER_TREE, 10**6)
+        return cls(count, resolve_seed(seed), jobs, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Runs in the ``chosen`` of so many ``trees``: two arrays (chosen, runs, times).
+
+    Where there are good and bad years, runs come in pairs that live through the same ones.
+    """
+
+    trees: int
+    chosen: NDArray[np.intp]
+    log_sizes: NDArray[np.float32]
+    lost: NDArray[np.bool_]
+    paired: bool
+    caveats: tuple[Caveat, ...]
+
+    @cached_property
+    def risks(self) -> Array:
+        """The share of runs that are lost, (chosen, times)."""
+        return self.lost.mean(1)
+
+    @cached_property
+    def luck(self) -> Array:
+        """The variance of a run's fate, given its tree and its years, (times,)."""
+        if self.paired:
+            return (self.lost[:, ::2] != self.lost[:, 1::2]).mean((0, 1)) / 2
+        runs = self.lost.shape[1]
+        return (self.risks * (1 - self.risks)).mean(0) * runs / (runs - 1)
+
+    @cached_property
+    def blur(self) -> Array:
+        """The variance that having few runs adds to one tree's risk, (times,)."""
+        runs = self.lost.shape[1]
+        if not self.paired:
+            return self.luck / runs
+        # Pairs are independent, and a pair's mean fate varies less than a run's by half of luck.
+        between_pairs = (self.risks * (1 - self.risks)).mean(0) - self.luck / 2
+        return np.maximum(between_pairs, 0) / (runs / 2 - 1)
+
+    @property
+    def standard_error(self) -> Array:
+        """The Monte Carlo error of the risk, (times,).
+
+        The part due to using only some trees comes from the differences between neighbours in the
+        order in which they were picked. No loss at all in m runs does not mean no error, so the
+        result is at least 1 / m.
+        """
+        used, runs = self.lost.shape[:2]
+        between = (np.diff(self.risks, axis=0) ** 2).sum(0) / max(2 * (used - 1), 1) - self.blur
+        variance = (self.blur + (1 - used / self.trees) * np.maximum(between, 0)) / used
+        return np.maximum(np.sqrt(variance), 1 / (used * runs))
+
+
+def _unseen_numbers(observed: tuple[float, float] | None, blocks: list[Runs]) -> tuple[Caveat, ...]:
+    """A caveat if most runs take a crowded population outside the numbers that the data hold."""
+    if observed is None:
+        return ()
+    ranges = np.concatenate([b.census_range for b in blocks if b.census_range is not None])
+    least, greatest = np.median(ranges, axis=0)
+    found = []
+    for side, leaves, advice in (
+        ("fewer", least < (1 - _MARGIN) * observed[0], "So few may do worse than it says"),
+        ("more", greatest > (1 + _MARGIN) * observed[1], "A ceiling would bound them"),
+    ):
+        if leaves:
+            text = (
+                f"In most runs there are at some time {side} females than the data ever held "
+                f"({observed[0]:,.0f} to {observed[1]:,.0f}), so the effect of crowding is "
+                f"extrapolated. {advice}; compare a fit without density."
+            )
+            found.append(Caveat(text, f"{side} females than ever observed", {"projection"}))
+    return tuple(found)
+
+
+def simulate(
+    case: Case, times: Array, effort: SimulationOptions, chosen: NDArray[np.intp] | None = None
+) -> Sample:
+    """About ``replicates`` histories, shared equally among trees: by default, representatives."""
+    if effort.replicates * len(times) > _MOST_SIZES:
+        raise DataError(
+            f"{effort.replicates:,} replicates at {len(times):,} times would not fit in memory. "
+            "Ask for fewer of either."
+        )
+    if chosen is None:
+        chosen = case.source.representatives(effort.replicates // RUNS_PER_TREE)
+    dynamics, runs = case.dynamics_of(chosen), -(-effort.replicates // len(chosen))
+    if dynamics.has_years:
+        runs += runs % 2
+    counts = last_count(times, case.trees.step)
+    tasks = [
+        (place, counts, min(_BLOCK, runs - first), (effort.seed, int(tree), first))
+        for place, tree in enumerate(chosen)
+        for first in range(0, runs, _BLOCK)
+    ]
+    label = "Simulating" if effort.progress else None
+    blocks = parallel_map(lambda task: dynamics.simulate(*task), tasks, effort.jobs, label)
+    shape = (len(chosen), runs, len(times))
+    return Sample(
+        trees=len(case.trees),
+        chosen=chosen,
+        log_sizes=np.concatenate([block.log_sizes for block in blocks]).reshape(shape),
+        lost=np.concatenate([block.lost for block in blocks]).reshape(shape),
+        paired=dynamics.has_years,
+        caveats=_unseen_numbers(dynamics.observed_numbers, blocks),
+    )

@@ -1,1 +1,0 @@
-"""What all fits share: bands over trees, the optimiser, saving and the parallel map."""

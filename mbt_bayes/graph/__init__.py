@@ -1,1 +1,0 @@
-"""What the PyMC models of all life cycles share."""

@@ -1,0 +1,1 @@
+"""From data to estimates: sampling, point fits, the bootstrap and model selection."""

@@ -1,0 +1,283 @@
+"""From one record for each animal and age to lives: the checks of the long and wide layouts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.identifiers import loosely
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.lives import births, records, repeats
+from mbt_bayes.io.lives.entry_ages import EntryAges, at_first_record
+from mbt_bayes.io.lives.records import Circumstances, Histories, Integers, Rows
+from mbt_bayes.io.report import naming, option, quoted, some
+from mbt_bayes.io.tables import cells, dates
+from mbt_bayes.io.tables.classes import Width, class_starting_at, edges_of
+from mbt_bayes.io.tables.table import Table
+
+
+@dataclass
+class Observations:
+    """Parallel arrays, with one item for each animal and class."""
+
+    row: Integers  # of the table
+    animal: Integers
+    position: Integers  # the class; -1 if it is unknown
+    count: Floats
+    fate: Floats
+
+    def keep(self, which: NDArray) -> None:
+        """Keep only these items, in this order."""
+        vars(self).update({name: values[which] for name, values in vars(self).items()})
+
+
+def class_width(table: Table, ages: Floats, widths: Floats, steps: Floats) -> Width:
+    """The width of the classes. ``steps`` lie between the successive ages of each animal."""
+    if table.options.width is not None:
+        return table.options.width
+    stated = np.isfinite(ages) & np.isfinite(widths)
+    if stated.any():
+        return _stated_width(table, ages[stated], widths[stated])
+    steps = steps[steps > 0]
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else 1.0
+    distinct = np.unique(ages[np.isfinite(ages)])
+    if usual < 1 and np.mean(np.isclose(steps, usual)) > 0.8:
+        table.report.note(f"The classes are {usual:g} wide, the step between successive ages.")
+        return float(f"{usual:.12g}")
+    never_adjacent = len(distinct) > 2 and len(steps) > 1 and np.diff(distinct).min() > 1
+    sparse = np.sum(steps > 1) >= 10 and np.median(np.diff(distinct)) > 1
+    if never_adjacent or sparse:
+        raise DataError(
+            f"The ages in {table.name} go up in steps of {usual:g}. If the classes are that "
+            f"wide, use {option('width', usual)}, or give one width for each class; if the ages "
+            f"between were not watched, use {option('width', 1)}."
+        )
+    return 1.0
+
+
+def _stated_width(table: Table, ages: Floats, widths: Floats) -> Width:
+    if np.ptp(widths) == 0:
+        return float(widths[0])
+    order = np.lexsort((widths, ages))
+    ages, widths = ages[order], widths[order]
+    new = np.append(True, (np.diff(ages) != 0) | (np.diff(widths) != 0))
+    result: list[float] = []
+    end = 0.0
+    for start, width in zip(ages[new].tolist(), widths[new].tolist(), strict=True):
+        slack = 0.01 * min([width, *result[-1:]])
+        if start < end - slack:
+            raise DataError(
+                f"In {table.name}, the class of width {width:g} at age {start:g} overlaps one "
+                f"that ends at {end:g}. All animals must have the same classes. If a column "
+                f"of another kind was taken for their width, use {naming('width', None)}."
+            )
+        result += [start - end, width] if start > end + slack else [width]
+        end = start + width
+    return tuple(result)
+
+
+def lives_of(
+    table: Table,
+    ids: NDArray[np.object_],
+    rows: Rows,
+    seen: Observations,
+    width: Width,
+    *,
+    entries: EntryAges,
+    last_fate: Floats | None,
+    born: Floats | None = None,
+    late_entry: bool = True,
+) -> Histories:
+    """Check the observations against each other, and against what is known of each animal.
+
+    ``entries``, ``born`` and ``last_fate`` belong to the animals.
+    """
+    animal, edges = rows.animal, edges_of(width)
+    seen.keep(seen.position >= 0)
+    shift = _shift_to_first_sight(table, seen, entries, width)
+    seen.position, rows = seen.position + shift[seen.animal], rows.shifted(shift)
+    birth_years = births.calendar_births(rows, edges, born)
+    if table.options.cohorts is not None:
+        if "birth" in table or np.isnan(birth_years).all():
+            births.birth_times(table, animal, born)
+        seen.keep(records.in_cohorts(table, np.floor(birth_years))[seen.animal])
+    seen.keep(np.lexsort((seen.row, seen.position, seen.animal)))
+
+    def record(i: int) -> str:
+        return f"{quoted(ids[seen.animal[i]])} at age {edges[seen.position[i]]:g}"
+
+    if len(seen.row):
+        new = np.append(True, (np.diff(seen.animal) != 0) | (np.diff(seen.position) != 0))
+        first = np.flatnonzero(new)[np.cumsum(new) - 1]
+        earlier = table.lines[seen.row[first]]
+        table.fault(~new, lambda i: f"{record(i)} repeats {table.place} {earlier[i]}", seen.row)
+        repeats.explain(table, seen.row, seen.animal, seen.position)
+        for values in (seen.count, seen.fate):
+            values[first[values != values[first]]] = np.nan
+        seen.keep(new)
+
+    death = _stated_deaths(table, animal, edges, born)
+    recorded = np.full(len(ids), np.inf)
+    np.minimum.at(recorded, *(a[seen.fate == cells.DIED] for a in (seen.animal, seen.position)))
+    if death is not None and last_fate is None and not records.fate_role(table):
+        last_fate = np.full(len(ids), cells.SURVIVED)
+        table.report.note(
+            "An animal with no time of death is taken to have survived her last class."
+        )
+    death = np.where(np.isfinite(recorded), recorded, np.inf if death is None else death)
+    after = seen.position > death[seen.animal]
+    table.fault(
+        after,
+        lambda i: (
+            f"{record(i)} comes after her death at age {edges[int(death[seen.animal[i]])]:g}"
+            + f"; if each row gives her final fate, use {naming('last_fate')}"
+            * bool(seen.fate[i] == cells.DIED)
+        ),
+        seen.row,
+    )
+    seen.keep(~after)
+
+    size = len(ids)
+    entry, last, fate = np.full(size, len(edges)), np.full(size, -1), np.full(size, np.nan)
+    np.minimum.at(entry, seen.animal, seen.position)
+    np.maximum.at(last, seen.animal, seen.position)
+    final = seen.position == last[seen.animal]
+    fate[seen.animal[final]] = seen.fate[final]
+    if last_fate is not None:
+        fate = np.where(np.isnan(fate), last_fate, fate)
+    if gaps := np.sum((last - entry + 1)[last >= 0]) - len(seen.row):
+        table.report.note(
+            f"{gaps:,} class(es) inside lives have no record: their counts are unknown."
+        )
+    dead = np.isfinite(death) & (last >= 0)
+    last[dead], fate[dead] = death[dead], cells.DIED
+    _query_blank_fates(table, fate[last >= 0])
+    _query_split_lives(table, ids, entry, last, dead)
+    if late_entry:
+        entries = at_first_record(table, entries, np.append(edges, np.nan)[entry])
+    else:
+        entry[:] = 0
+    stated = _stated_entries(table, animal, width, born, entries)
+    _check_entries(table, seen, stated, last)
+    entry = np.where(stated >= 0, np.where(stated > last, entry, stated), entry)
+    doubt = _age_doubt(table, animal, entries.most, np.append(edges, np.nan)[entry])
+    about = Circumstances(rows, np.isnan(fate), birth_years, doubt)
+    return records.assemble(
+        table, ids, width, (entry, last, fate), (seen.animal, seen.position, seen.count), about
+    )
+
+
+def _query_blank_fates(table: Table, fate: Floats) -> None:
+    """Where only deaths are written down, an empty cell may well mean alive."""
+    role = records.fate_role(table)
+    if not (role and np.isnan(fate).any() and np.any(fate == cells.DIED)):
+        return
+    if len(table.distinct(role)) == 1 and np.any(table.text(role) == ""):
+        table.report.warn(
+            f"The column {quoted(table.heading(role))} records only deaths, so the last fate of "
+            f"{np.isnan(fate).sum():,} animal(s) is unknown. If they were alive, mortality comes "
+            f"out too high: use {option('last_fate', 'censored')}."
+        )
+
+
+def _query_split_lives(
+    table: Table, ids: NDArray[np.object_], entry: Integers, last: Integers, dead: NDArray
+) -> None:
+    """One life that stops just where another of almost the same name starts may be a typo."""
+    late = np.flatnonzero((entry > 0) & (last >= 0))
+    stops = np.flatnonzero(~dead & (last >= 0) & np.isin(last + 1, entry[late]))
+    before = {(loosely(ids[i]), last[i] + 1): ids[i] for i in stops}
+    pairs = [(before.get((loosely(ids[i]), entry[i])), ids[i]) for i in late if before]
+    if alike := [f"{quoted(first)} and {quoted(then)}" for first, then in pairs if first]:
+        table.report.warn(
+            f"These are read as two animals, but one's records start where the other's stop: "
+            f"{some(alike, 5)}. If they are one, give her one id."
+        )
+
+
+def tells_deaths(table: Table) -> bool:
+    """Whether a column gives each animal's age or year of death."""
+    dated = "birth" in table or (table.options.entry_age is not None and "age" not in table)
+    return "death_age" in table or ("death" in table and dated)
+
+
+def _age_from(table: Table, event: str, animal: Integers, born: Floats | None) -> Floats:
+    """For each row, the age at an event: from its own column, or from years."""
+    if (role := f"{event}_age") in table:
+        ages = table.parse(role, table.number)
+    else:
+        role, born = event, births.birth_times(table, animal) if born is None else born
+        ages = dates.times(table, event) - born[animal]
+    table.fault(ages < 0, lambda i: f"{table.cell(role, i)} is before her birth")
+    return records.per_animal(table, role, np.where(ages < 0, np.nan, ages), animal)[animal]
+
+
+def _stated_deaths(
+    table: Table, animal: Integers, edges: Floats, born: Floats | None
+) -> Floats | None:
+    """Each animal's class of death, from its column; infinite where that does not say."""
+    if not tells_deaths(table):
+        return None
+    ages = _age_from(table, "death", animal, born)
+    beyond = ages >= edges[-1]
+    table.fault(beyond, lambda i: f"her age at death, {ages[i]:g}, is beyond the last class")
+    death = np.full(animal.max(initial=-1) + 1, np.inf)
+    known = ages < edges[-1]
+    death[animal[known]] = np.searchsorted(edges, ages[known] * (1 + 1e-9), side="right") - 1
+    return death
+
+
+def _shift_to_first_sight(
+    table: Table, seen: Observations, entries: EntryAges, width: Width
+) -> Integers:
+    """The classes to add to each animal's, if the table's ages count from first sight."""
+    edges = edges_of(width)
+    shift = np.searchsorted(edges, np.nan_to_num(entries.least) * (1 - 1e-9))
+    early = (seen.position < shift[seen.animal]) & ((seen.count >= 0) | (seen.fate == cells.DIED))
+    if table.options.entry_age is None or not early.any():
+        return np.zeros_like(shift)
+    if not np.isin(seen.animal, seen.animal[seen.position == 0]).all():
+        return np.zeros_like(shift)
+    if np.ptp(width) or (seen.position + shift[seen.animal]).max() >= len(edges) - 1:
+        raise DataError(
+            f"The ages in {table.name} count from first sight, so the classes must be of one "
+            f"{option('width')}, and reach beyond the last record."
+        )
+    table.report.note("Every life starts at 0, so the table's ages count from first sight.")
+    return shift
+
+
+def _stated_entries(
+    table: Table, animal: Integers, width: Width, born: Floats | None, entries: EntryAges
+) -> Integers:
+    """Each animal's class of entry, from her age or her year of entry; -1 where neither is said."""
+    ages = entries.least[animal]
+    if "entry" in table and "entry_age" not in table and "birth" in table:
+        ages = np.where(np.isnan(ages), _age_from(table, "entry", animal, born), ages)
+    entry = np.full(len(entries.least), -1)
+    entry[animal] = class_starting_at(table, ages, width, what="entry age")
+    return entry
+
+
+def _age_doubt(table: Table, animal: Integers, most: Floats, ages: Floats) -> Floats:
+    """By how much each animal may have been older than her age at entry."""
+    doubt = np.where(np.isnan(most) | np.isclose(most, ages, rtol=1e-9, atol=0), 0, most - ages)
+    if "entry_age_max" in table:
+        table.fault(
+            doubt[animal] < 0, lambda i: f"{table.cell('entry_age_max', i)} is below her entry age"
+        )
+    return np.maximum(doubt, 0)
+
+
+def _check_entries(table: Table, seen: Observations, entry: Integers, last: Integers) -> None:
+    early = seen.position < entry[seen.animal]
+    final = seen.position == last[seen.animal]
+    table.fault(early & final, lambda i: "her entry is after her last record", seen.row)
+    table.fault(
+        early & ~final & (seen.count >= 0),
+        lambda i: f"the count {seen.count[i]:g} is from before her entry",
+        seen.row,
+    )

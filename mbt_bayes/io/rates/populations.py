@@ -1,0 +1,65 @@
+"""Choosing one population from a table that holds several countries, periods or years."""
+
+from __future__ import annotations
+
+import difflib
+
+import numpy as np
+
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.lives import records
+from mbt_bayes.io.report import option, quoted, some
+from mbt_bayes.io.tables import names
+from mbt_bayes.io.tables.table import Table
+
+
+def choose(table: Table, name: str, wanted: object, choices: list[str]) -> str:
+    """The choice that the option ``name`` asks for, or the only one."""
+    if wanted is None and len(choices) == 1:
+        return choices[0]
+    listed = some(map(quoted, choices))
+    if wanted is None:
+        raise DataError(
+            f"{table.name} has more than one {name}: {listed}. Choose one, as in "
+            f"{option(name, choices[0])}."
+        )
+    by_key = {names.key(choice.removesuffix(".0")): choice for choice in choices}
+    key = names.key(str(wanted))
+    if key not in by_key:
+        close = [k for k in by_key if key in k] or difflib.get_close_matches(key, by_key)
+        hint = f"the nearest are {some(quoted(by_key[k]) for k in close)}" if close else listed
+        raise DataError(
+            f"{table.name} has no {name} {quoted(wanted)}; {'it has ' * (not close)}{hint}."
+        )
+    return by_key[key]
+
+
+def keep_one_population(table: Table) -> list[str]:
+    """Keep the females of one country and time, and return what these are called."""
+    options, chosen = table.options, []
+    by_code = "country_code" in table and ("country" not in table or str(options.country).isdigit())
+    wanted = {
+        "country_code" if by_code else "country": options.country,
+        "period": options.period,
+        "year": options.year,
+    }
+    for role, value in wanted.items():
+        choices = table.distinct(role) if role in table else []
+        # A cohort's table has another year at each age, and is one population all the same.
+        if not choices or (value is None and 1 < len(choices) == len(table) and "age" in table):
+            continue
+        choice = choose(table, role.removesuffix("_code"), value, choices)
+        if len(choices) > 1:
+            table.keep(table.text(role) == choice)
+        chosen.append(table.text("country")[0] if by_code and "country" in table else choice)
+    if "country_code" in table and len(codes := table.distinct("country_code")) > 1:
+        choose(table, "country", None, codes)
+    if "sex" in table:
+        both = np.array([names.key(t) in ("both", "total", "bothsexes") for t in table.text("sex")])
+        if both.any() and not both.all():
+            table.report.warn(f"Rows for both sexes together are left out: {table.where(both)}.")
+            table.keep(~both)
+    records.keep_females(table)
+    if chosen:
+        table.report.note(f"The rows of {table.name} for {', '.join(chosen)} are used.")
+    return chosen

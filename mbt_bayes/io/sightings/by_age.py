@@ -1,0 +1,86 @@
+"""Sightings with a row for each animal and age, as ``LifeVectors.to_frame`` writes them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import UNSURVEYED, years_in
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.lives import records
+from mbt_bayes.io.lives.entry_ages import entry_ages
+from mbt_bayes.io.lives.records import Histories, Integers
+from mbt_bayes.io.report import option
+from mbt_bayes.io.sightings.captures import read_captures
+from mbt_bayes.io.sightings.fates import Ends, contradicted
+from mbt_bayes.io.sightings.vectors import Timing, lay_out
+from mbt_bayes.io.tables import cells, classes
+from mbt_bayes.io.tables.table import Table
+
+_WRITTEN_FIRST = ["id", "age", "offspring", "fate"]
+_WRITTEN_FATES = {"alive", "died", "unknown", "removed"}
+
+
+def is_written_frame(table: Table) -> bool:
+    """Whether the table is one that ``to_frame`` wrote from sightings."""
+    header = [name for name in table.header if name]
+    if header[:4] != _WRITTEN_FIRST or "seen" not in header:
+        return False
+    ids, fates = (table.codes[:, table.header.index(name)] for name in ("id", "fate"))
+    last_fates = set(table.words[fates[np.append(ids[1:] != ids[:-1], True)]])
+    return set(table.words[fates]) <= _WRITTEN_FATES and last_fates - {"alive", "died"} != set()
+
+
+def read_by_age(table: Table) -> Histories:
+    """Each history is taken as it stands, from her first sighting to her last row."""
+    for name in ("start", "end", "occasions"):
+        if getattr(table.options, name) is not None:
+            raise DataError(f"The rows of {table.name} are ages, so {option(name)} does not apply.")
+    ages, widths, _ = classes.read_ages(table)
+    width = table.options.width or _width(ages, widths)
+    position = classes.class_starting_at(table, ages, width)
+    table.keep(position >= 0)
+    ages, position = ages[position >= 0], position[position >= 0]
+    found = read_captures(table, position, unlisted=UNSURVEYED)
+    grid = found.grid
+    table.report.note(
+        "Each history ends on her last row, so the rows must run to the end of the study, with 0 "
+        "for the occasions on which she was missed."
+    )
+    last = np.zeros(len(grid.ids))
+    np.maximum.at(last, grid.animal, found.column)
+    if np.all(last == grid.last_seen) and not is_written_frame(table):
+        table.report.warn(
+            "Every history ends on a sighting, as if no animal ever vanished, so mortality comes "
+            "out far too low. Add the rows after her last sighting, or give each row its year."
+        )
+    last = np.fmin(last, np.fmin(grid.death_year, grid.removed))
+    last[contradicted(table, grid, last)] = np.nan
+    timing = Timing(
+        width,
+        born=np.full(len(grid.ids), -float(grid.start)),
+        entry_max=entry_ages(table, grid.animal).most,
+        birth_years=_birth_years(table, ages, grid.animal),
+        column=found.column,
+    )
+    return lay_out(table, grid, timing, Ends(last, died=grid.death_year == last))
+
+
+def _width(ages: Floats, widths: Floats) -> classes.Width:
+    known = np.isfinite(ages + widths)
+    distinct = widths[known][np.unique(ages[known], return_index=True)[1]]
+    if len(distinct) and np.ptp(distinct) > 0:
+        return tuple(distinct.tolist())
+    return float(distinct[0]) if len(distinct) else 1.0
+
+
+def _birth_years(table: Table, ages: Floats, animal: Integers) -> Floats:
+    role = next((role for role in ("birth", "year") if role in table), None)
+    if role is None:
+        return np.full(animal.max() + 1, np.nan)
+    years = table.parse(role, cells.number)
+    if role == "year":
+        years = np.round(years - ages * years_in(classes.time_unit(table)), 9)
+    elif "year" in table:
+        table.column("year")  # it says the same, and is not to be listed as unused
+    return records.per_animal(table, role, years, animal)

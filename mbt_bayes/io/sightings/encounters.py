@@ -1,0 +1,135 @@
+"""What every form of sightings comes to: a grid of animals by occasions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
+from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.lives.records import Integers
+from mbt_bayes.io.report import some
+from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, REMOVED
+from mbt_bayes.io.tables.table import Mask, Table
+
+
+@dataclass(frozen=True)
+class Cells:
+    """What the source says of animals on occasions, in any order; one entry a statement."""
+
+    row: Integers  # of the table
+    occasion: Integers
+    state: Floats  # SEEN, MISSED, UNSURVEYED, or one of those in ``marks``
+    count: Floats
+
+
+@dataclass
+class Encounters:
+    """A row an animal, and a column for each occasion from ``start`` on, with no gaps."""
+
+    ids: NDArray[np.object_]
+    animal: Integers  # of each row of the table
+    start: int  # the year or number of the first occasion
+    states: NDArray[np.int8]  # SEEN, MISSED or UNSURVEYED
+    counts: Floats
+    found_dead: Floats  # the last occasion that she lived to, if a mark says that she then died
+    removed: Floats  # the occasion on which a mark says that she was removed
+    death_year: Floats  # the occasion in whose year she died, if a row says so
+    headings: dict[int, int] = field(default_factory=dict)  # a column's number, and its occasion
+
+    @property
+    def first_row(self) -> Integers:
+        """Each animal's first row in the table, for messages."""
+        return np.unique(self.animal, return_index=True)[1]
+
+    @property
+    def first_seen(self) -> Floats:
+        """Each animal's first sighting as a column of the grid; NaN if there is none."""
+        seen = self.states == SEEN
+        return np.where(seen.any(axis=1), seen.argmax(axis=1), np.nan)
+
+    @property
+    def last_seen(self) -> Floats:
+        """Her last."""
+        seen = self.states[:, ::-1] == SEEN
+        return np.where(seen.any(axis=1), seen.shape[1] - 1 - seen.argmax(axis=1), np.nan)
+
+
+def check_grid(animals: float, occasions: int) -> None:
+    """Refuse a grid that is too large, before it is made."""
+    if occasions > MAX_CLASSES or animals * occasions > MAX_CELLS:
+        raise DataError(
+            f"{animals:,.0f} animals on {occasions:,} occasions are over the limit of "
+            f"{MAX_CLASSES:,} occasions or {MAX_CELLS:,} cells. Look for a mistyped number."
+        )
+
+
+def gather(
+    table: Table, ids: NDArray[np.object_], animal: Integers, found: Cells, unlisted: int
+) -> Encounters:
+    """Lay the cells out; ``unlisted`` is the state where there is none.
+
+    Of several cells for one animal and occasion, a sighting prevails.
+    """
+    if not len(found.row):
+        table.report.settle(table.name, table.options.skip_faulty)
+        raise DataError(f"{table.name} has no sightings.")
+    start = int(found.occasion.min())
+    shape = (len(ids), int(found.occasion.max()) - start + 1)
+    check_grid(*shape)
+    who, when = animal[found.row], found.occasion - start
+
+    def earliest(marked: Mask) -> Floats:
+        occasions = np.full(len(ids), np.nan)
+        np.fmin.at(occasions, who[marked], when[marked])
+        return occasions
+
+    states = np.full(shape, unlisted, np.int8)
+    for state, meaning in (
+        (FOUND_DEAD, UNSURVEYED),
+        (BLANK, UNSURVEYED),
+        (UNSURVEYED, UNSURVEYED),
+        (MISSED, MISSED),
+        (REMOVED, SEEN),
+        (SEEN, SEEN),
+    ):
+        chosen = found.state == state
+        states[who[chosen], when[chosen]] = meaning
+    counts = np.full(shape, np.nan)
+    counted = ~np.isnan(found.count)
+    np.fmax.at(counts, (who[counted], when[counted]), found.count[counted])
+    disputed = found.count < counts[who, when]
+    table.fault(
+        disputed,
+        lambda i: (
+            f"the count {found.count[i]:g} differs from another of the same animal on occasion "
+            f"{found.occasion[i]}; give her total once"
+        ),
+        found.row,
+    )
+    counts[who[disputed], when[disputed]] = np.nan
+    return Encounters(
+        ids,
+        animal,
+        start,
+        states,
+        counts,
+        found_dead=earliest(found.state == FOUND_DEAD) - 1,
+        removed=earliest(found.state == REMOVED),
+        death_year=np.full(len(ids), np.nan),
+    )
+
+
+def mark_idle_occasions(table: Table, grid: Encounters) -> None:
+    """Take an occasion on which nobody was seen for one without fieldwork."""
+    idle = ~(grid.states == SEEN).any(axis=0)
+    grid.states[:, idle] = UNSURVEYED
+    if idle.any():
+        table.report.note(
+            f"Nobody was seen in {some(np.flatnonzero(idle) + grid.start)}. That is taken as no "
+            "fieldwork, and not as a failure to find the animals."
+        )

@@ -1,0 +1,131 @@
+"""How each capture history ends: with the study, with her removal, or with her known death."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import MISSED, UNSURVEYED
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.lives import records
+from mbt_bayes.io.report import naming, option
+from mbt_bayes.io.sightings.encounters import Encounters
+from mbt_bayes.io.sightings.occasions import year_option
+from mbt_bayes.io.tables import cells, dates
+from mbt_bayes.io.tables.table import Mask, Table
+
+
+@dataclass(frozen=True)
+class Ends:
+    """For each animal, her last occasion as a column of the grid; NaN if her record is faulty."""
+
+    last: Floats
+    died: Mask  # she lived to that occasion, and died before the next
+
+
+def event_years(table: Table, role: str, grid: Encounters) -> Floats:
+    """Each animal's year of birth, death or marking as a column of the grid; 0 is unknown."""
+    if role not in table:
+        return np.full(len(grid.ids), np.nan)
+    years = dates.years(table, role)
+    if (zero := years == 0).any():
+        table.report.note(f"A {role} in the year 0 is taken as unknown.")
+        table.rewrite(table.column(role), np.where(zero, "", table.text(role)))
+    years = records.per_animal(table, role, np.where(zero, np.nan, years), grid.animal)
+    return years - grid.start
+
+
+def removal_rows(table: Table) -> Mask:
+    """The rows that say that she was removed: by a flag, a fate, or a negative frequency."""
+    removed = np.zeros(len(table), dtype=bool)
+    if "removed" in table:
+        flags = cells.FLAGS | {"removed": 1.0, "-1": 1.0}
+        removed |= table.parse("removed", lambda text: cells.word(text, flags, "yes or no")) == 1
+    for role in {"fate", "last_fate"} & set(table.roles):
+        removed |= np.array([cells.plain(text) == "removed" for text in table.text(role)], bool)
+    if "frequency" in table:
+        removed |= table.parse("frequency", table.number) < 0
+    return removed
+
+
+def ends_of(table: Table, grid: Encounters) -> Ends:
+    """The ends of histories whose occasions are those of the calendar."""
+    by_year = np.fmin(grid.death_year, event_years(table, "death", grid))
+    death, removal = np.fmin(by_year, grid.found_dead), grid.removed
+    faulty = contradicted(table, grid, np.fmin(death, removal))
+    _excuse_years_of_death(table, grid, by_year)
+    horizon = _horizon(table, grid)
+    removed = removal <= horizon
+    died = (death <= horizon) & ~removed
+    if (late := (death > horizon) & ~removed).any():
+        table.report.warn(
+            f"{late.sum():,} death(s) after {horizon + grid.start}, the study's last year, are not "
+            "used. If the dead were looked for as well in later years as before, give the last of "
+            f"those, as in {option('end', int(death[late].max()) + grid.start)}."
+        )
+    if removed.any():
+        table.report.note(
+            f"{removed.sum():,} animal(s) were removed. Their histories end there, with no death."
+        )
+    if died.any():
+        table.report.note(
+            f"{died.sum():,} animal(s) were found dead. Every death in the study's years is taken "
+            "to have had the same chance of being found."
+        )
+    # Deaths found after the last occasion can be used only if everyone was at risk of one.
+    closing = horizon + bool(np.any(death[died] == horizon))
+    last = np.select([faulty, removed, died], [np.nan, removal, death], closing)
+    return Ends(last, died)
+
+
+def contradicted(table: Table, grid: Encounters, ended: Floats) -> Mask:
+    """Fault the animals that are seen after their death or removal."""
+    last_seen = grid.last_seen
+    table.fault(
+        last_seen > ended,
+        lambda i: (
+            f"{grid.ids[i]!r} is seen on occasion {last_seen[i] + grid.start:.0f}, after her death "
+            f"or removal in {ended[i] + grid.start:.0f}"
+        ),
+        grid.first_row,
+    )
+    return last_seen > ended
+
+
+def query_undated_deaths(table: Table, grid: Encounters) -> None:
+    """In a table with a row an animal, say that a death without its year cannot be used."""
+    role = records.fate_role(table)
+    if role is None:
+        return
+    dated = ~np.isnan(np.fmin(event_years(table, "death", grid), grid.found_dead))
+    undated = (records.fates(table, role) == cells.DIED) & ~dated[grid.animal]
+    if undated.any():
+        table.report.warn(
+            f"A death with no year is not used: {table.where(undated)}. Give the years, with "
+            f"{naming('death')}."
+        )
+
+
+def _horizon(table: Table, grid: Encounters) -> int:
+    """The study's last year, as a column of the grid."""
+    end, final = year_option(table, "end"), grid.states.shape[1] - 1
+    if end is None:
+        return final
+    if end < grid.start:
+        raise DataError(f"{option('end', end)} is before the first occasion, {grid.start}.")
+    if end - grid.start < final:
+        table.report.note(f"The occasions after {end} are not used.")
+    return end - grid.start
+
+
+def _excuse_years_of_death(table: Table, grid: Encounters, death: Floats) -> None:
+    """Some tables, such as BaSTA's, never have a sighting in the year of a death."""
+    who = np.flatnonzero((death >= 0) & (death < grid.states.shape[1]))
+    when = death[who].astype(int)
+    if len(who) and np.all(grid.states[who, when] == MISSED):
+        grid.states[who, when] = UNSURVEYED
+        table.report.note(
+            "No animal is seen in the year of her death, so that occasion is not counted as a miss."
+        )

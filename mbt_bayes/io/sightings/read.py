@@ -1,0 +1,101 @@
+"""The entry point: which form the sightings have, and the steps from it to life vectors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbt_bayes.data.histories import years_in
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.lives import records
+from mbt_bayes.io.lives.records import Histories, Integers
+from mbt_bayes.io.report import option
+from mbt_bayes.io.sightings import by_age, captures, columns, fates, occasions
+from mbt_bayes.io.sightings.births import births_of
+from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions
+from mbt_bayes.io.sightings.matrix import read_matrix
+from mbt_bayes.io.sightings.vectors import Timing, lay_out
+from mbt_bayes.io.tables import cells, classes
+from mbt_bayes.io.tables.table import Table
+
+
+def read_sightings(table: Table) -> Histories:
+    """Read capture histories in any of their forms."""
+    table.check_row_lengths()
+    columns.find_columns(table)
+    role = captures.time_role(table)
+    if _is_long(table, role):
+        records.animals(table)  # leaves out the rows with no id, before any are numbered
+        if role is None or by_age.is_written_frame(table):
+            return by_age.read_by_age(table)
+        found = captures.read_captures(table, captures.capture_times(table, role))
+        return _by_calendar(table, found.grid, found.column)
+    columns.find_frequency(table)
+    _repeat_by_frequency(table)
+    grid = read_matrix(table)
+    removed = grid.animal[fates.removal_rows(table)]
+    grid.removed[removed] = np.fmin(grid.removed, grid.last_seen)[removed]
+    fates.query_undated_deaths(table, grid)
+    return _by_calendar(table, grid, None)
+
+
+def _is_long(table: Table, time_role: str | None) -> bool:
+    """Whether a row is an occasion. A table with a row an animal may have a year of marking too."""
+    if "sightings" in table or "id" not in table:
+        return False
+    if time_role is None and not ("age" in table and "seen" in table):
+        return False
+    repeats = len(np.unique(table.codes[:, table.roles["id"][0]])) <= 0.95 * len(table)
+    return repeats or not occasions.series_in(table)
+
+
+def _repeat_by_frequency(table: Table) -> None:
+    """Give each of the animals that share a history a row of her own."""
+    if "frequency" not in table:
+        return
+
+    def animals(text: str) -> float:
+        if cells.is_missing(text) or table.number(text) % 1:
+            raise ValueError("is not a whole number of animals")
+        return abs(table.number(text))
+
+    times = table.parse("frequency", animals, unknown=0)
+    check_grid(times.sum(), len(table.header))
+    repeats = times.astype(np.int64)
+    table.keep(np.repeat(np.arange(len(table)), repeats))
+    if "id" in table and repeats.max() > 1:
+        suffixes = [f"/{k + 1}" if n > 1 else "" for n in repeats.tolist() for k in range(n)]
+        ids = [name and name + end for name, end in zip(table.text("id"), suffixes, strict=True)]
+        table.rewrite(table.column("id"), np.array(ids, dtype=object))
+
+
+def _by_calendar(table: Table, grid: Encounters, column: Integers | None) -> Histories:
+    """The histories of a grid whose columns are the occasions of one study."""
+    mark_idle_occasions(table, grid)
+    width = _width(table, grid)
+    births = births_of(table, grid, width, column)
+    timing = Timing(
+        width,
+        born=births.latest,
+        entry_max=(grid.first_seen - births.earliest) * width,
+        birth_years=grid.start + births.latest * width * years_in(classes.time_unit(table)),
+        column=column,
+    )
+    return lay_out(table, grid, timing, fates.ends_of(table, grid))
+
+
+def _width(table: Table, grid: Encounters) -> float:
+    """The time from one occasion to the next."""
+    width = table.options.width or 1.0
+    if not isinstance(width, float):
+        raise DataError(
+            f"For sightings, {option('width')} is one number, the time between occasions. If "
+            f"they are unevenly spaced, list them with {option('occasions')}."
+        )
+    yearly = np.isclose(width * years_in(classes.time_unit(table)), 1, rtol=0.01)
+    if not yearly and (grid.start > 1 or "birth" in table or "death" in table):
+        raise DataError(
+            f"The occasions, births or deaths of {table.name} are years, so a class is a year "
+            f"long. For another {option('width')} or unit, number the occasions from 1 and give "
+            f"{option('entry_age')}."
+        )
+    return width

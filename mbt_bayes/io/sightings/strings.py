@@ -1,0 +1,114 @@
+"""Capture histories written as strings, with one character for each occasion."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import SEEN, UNSURVEYED
+from mbt_bayes.errors import DataError
+from mbt_bayes.io.report import option, quoted
+from mbt_bayes.io.sightings import occasions
+from mbt_bayes.io.sightings.encounters import Cells, check_grid
+from mbt_bayes.io.sightings.marks import FOUND_DEAD, Legend
+from mbt_bayes.io.tables.table import Table
+
+_WRAPPING = re.compile(r"[\s'\"=]")  # what people add to keep a spreadsheet from making a number
+_ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+", re.IGNORECASE)
+_EXACT_DIGITS = 15  # a spreadsheet keeps no more of a number
+_KEEP_AS_TEXT = "Format the column as text (in pandas, read it with dtype=str) and enter it again"
+
+
+def read_strings(table: Table, legend: Legend) -> Cells:
+    """The cells of the column of histories."""
+    texts = _of_one_length(table, [_WRAPPING.sub("", text) for text in table.text("sightings")])
+    check_grid(len(texts), len(texts[0]))
+    characters = np.array(texts).view("U1").reshape(len(texts), -1)
+    states, counts = np.full(characters.shape, float(UNSURVEYED)), np.full(characters.shape, np.nan)
+    for character in np.unique(characters).tolist():
+        here = characters == character
+        try:
+            states[here], counts[here] = legend(character)
+        except ValueError as error:
+            _fault(table, here.any(axis=1), f"has {character!r}, which {error}")
+    if _in_pairs(table, states):
+        states, counts = (
+            _from_pairs(table, states),
+            np.pad(counts[:, ::2], ((0, 0), (0, 1)), "edge"),
+        )
+        counts[:, -1] = np.nan
+        years = occasions.numbered(table, np.arange(1, states.shape[1]))
+        years = np.append(years, years[-1] + 1)
+    else:
+        years = occasions.numbered(table, np.arange(1, states.shape[1] + 1))
+    rows = np.repeat(np.arange(len(table)), len(years))
+    return Cells(rows, np.tile(years, len(table)), states.ravel(), counts.ravel())
+
+
+def _fault(table: Table, bad: NDArray[np.bool_], fault: str) -> None:
+    table.fault(bad, lambda i: f"{table.cell('sightings', i)} {fault}")
+
+
+def _of_one_length(table: Table, texts: list[str]) -> list[str]:
+    """The histories, with their leading zeros restored if the number of occasions is given."""
+    for row, text in enumerate(texts):
+        if _ROUNDED.fullmatch(text):
+            raise DataError(
+                f"On {table.where(np.array([row]))}, {table.cell('sightings', row)} was rounded "
+                f"as a number, and its sightings are lost. {_KEEP_AS_TEXT}."
+            )
+    lengths = np.array([len(text) for text in texts])
+    listed = table.options.occasions
+    size = max(lengths.max(), len(listed or ()))
+    short = (lengths < size) & (lengths > 0)
+    as_numbers = all(text.isdigit() and (text == "0" or text[0] != "0") for text in texts if text)
+    if short.any() and as_numbers:
+        if listed is None or size > _EXACT_DIGITS:
+            restore = f"; or list the occasions' years with {option('occasions')}, to restore them"
+            raise DataError(
+                f"The histories in {quoted(table.heading('sightings'))} differ in length and none "
+                "starts with 0: they were taken for numbers, and lost their leading zeros. "
+                f"{_KEEP_AS_TEXT}{restore if size <= _EXACT_DIGITS else ''}."
+            )
+        table.report.note(f"Leading zeros are restored, to make {size} occasions.")
+        texts, lengths = [text and text.zfill(size) for text in texts], np.sign(lengths) * size
+    if not lengths.any():
+        raise DataError(f"The column {quoted(table.heading('sightings'))} holds no histories.")
+    usual = int(np.bincount(lengths[lengths > 0]).argmax())
+    _fault(table, lengths != usual, f"does not have the {usual} occasions of the others")
+    return [text if len(text) == usual else "." * usual for text in texts]
+
+
+def _in_pairs(table: Table, states: Floats) -> bool:
+    """Whether each occasion has two characters, as in MARK: seen alive, then found dead."""
+    listed = table.options.occasions
+    if listed is not None:
+        paired = states.shape[1] == 2 * len(listed)
+        if paired:
+            table.report.note("Each occasion has two characters: seen, and found dead after it.")
+        return paired
+    seen = states == SEEN
+    times_seen = np.cumsum(seen, axis=1)
+    seen_later = times_seen < times_seen[:, -1:]
+    # Living animals would be seen on even occasions too, and then be seen again.
+    suspect = states.shape[1] % 2 == 0 and seen[:, 1::2].any() and seen[:, 2::2].sum() >= 10
+    if suspect and not (seen & (seen_later | (times_seen == 1)))[:, 1::2].any():
+        raise DataError(
+            f"The histories in {table.name} look like MARK's pairs of characters, for seen alive "
+            f"and found dead. List the years with {option('occasions')}: {states.shape[1] // 2} of "
+            f"them for pairs, or {states.shape[1]} if each character is an occasion."
+        )
+    return False
+
+
+def _from_pairs(table: Table, states: Floats) -> Floats:
+    """The sightings, with each death marked on the next occasion; the last has no fieldwork."""
+    alive = np.column_stack([states[:, ::2], np.full(len(states), UNSURVEYED)])
+    died = states[:, 1::2] == SEEN
+    revived = died & (alive[:, 1:] == SEEN)
+    _fault(table, revived.any(axis=1), "has a sighting after her death")
+    alive[:, 1:][died & ~revived] = FOUND_DEAD
+    return alive

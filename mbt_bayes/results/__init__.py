@@ -1,0 +1,1 @@
+"""What a fit gives: bands, checks, caveats and ``fit.nc``."""

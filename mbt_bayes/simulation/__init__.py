@@ -1,0 +1,1 @@
+"""Compiled simulators of a population, by counts and by individuals."""
