@@ -268,7 +268,7 @@ class LifeVectors(FlatLives, Displayed):
             and self.daughter_share == other.daughter_share
             and all(
                 np.array_equal(getattr(self, name), getattr(other, name))
-                for name in ("codes", "offsets", "_entry_class", "sightings")
+                for name in ("codes", "offsets", "entry_class", "sightings")
             )
             and np.allclose(self.widths, other.widths, rtol=1e-9, atol=0)
             and np.allclose(self.entry_max, other.entry_max, rtol=1e-9, atol=0)

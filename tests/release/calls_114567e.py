@@ -82,7 +82,7 @@ def decisions():
         "crowded": mbt.Scenario({1: 6}, 20, ceiling=30, threshold=1, catastrophes=[storm]),
         "years": mbt.Scenario({1: 6}, 20, years={"later_mortality": 0.5, "breeding": 0.4}),
     }
-    plan = mbt.plan_release(tree, **QUIET)
+    plan = mbt.plan_release(tree, ages=range(4), **QUIET)
     return {
         **{
             name: mbt.project(tree, one, **QUIET).summary().estimate
