@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, FlatLives
+from mbt_bayes.data.histories import DEAD, MISSED, SEEN, SEX_LEVELS, UNKNOWN, UNSURVEYED, FlatLives
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
 from mbt_bayes.errors import DataError
 
@@ -56,6 +58,21 @@ def one_a_life(name: str, values: ArrayLike, size: int) -> NDArray[np.float64]:
     except (TypeError, ValueError) as error:
         what = "year" if name == "birth_years" else "age"
         raise DataError(f"{name} must be one {what}, or one for each of {size} lives.") from error
+
+
+def checked_sexes(sexes: str, sex: Any, size: int) -> pd.Categorical:
+    """The covariate of lives of both sexes, with both levels even if one does not occur."""
+    if sexes != "both" or sex is None or len(sex) != size or not set(sex) <= set(SEX_LEVELS):
+        raise DataError(
+            "sexes is 'female', or 'both' with a covariate sex that is 'female' or 'male' for "
+            "each life."
+        )
+    return pd.Categorical(list(sex), SEX_LEVELS)
+
+
+def numbers_by_year(numbers: Mapping[Any, int] | None) -> dict[int, int]:
+    """Whole numbers in order of year. A saved fit holds the years as text."""
+    return dict(sorted((int(year), int(n)) for year, n in (numbers or {}).items()))
 
 
 def flat_sightings(sightings: Any, offsets: NDArray) -> NDArray[np.int8]:

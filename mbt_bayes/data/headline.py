@@ -10,6 +10,8 @@ from mbt_bayes.data.histories import SEEN, UNSURVEYED, FlatLives
 def headline(lives: FlatLives) -> str:
     """The kind of data and their size, then unknown ages, years and covariates if there are any."""
     parts = _of_lives(lives) if lives.sightings is None else _of_sightings(lives)
+    if lives.sexes == "both":
+        parts.insert(1, f"{np.sum(~lives.is_male):,} females and {lives.is_male.sum():,} males")
     if not lives.ages_known:
         parts.append(f"{np.sum(lives.entry_max > lives.entry):,} of unknown age")
     if lives.years is not None:
@@ -44,4 +46,5 @@ def _of_sightings(lives: FlatLives) -> list[str]:
 
 
 def _offspring(lives: FlatLives) -> str:
-    return f"{lives.codes[lives.codes > 0].sum():,} offspring"
+    of_mothers = (lives.codes > 0) & ~lives.is_male[lives.individual]
+    return f"{lives.codes[of_mothers].sum():,} offspring"

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mbt_bayes.data.covariates import Column
+from mbt_bayes.data.findings import Finding
 from mbt_bayes.errors import DataError
 
 DEAD = -1
@@ -18,6 +19,8 @@ UNKNOWN = -2
 SEEN = 1  # looked for at the start of the class, and seen
 MISSED = 0  # looked for and not seen: alive or dead
 UNSURVEYED = -1  # not looked for; also stands before entry and on a closing DEAD
+
+SEX_LEVELS = ("female", "male")
 
 DAYS_IN = {"weeks": 7, "days": 1, "hours": 1 / 24, "minutes": 1 / 1440}
 _YEARS_IN = {"quarters": 1 / 4, "months": 1 / 12} | {u: d / 365.25 for u, d in DAYS_IN.items()}
@@ -47,6 +50,13 @@ class FlatLives:
     covariates: dict[str, Column]  # each has one value a life, or one for each code
     yearly: pd.DataFrame | None
     sightings: NDArray[np.int8] | None  # one for each code
+    sexes: str
+    # What a reader learnt of the study beyond the lives. Like the notes, equality ignores it.
+    findings: tuple[Finding, ...]
+    whole_population: bool  # every animal has a record, so those alive are a census
+    unknown_mothers: dict[int, int]  # by year, the young born in the study to no known mother
+    arrivals: dict[int, int]  # by year, the females that came from outside
+    sexed_young: tuple[int, int] | None  # the daughters and sons that gave daughter_share
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -64,6 +74,13 @@ class FlatLives:
     @cached_property
     def died(self) -> NDArray[np.bool_]:
         return self.codes[self.offsets[1:] - 1] == DEAD
+
+    @cached_property
+    def is_male(self) -> NDArray[np.bool_]:
+        """Whether each life is a male's. None is, unless ``sexes`` is "both"."""
+        if self.sexes != "both":
+            return np.zeros(len(self), dtype=bool)
+        return np.asarray(self.covariates["sex"] == "male")
 
     @cached_property
     def classes(self) -> NDArray[np.int64]:

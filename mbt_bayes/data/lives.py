@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from mbt_bayes.data import coding
 from mbt_bayes.data.covariates import checked_covariates, checked_yearly, same_values
 from mbt_bayes.data.display import Displayed
+from mbt_bayes.data.findings import Finding
 from mbt_bayes.data.headline import headline
 from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, FlatLives
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
@@ -73,6 +74,13 @@ class LifeVectors(FlatLives, Displayed):
         -1 if nobody looked, as before her entry and on a closing -1. Only a class in which she was
         seen can have a count, and -2 no longer says that she was alive. Her vector runs to the
         last occasion of the study, unless she was removed or found dead.
+    sexes
+        ``"both"`` if males have lives too. The covariate ``sex`` then says ``"female"`` or
+        ``"male"`` for each life, and a male's counts are the young that he sired.
+    **study
+        What a reader learnt beyond the lives: ``findings``, the doubts that may bias a rate;
+        ``whole_population``; ``unknown_mothers`` and ``arrivals``, each a number by year; and
+        ``sexed_young``, the numbers of daughters and sons.
     """
 
     def __init__(
@@ -91,6 +99,8 @@ class LifeVectors(FlatLives, Displayed):
         covariates: Mapping[str, Any] | None = None,
         yearly: pd.DataFrame | None = None,
         sightings: Iterable[Sequence[int]] | None = None,
+        sexes: str = "female",
+        **study: Any,
     ) -> None:
         try:
             rows = list(vectors)
@@ -116,6 +126,8 @@ class LifeVectors(FlatLives, Displayed):
             covariates=covariates,
             yearly=yearly,
             sightings=sightings,
+            sexes=sexes,
+            **study,
         )
 
     @classmethod
@@ -144,6 +156,12 @@ class LifeVectors(FlatLives, Displayed):
         covariates: Mapping[str, Any] | None = None,
         yearly: pd.DataFrame | None = None,
         sightings: Any = None,
+        sexes: str = "female",
+        findings: Iterable[Sequence[Any]] = (),
+        whole_population: bool = False,
+        unknown_mothers: Mapping[Any, int] | None = None,
+        arrivals: Mapping[Any, int] | None = None,
+        sexed_young: Sequence[int] | None = None,
     ) -> None:
         coding.check_codes(codes, offsets)
         size = len(offsets) - 1
@@ -155,6 +173,8 @@ class LifeVectors(FlatLives, Displayed):
         if birth_years is not None:
             birth_years = coding.one_a_life("birth_years", birth_years, size)
         own = checked_covariates(covariates, offsets)
+        if sexes != "female":
+            own["sex"] = coding.checked_sexes(sexes, own.get("sex"), size)
         vars(self).update(
             codes=codes.astype(np.int32),
             offsets=offsets.astype(np.int64),
@@ -170,6 +190,12 @@ class LifeVectors(FlatLives, Displayed):
             covariates=own,
             yearly=None if yearly is None else checked_yearly(yearly, taken=own),
             sightings=None if sightings is None else coding.flat_sightings(sightings, offsets),
+            sexes=sexes,
+            findings=tuple(Finding(kind, text, tuple(rates)) for kind, text, rates in findings),
+            whole_population=bool(whole_population),
+            unknown_mothers=coding.numbers_by_year(unknown_mothers),
+            arrivals=coding.numbers_by_year(arrivals),
+            sexed_young=None if sexed_young is None else tuple(map(int, sexed_young)),
         )
         for value in (*vars(self).values(), *own.values()):
             if isinstance(value, np.ndarray):
@@ -179,6 +205,20 @@ class LifeVectors(FlatLives, Displayed):
     def _options(self) -> dict[str, Any]:
         """The constructor's arguments other than the vectors."""
         return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
+
+    def replace(self, **changes: Any) -> LifeVectors:
+        """The same vectors, with other values for some arguments of the constructor."""
+        return self.from_flat(self.codes, self.offsets, **self._options() | changes)
+
+    def females(self) -> LifeVectors:
+        """The females' lives alone, without the covariate ``sex``."""
+        if self.sexes != "both":
+            return self
+        if self.is_male.all():
+            raise DataError("These lives are all of males.")
+        kept = self[~self.is_male]
+        others = {name: values for name, values in kept.covariates.items() if name != "sex"}
+        return kept.replace(sexes="female", covariates=others)
 
     def with_codes(
         self, codes: NDArray, offsets: NDArray, sightings: NDArray | None = None
@@ -228,6 +268,8 @@ class LifeVectors(FlatLives, Displayed):
         too_late = (kept.age_class == earlier[chosen][kept.individual]) & (kept.codes != DEAD)
         note = f"Only what was known at the start of {year} is used: {len(kept):,} of the lives."
         options = kept._options() | {"notes": (*self.notes, note)}
+        for name in ("unknown_mothers", "arrivals"):
+            options[name] = {y: number for y, number in options[name].items() if y < year}
         if self.yearly is not None:
             options["yearly"] = self.yearly[self.yearly.index <= year]
         return self.from_flat(np.where(too_late, UNKNOWN, kept.codes), kept.offsets, **options)
@@ -265,7 +307,7 @@ class LifeVectors(FlatLives, Displayed):
         """
         return (
             isinstance(other, LifeVectors)
-            and self.daughter_share == other.daughter_share
+            and (self.daughter_share, self.sexes) == (other.daughter_share, other.sexes)
             and all(
                 np.array_equal(getattr(self, name), getattr(other, name))
                 for name in ("codes", "offsets", "entry_class", "sightings")
@@ -303,7 +345,8 @@ class LifeVectors(FlatLives, Displayed):
         """Observed mortality and fertility in each class, with the numbers at risk.
 
         A female counts from her entry on: towards mortality in the classes where her fate is
-        known, and towards fertility in those where her count is known.
+        known, and towards fertility in those where her count is known. Males are left out; for
+        their rates, use ``lives[lives.is_male].to_rates()``.
 
         For sightings, mortality is apparent (it includes leaving for good) and is corrected for
         missed animals, with one chance of detection for all. ``at_risk`` is then the number of
@@ -315,7 +358,7 @@ class LifeVectors(FlatLives, Displayed):
 
     @cached_property
     def _rates(self) -> GlobalRates:
-        return observed_rates(self)
+        return observed_rates(self if self.is_male.all() else self.females())
 
     def _by_age(self) -> pd.DataFrame:
         table = self._rates._by_age()
@@ -324,7 +367,8 @@ class LifeVectors(FlatLives, Displayed):
         return table.rename(columns={"mortality": "apparent mortality"})
 
     def _remarks(self) -> tuple[str, ...]:
-        return self.notes + self._rates.notes
+        whose = ("The rates by age are those of the females.",) * bool(self.is_male.any())
+        return self.notes + whose + self._rates.notes
 
     def _headline(self) -> str:
         return headline(self)

@@ -49,6 +49,8 @@ def long_form(lives: FlatLives) -> pd.DataFrame:
         frame["entry_age"] = lives.edges[entry][owner]
     if lives.daughter_share != 1:
         frame["daughter_share"] = lives.daughter_share
+    if lives.sexes == "both":
+        frame["sexes"] = lives.sexes
     if lives.time_unit != "years" or ages.max() > MAX_YEARS:
         frame["time_unit"] = lives.time_unit
     if np.any(natural_order(names) != np.arange(len(names))):

@@ -20,6 +20,10 @@ def observed_rates(lives: FlatLives) -> GlobalRates:
         mortality, at_risk = _mortality(lives, used)
     else:
         estimate = apparent_mortality(lives, used)
+        if np.isnan(estimate.mortality).all() and not used.all():
+            # As in an m-array, whose young alone cannot tell survival from detection.
+            used, notes = _tallied_lives(lives, known_suffice=False)
+            estimate = apparent_mortality(lives, used)
         mortality, at_risk = estimate.mortality, estimate.at_risk
         notes.append(estimate.note)
     fertility, counted, fertility_se = _fertility(lives, used)
@@ -38,13 +42,15 @@ def observed_rates(lives: FlatLives) -> GlobalRates:
     )
 
 
-def _tallied_lives(lives: FlatLives) -> tuple[NDArray[np.bool_], list[str]]:
+def _tallied_lives(
+    lives: FlatLives, known_suffice: bool = True
+) -> tuple[NDArray[np.bool_], list[str]]:
     """Which lives go into a table by age, and what must be said about those of unknown age."""
     known = lives.entry_max == lives.entry
     if known.all():
         return known, []
     unknown = f"Animals of unknown age ({np.sum(~known):,} of {len(lives):,})"
-    if known.sum() >= min(_ENOUGH_OF_KNOWN_AGE, len(lives) / 2):
+    if known_suffice and known.sum() >= min(_ENOUGH_OF_KNOWN_AGE, len(lives) / 2):
         return known, [f"{unknown} are left out of the rates by age."]
     return np.ones(len(lives), bool), [
         f"{unknown} are tallied at the least age they can have had, because too few have a "

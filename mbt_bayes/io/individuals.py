@@ -96,8 +96,7 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
     )
     if by_year is not None:
         query_gaps(by_year, lives)
-    noted = lives._options() | {"notes": report.notes}
-    return LifeVectors.from_flat(lives.codes, lives.offsets, **noted)
+    return lives.replace(notes=report.notes)
 
 
 def _choose_offspring(table: Table, share: float | None) -> bool:

@@ -37,6 +37,7 @@ def births_of(table: Table, grid: Encounters, width: float, column: Integers | N
     """
     born = event_years(table, "birth", grid)
     never_seen_newborn = _add_markings(table, grid, born)
+    born = np.where(np.isnan(born), grid.newborn, born)
     first = grid.first_seen
     latest, earliest = born.copy(), born.copy()
     given = entry_ages(table, grid.animal)

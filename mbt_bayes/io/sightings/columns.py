@@ -11,7 +11,7 @@ import re
 import numpy as np
 
 from mbt_bayes.io.report import naming, quoted
-from mbt_bayes.io.sightings import by_age, occasions
+from mbt_bayes.io.sightings import by_age, occasions, releases
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -32,6 +32,8 @@ def is_sightings(table: Table) -> bool:
     if table.options.layout:
         return table.options.layout == "sightings"
     if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
+        return True
+    if releases.recovery_columns(table) or releases.find_m_array(table):
         return True
     if "sightings" not in table or ("offspring" in table and {"age", "year"} & set(table.roles)):
         return False

@@ -13,7 +13,7 @@ from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives.records import Integers
 from mbt_bayes.io.report import some
-from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, REMOVED
+from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, NEWBORN, REMOVED
 from mbt_bayes.io.tables.table import Mask, Table
 
 
@@ -25,6 +25,14 @@ class Cells:
     occasion: Integers
     state: Floats  # SEEN, MISSED, UNSURVEYED, or one of those in ``marks``
     count: Floats
+
+    @classmethod
+    def joined(cls, parts: list[tuple[Integers, Floats, int]]) -> Cells:
+        """Cells with no counts, from rows and their occasions for each state."""
+        row = np.concatenate([rows for rows, _, _ in parts])
+        occasion = np.concatenate([times for _, times, _ in parts]).astype(np.int64)
+        state = np.concatenate([np.full(len(rows), float(state)) for rows, _, state in parts])
+        return cls(row, occasion, state, np.full(len(row), np.nan))
 
 
 @dataclass
@@ -38,6 +46,7 @@ class Encounters:
     counts: Floats
     found_dead: Floats  # the last occasion that she lived to, if a mark says that she then died
     removed: Floats  # the occasion on which a mark says that she was removed
+    newborn: Floats  # the occasion on which a mark says that she was of age 0
     death_year: Floats  # the occasion in whose year she died, if a row says so
     headings: dict[int, int] = field(default_factory=dict)  # a column's number, and its occasion
 
@@ -95,6 +104,7 @@ def gather(
         (UNSURVEYED, UNSURVEYED),
         (MISSED, MISSED),
         (REMOVED, SEEN),
+        (NEWBORN, SEEN),
         (SEEN, SEEN),
     ):
         chosen = found.state == state
@@ -120,6 +130,7 @@ def gather(
         counts,
         found_dead=earliest(found.state == FOUND_DEAD) - 1,
         removed=earliest(found.state == REMOVED),
+        newborn=earliest(found.state == NEWBORN),
         death_year=np.full(len(ids), np.nan),
     )
 

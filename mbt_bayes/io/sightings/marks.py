@@ -11,7 +11,7 @@ from mbt_bayes.io.report import coding, quoted, some
 from mbt_bayes.io.tables import cells
 from mbt_bayes.io.tables.table import Table
 
-FOUND_DEAD, REMOVED, BLANK = 2, 3, 4  # beside SEEN, MISSED and UNSURVEYED
+FOUND_DEAD, REMOVED, BLANK, NEWBORN = 2, 3, 4, 5  # beside SEEN, MISSED and UNSURVEYED
 
 WORDS = cells.meanings(
     (SEEN, "1, true, t, yes, y, x, seen, sighted, resighted, detected, present, alive"),
@@ -21,6 +21,7 @@ WORDS = cells.meanings(
     (UNSURVEYED, "unsurveyed, not surveyed, no survey"),
     (FOUND_DEAD, "dead, died, found dead, recovered, recovery"),
     (REMOVED, "removed"),
+    (NEWBORN, "newborn"),
 )
 
 
@@ -63,7 +64,8 @@ class Legend:
             else:
                 raise DataError(
                     f"The code {quoted(value)} cannot mean {quoted(meaning)}. A sighting is seen, "
-                    "missed, unsurveyed, dead or removed; numbers of offspring are given as in "
+                    "missed, unsurveyed, dead, removed or newborn; numbers of offspring are given "
+                    "as in "
                     f"{coding('offspring', {'1': '0', '2': '1', '3': 'unknown'})}."
                 )
             self.codes[cells.spelling(value)] = mark

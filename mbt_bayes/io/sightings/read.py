@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.histories import years_in
+from mbt_bayes.data.histories import MISSED, years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.lives.records import Histories, Integers
 from mbt_bayes.io.report import option
-from mbt_bayes.io.sightings import by_age, captures, columns, fates, occasions
+from mbt_bayes.io.sightings import by_age, captures, columns, fates, occasions, releases
 from mbt_bayes.io.sightings.births import births_of
 from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions
 from mbt_bayes.io.sightings.matrix import read_matrix
@@ -21,6 +21,11 @@ from mbt_bayes.io.tables.table import Table
 def read_sightings(table: Table) -> Histories:
     """Read capture histories in any of their forms."""
     table.check_row_lengths()
+    if recoveries := releases.recovery_columns(table):
+        table.roles |= recoveries
+        return _by_calendar(table, releases.read_recoveries(table), None)
+    if m_array := releases.find_m_array(table):
+        return _by_calendar(table, releases.read_m_array(table, m_array), None)
     columns.find_columns(table)
     role = captures.time_role(table)
     if _is_long(table, role):
@@ -70,7 +75,8 @@ def _repeat_by_frequency(table: Table) -> None:
 
 def _by_calendar(table: Table, grid: Encounters, column: Integers | None) -> Histories:
     """The histories of a grid whose columns are the occasions of one study."""
-    mark_idle_occasions(table, grid)
+    if np.any(grid.states == MISSED):
+        mark_idle_occasions(table, grid)
     width = _width(table, grid)
     births = births_of(table, grid, width, column)
     timing = Timing(

@@ -45,6 +45,9 @@ SEXES = meanings(
     (MALE, "m, male, males, man, men, \u2642"),
     (NAN, "u, unsexed, undetermined, indeterminate"),
 )
+STAGES = dict.fromkeys(("adult", "ad", "breeder", "ahy"), "1+") | dict.fromkeys(
+    ("juvenile", "juv", "young", "chick", "nestling", "fledgling", "pullus", "newborn", "hy"), "0"
+)
 OUT_OF = {"%": 100, "\u2030": 1000}
 
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")

@@ -50,6 +50,12 @@ LIVES = _SHARED | {
     "sightings": "ch capturehistory encounterhistory",
     # Their names are in sightings/columns.py, and count in that layout alone.
     **dict.fromkeys(("seen", "occasion", "removed", "frequency"), ""),
+    "marked": "ringed banded marked tagged yearringed yearbanded yearmarked ringingyear "
+    "bandingyear ringyear bandyear dateringed datebanded ringingdate bandingdate",
+    "recovered": "recovered recovery yearrecovered recoveryyear daterecovered recoverydate "
+    "founddead",
+    "never": "never neverseen neverrecaptured neverrecovered neverresighted notrecaptured "
+    "notrecovered neverseenagain notseenagain",
 }
 RATES = _SHARED | {
     "age_end": "ageend endage ageto",
@@ -98,6 +104,7 @@ MEANINGS = {
     "?mortality_rate": ["mortality", "death_rate"],
     "?fertility_rate": ["fertility", "birth_rate"],
 }
+RELEASED = ("released", "releases", "r", "ri", "ringed", "banded", "marked")  # in an m-array
 JOINABLE = ("id", "mother")
 _UNITS = ("year yr y", "month mo", "week wk", "day d", "hour hr h", "minute")
 UNITS = {
@@ -294,4 +301,5 @@ def _score(row: list[str], named: frozenset[str]) -> int:
 
 def _known(name: str, named: frozenset[str]) -> bool:
     found = role_of(name, "lives") or role_of(name, "rates")
-    return key(name) in named or (found is not None and found[0] in ("id", "country"))
+    titles = found is not None and found[0] in ("id", "country", "never")
+    return titles or key(name) in (*named, *RELEASED)

@@ -1,0 +1,145 @@
+"""Releases and their first re-encounter: m-arrays, and rings that were recovered from the dead."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
+from mbt_bayes.io.lives import repeats
+from mbt_bayes.io.report import quoted
+from mbt_bayes.io.sightings import occasions
+from mbt_bayes.io.sightings.encounters import Cells, Encounters, check_grid, gather
+from mbt_bayes.io.sightings.marks import FOUND_DEAD, REMOVED
+from mbt_bayes.io.tables import cells, dates, names
+from mbt_bayes.io.tables.table import Table
+
+_FEW = 5  # recoveries: among fewer, none may fall in the year of marking by chance
+
+
+def recovery_columns(table: Table) -> dict[str, list[int]]:
+    """The columns for marking and recovery, if the table has a row for each ring and no more."""
+    marked = next((role for role in ("marked", "year", "entry") if role in table), None)
+    found = "recovered" if "recovered" in table else "death" if marked == "marked" else ""
+    if not (marked and found in table):
+        return {}
+    if "recovered" not in table.named:
+        ids = table.codes[:, table.roles["id"][0]] if "id" in table else np.arange(len(table))
+        others = {"mother", "offspring", "sightings", "exit"} & set(table.roles)
+        if others or occasions.series_in(table) or len(np.unique(ids)) < 0.95 * len(table):
+            return {}
+    return {"marked": table.roles[marked], "recovered": table.roles[found]}
+
+
+def read_recoveries(table: Table) -> Encounters:
+    """A row for each marked animal, with the year in which she was found dead, if she was."""
+    table.roles.pop("death", None)
+    animal, ids = repeats.one_row_each(table)
+    marked, found = dates.years(table, "marked"), dates.years(table, "recovered")
+    found[found == 0] = np.nan
+    table.fault(table.blank("marked"), lambda i: f"{table.cell('marked', i)} is missing")
+    early = found < marked
+    table.fault(early, lambda i: f"{table.cell('recovered', i)} is before her marking")
+    rows = np.flatnonzero(~np.isnan(marked) & ~early)
+    dead = rows[~np.isnan(found[rows])]
+    last = np.fmax.reduce(np.append(marked[rows], found[dead]), initial=0)
+    dated = not all(map(cells.is_numeric, table.distinct("recovered")))
+    # Tables for JAGS and MARK date a recovery by the occasion that follows it.
+    if not dated and len(dead) >= _FEW and np.all(found[dead] > marked[dead]):
+        table.report.note(
+            "No ring is recovered in its year of marking, so a recovery is taken as a death in "
+            "the twelve months before that year's marking."
+        )
+    else:
+        found, last = found + 1, last + 1
+    table.report.note("Only the dead are found again: nobody is taken to look for the living.")
+    parts = [(rows, marked[rows], SEEN), (dead, found[dead], FOUND_DEAD)]
+    parts.append((rows[:1], np.full(len(rows[:1]), last), UNSURVEYED))
+    return gather(table, ids, animal, Cells.joined(parts), unlisted=UNSURVEYED)
+
+
+@dataclass(frozen=True)
+class MArray:
+    """A row for each release, and a column for each occasion of first re-encounter."""
+
+    series: occasions.Series
+    numbers: Floats  # the animals in each cell, and last those that were never found again
+    released: Floats  # the occasion of each row
+    columns: list[int]  # the others that were used
+
+
+def find_m_array(table: Table) -> MArray | None:
+    """The m-array that the table holds: nobody in it is found before her release."""
+    totals = [c for c, name in enumerate(table.header) if names.key(name) in names.RELEASED]
+    never = table.roles.get("never", [])[:1]
+    series = occasions.series_in(table) if (never or totals) and "id" not in table else []
+    if not series:
+        return None
+    values = table.convert(table.codes.ravel(), cells.number, None)[0].reshape(table.codes.shape)
+    times, numbers = np.array(series[0].numbers), np.nan_to_num(values[:, series[0].columns])
+    for column in sorted(set(range(len(table.header))) - {*series[0].columns, *never}):
+        released = values[:, column]
+        in_study = np.all((released >= times.min() - 1) & (released <= times.max()))
+        if not in_study or np.any(released % 1) or numbers[times < released[:, None]].any():
+            continue
+        if total := never or [c for c in totals if c != column][:1]:
+            rest = values[:, total[0]] - (0 if never else numbers.sum(axis=1))
+            return MArray(series[0], np.column_stack([numbers, rest]), released, [column, *total])
+    return None
+
+
+def read_m_array(table: Table, array: MArray) -> Encounters:
+    """One history for each release, which ends at her recapture: it has the same likelihood."""
+    table.used |= dict.fromkeys([*array.series.columns, *array.columns], "")
+    table.roles = {r: c for r, c in table.roles.items() if c[0] not in table.used}
+    _read_stages(table)
+    written = table.codes[:, array.series.columns]
+    table.convert(
+        written.ravel(), table.number, lambda i: "a cell", np.indices(written.shape)[0].ravel()
+    )
+    bad = ~np.all((array.numbers >= 0) & (array.numbers % 1 == 0), axis=1)
+    table.fault(bad, lambda i: "its numbers are not whole, or exceed the number released")
+    numbers = np.where(bad[:, None], 0, array.numbers)
+    times = np.array(array.series.numbers, dtype=float)
+    in_year_of_release = numbers[:, :-1][times == array.released[:, None]].any()
+    of_dead = in_year_of_release or "recover" in table.header[array.columns[1]].casefold()
+    times += in_year_of_release
+    check_grid(numbers.sum(), len(times))
+    row, column = (
+        np.repeat(a.ravel(), numbers.ravel().astype(int)) for a in np.indices(numbers.shape)
+    )
+    released, again = array.released[row], np.append(times, np.inf)[column]
+    table.keep(row)
+    table.report.note(
+        f"It is an m-array of {'dead recoveries' if of_dead else 'recaptures'}. Each of its "
+        f"{len(row):,} releases is a history that ends when she is next found, so one animal may "
+        "stand for several."
+    )
+    animal, found = np.arange(len(row)), np.isfinite(again)
+    who, when = np.nonzero((times > released[:, None]) & (times < again[:, None]))
+    parts = [
+        (animal, released, SEEN),
+        (who, times[when], UNSURVEYED if of_dead else MISSED),
+        (animal[found], again[found], FOUND_DEAD if of_dead else REMOVED),
+    ]
+    ids = (animal + 1).astype(str).astype(object)
+    return gather(table, ids, animal, Cells.joined(parts), unlisted=UNSURVEYED)
+
+
+def _read_stages(table: Table) -> None:
+    """Take a column of words such as juvenile and adult for the age at release."""
+    if table.options.entry_age is not None:
+        return
+    for column, name in enumerate(table.header):
+        ages = [
+            cells.STAGES.get(cells.plain(w).rstrip("s"))
+            for w in table.words[table.codes[:, column]]
+        ]
+        if all(ages):
+            table.rewrite(column, np.array(ages, dtype=object))
+            table.roles["entry_age"] = [column]
+            table.named.add("entry_age")
+            table.options = replace(table.options, entry_age=name)
+            table.report.note(f"In {quoted(name)}, the young are of age 0, and adults 1 or older.")
