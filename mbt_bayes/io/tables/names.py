@@ -34,6 +34,7 @@ LIVES = _SHARED | {
     "censored": "censored iscensored",
     "last_fate": "lastfate finalfate finalstatus laststatus",
     "mother": "mother motherid dam damid mum mom mumid momid maternalid mothername",
+    "father": "father fatherid sire sireid dad dadid paternalid fathername",
     "birth": "birth born birthdate datebirth dob birthyear yearbirth yob byear yearborn dateborn "
     "hatchyear hatchdate hatched birthyr | cohort birthcohort",
     "death": "death deathdate datedeath dod deathyear yeardeath yod dyear yeardied datedied "

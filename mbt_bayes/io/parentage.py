@@ -1,0 +1,188 @@
+"""The mothers and fathers that a table names, as a checked pedigree."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.identifiers import loosely
+from mbt_bayes.data.pedigree import Integers, Pedigree
+from mbt_bayes.errors import DataError, DataWarning
+from mbt_bayes.io.files.sources import Source
+from mbt_bayes.io.lives import records
+from mbt_bayes.io.options import checked_options
+from mbt_bayes.io.report import Report, coding, quoted, some
+from mbt_bayes.io.tables import cells, dates
+from mbt_bayes.io.tables.overrides import apply_codes
+from mbt_bayes.io.tables.roles import assign_roles
+from mbt_bayes.io.tables.table import Table
+
+# What studbooks and breeders' programs write for a parent that is no particular animal.
+_NOBODY = re.compile(
+    r"0+([.,]0)?|-[19]+([.,]0)?|\*|none|wild([ _-]?(born|caught))?|founder|immigrant|missing"
+    r"|undetermined|mult(iple)?[ _]?\d*|unk(nown)?[ _-]?(male|female|sire|dam|father|mother)"
+    r"|un(ringed|banded|marked|tagged)"
+)
+
+
+def read_pedigree(
+    source: Source,
+    *,
+    columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
+    codes: Mapping[str, Mapping[Any, Any]] | None = None,
+    date_order: str | None = None,
+    skip_faulty: bool = False,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read who descends from whom, and compute each animal's inbreeding coefficient.
+
+    Parameters
+    ----------
+    source
+        As for :func:`read_life_vectors`, with columns for the id, the mother and the father.
+        Sexes and births are optional, and serve to check the parents.
+    skip_faulty
+        Take an impossible parent as unknown and list it, instead of refusing the data.
+    columns, codes, date_order, sheet, encoding
+        As for :func:`read_life_vectors`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By id: ``mother``, ``father``, ``sex``, ``inbreeding`` and ``completeness``. Unknown parents
+        count as unrelated, so inbreeding is too low where the pedigree is incomplete.
+        Completeness is MacCluer's index: 0 if a parent is unknown, and 1 if five generations of
+        ancestors are all known. ``attrs["notes"]`` says how the source was understood.
+
+    Raises
+    ------
+    DataError
+        For an animal that is its own ancestor, a parent of the wrong sex, or a parent younger
+        than its young, each with its line.
+    """
+    given = dict(locals())
+    table = Table(given.pop("source"), checked_options(given), Report())
+    assign_roles(table, "lives")
+    for role in table.options.columns.keys() - table.named:
+        raise table.lacks("+".join(table.options.columns[role]), role)
+    for name in table.options.codes.keys() - apply_codes(table):
+        raise table.lacks(name, "codes")
+    table.check_row_lengths()
+    animal, ids = records.animals(table)
+    female = np.full(len(ids), np.nan)
+    if "sex" in table:
+        female = records.per_animal(table, "sex", records.sexes(table), animal)
+    pedigree = pedigree_of(table, animal, ids, female)
+    table.report.settle(table.name, skip_faulty)
+    table.describe_columns()
+    for text in table.report.warnings:
+        warnings.warn(text, DataWarning, stacklevel=2)
+
+    own, names = np.arange(len(ids)), np.append(pedigree.ids, np.array([None]))
+    sex = np.full(len(ids), None, dtype=object)
+    sex[(female == cells.FEMALE) | np.isin(own, pedigree.mother)] = "female"
+    sex[(female == cells.MALE) | np.isin(own, pedigree.father)] = "male"
+    frame = pd.DataFrame(
+        {
+            "mother": names[pedigree.mother[own]],
+            "father": names[pedigree.father[own]],
+            "sex": sex,
+            "inbreeding": pedigree.inbreeding[own],
+            "completeness": pedigree.completeness[own],
+        },
+        index=pd.Index(ids, name="id"),
+    )
+    frame.attrs["notes"] = table.report.notes
+    return frame
+
+
+def pedigree_of(table: Table, animal: Integers, ids: NDArray, female: Floats) -> Pedigree:
+    """The pedigree of ``ids``, given each row's animal. A faulty parent is reported, and unknown.
+
+    Parents that have no row follow the animals of ``ids``.
+    """
+    named = {role: _parents(table, role, animal, ids) for role in ("mother", "father")}
+    pedigree = Pedigree.from_ids(list(ids), *map(list, named.values()))
+
+    def for_everyone(values: Floats) -> Floats:
+        return np.pad(values, (0, len(pedigree.ids) - len(ids)), constant_values=np.nan)
+
+    born_from, born_until = np.full((2, len(ids)), np.nan)
+    births = _births(table)
+    np.fmin.at(born_from, animal, births)
+    np.fmax.at(born_until, animal, np.where(births % 1, births, births + 0.999))  # a whole year
+    parents = {"mother": pedigree.mother.copy(), "father": pedigree.father.copy()}
+    for role, bad, reason in pedigree.faults(*map(for_everyone, (female, born_from, born_until))):
+
+        def say(row: int, role: str = role, reason: str = reason) -> str:
+            return f"for {table.cell('id', row)}, {table.cell(role, row)} {reason}"
+
+        table.fault(bad[animal] & ~table.blank(role), say)
+        parents[role][bad] = -1
+    return Pedigree(pedigree.ids, **parents)
+
+
+def _parents(table: Table, role: str, animal: Integers, ids: NDArray) -> NDArray[np.object_]:
+    """The id of each animal's mother or father, or None."""
+    which, texts = pd.factorize(table.text(role))
+    known = set(ids)
+
+    def meant(text: str) -> str | None:
+        whole = re.sub(r"(?<=\d)[.,]0$", "", text)  # a program has written 7 as 7.0
+        name = whole if text not in known and whole in known else text
+        nobody = name not in known and _NOBODY.fullmatch(cells.plain(name))
+        return None if nobody or cells.is_missing(name) else name
+
+    meanings = np.array([meant(text) for text in texts], dtype=object)
+    if unknown := [quoted(text) for text in texts[pd.isna(meanings)] if text]:
+        table.report.note(f"A {role} written as {some(unknown, 5)} is unknown.")
+    numbers, names = pd.factorize(meanings)
+    if absent := [name for name in names if name not in known]:
+        _report_absent(table, role, absent, ids)
+    number = records.per_animal(table, role, np.where(numbers < 0, np.nan, numbers)[which], animal)
+    return np.append(names, np.array([None]))[np.nan_to_num(number, nan=-1).astype(int)]
+
+
+def _report_absent(table: Table, role: str, absent: list[str], ids: NDArray) -> None:
+    """Tell of the parents that have no row, and of the ids that may be meant."""
+    similar = {loosely(name): name for name in ids}
+    slips = {name: similar[loosely(name)] for name in absent if loosely(name) in similar}
+    text = (
+        f"{len(absent):,} {role}(s) have no row, and each is taken as one unrelated founder: "
+        f"{some(map(quoted, absent), 5)}. "
+    )
+    if slips:
+        example = coding(role, dict(list(slips.items())[:5]))
+        text += f"Some differ from an id only in case, punctuation or zeros; if so, use {example}."
+    else:
+        text += f"If one stands for any unknown {role}, use {coding(role, {absent[0]: 'unknown'})}."
+    table.report.warn(text)
+
+
+def _births(table: Table) -> Floats:
+    """Each row's year of birth, with its fraction; NaN where it is not known or cannot be read."""
+    if "birth" not in table:
+        return np.full(len(table), np.nan)
+    order = None
+    with suppress(DataError):  # if days and months cannot be told apart, the years are compared
+        order = dates.date_order(table, ["birth"])
+    births, unread = table.convert(
+        table.codes[:, table.column("birth")],
+        lambda text: dates.calendar_year(text, order, fraction=True),
+        None,
+    )
+    if unread.any():
+        table.report.warn(
+            f"The birth on {table.where(unread)} is not a year or a date, so it is not compared "
+            "with those of the parents and young."
+        )
+    return np.where(births > 0, births, np.nan)
