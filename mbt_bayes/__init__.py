@@ -6,6 +6,10 @@ when first used, so that nobody waits for PyMC who does not sample.
 
 import lazy_loader
 
+from mbt_bayes.backend import home as _home
+
 __version__ = "0.2.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+_home.replace_unusable_folders()

@@ -4,7 +4,7 @@ Numba's own cache does not serve here. It judges a function by its own file alon
 on running an old copy of a callee from another file. And it numbers its files in an index that has
 no lock, so two processes that fill it at once can pair one's signature with the other's code.
 
-Here each compiled version is one file of ``numerics.cache``, named after the source, the argument
+Here each compiled version is one file of ``backend.cache``, named after the source, the argument
 types, the libraries and the processor.
 """
 
@@ -49,6 +49,7 @@ def fingerprint(module: str) -> str:
         name
         for name in imported
         if ".backend." in name or ".numerics." in name or f"from {__name__} import" in _source(name)
+        if name != keep.__module__  # where the code is stored does not change it
     ]
     return digest(numba.__version__, _source(module), *map(fingerprint, compiled))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import mbt_bayes
+from mbt_bayes.backend.cache import fetch, keep
 
 HEADER = "from mbt_bayes.backend.jit import jit\n"
 CALLER = """
@@ -115,3 +116,43 @@ def test_only_files_long_unused_are_removed(package):
         os.utime(path, (time.time() - 100 * 86400,) * 2)
     package.run(0.5)  # uses the callee, and compiles another version of the caller
     assert sorted(path.name.split("-")[0] for path in package.stored()) == ["inner", "outer"]
+
+
+@pytest.mark.parametrize("opened", ["file", "folder", "root"])
+def test_code_that_another_user_could_have_written_is_not_loaded(package, opened):
+    package.run()
+    for path in package.stored():
+        {"file": path, "folder": path.parent, "root": path.parents[1]}[opened].chmod(0o777)
+    assert package.run() == "3 False"
+
+
+def test_a_file_of_another_owner_is_not_loaded(tmp_path, monkeypatch):
+    keep(tmp_path / "kept", b"code")
+    assert fetch(tmp_path / "kept") == b"code"
+    monkeypatch.setattr(os, "geteuid", lambda: os.getuid() + 1)
+    assert fetch(tmp_path / "kept") is None
+
+
+def in_home(home, code):
+    chosen = ("XDG_", "PYTENSOR", "NUMBA_CACHE", "MPLCONFIG")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(chosen)}
+    line = [sys.executable, "-c", f"import os, mbt_bayes; {code}"]
+    done = subprocess.run(
+        line, env=environment | {"HOME": str(home)}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_pytensor_and_arviz_start_without_a_home_and_leave_nothing_behind(tmp_path):
+    (tmp_path / "file").touch()
+    code = "mbt_bayes.IntervalKernels; import pytensor; print(pytensor.config.base_compiledir)"
+    assert not Path(in_home(tmp_path / "file" / "home", code)).exists()
+
+
+def test_pytensor_keeps_its_folder_unless_others_can_write_to_it(tmp_path):
+    code = "print(os.environ.get('PYTENSOR_FLAGS'))"
+    (tmp_path / ".pytensor" / "numba").mkdir(parents=True)
+    assert in_home(tmp_path, code) == "None"
+    (tmp_path / ".pytensor" / "numba").chmod(0o777)
+    assert "base_compiledir" in in_home(tmp_path, code)
