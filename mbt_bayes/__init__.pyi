@@ -11,9 +11,15 @@ from .core.forward_pass import ForwardPass as ForwardPass
 from .core.known import KnownSurvival as KnownSurvival
 from .core.life_cycle import LifeCycle as LifeCycle
 from .core.pseudo_likelihood import Weighting as Weighting
-from .core.scenario import Catastrophe as Catastrophe
-from .core.scenario import Change as Change
 from .core.scenario import Scenario as Scenario
+from .core.scenario_checks import Between as Between
+from .core.scenario_conditions import Catastrophe as Catastrophe
+from .core.scenario_conditions import Change as Change
+from .core.scenario_conditions import Inbreeding as Inbreeding
+from .core.scenario_sites import Dispersal as Dispersal
+from .core.scenario_sites import Release as Release
+from .core.scenario_sites import Removal as Removal
+from .core.scenario_sites import Site as Site
 from .data.examples import example as example
 from .data.lives import LifeVectors as LifeVectors
 from .data.rates import GlobalRates as GlobalRates

@@ -1,158 +1,23 @@
-"""What a manager may do, and what may befall the population: plain, checked values."""
+"""A scenario: what a manager does, and what may befall the population, as a checked value."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
-from numbers import Real
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
+from mbt_bayes.core import scenario_checks as checks
+from mbt_bayes.core.scenario_checks import MAX_FEMALES, Between, Deaths, Uncertain, number
+from mbt_bayes.core.scenario_conditions import Catastrophe, Change, Inbreeding, Years, checked_years
+from mbt_bayes.core.scenario_sites import MAX_KINSHIP, Dispersal, Release, Removal, Site
+from mbt_bayes.errors import DataError
 
-from mbt_bayes.errors import DataError, whole_number
+__all__ = ["MAX_FEMALES", "Arrival", "Catastrophe", "Change", "Scenario", "Years", "number"]
 
-MAX_FEMALES = 10**9
-_MAX_FACTOR = 1e6
-_MAX_YEAR_SD = 5.0
-
-
-def number(name: str, value: Any, high: float = math.inf, *, positive: bool = False) -> float:
-    """A finite number from 0 to ``high``, or an error that names it."""
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if real and 0 <= value <= min(high, 1e300) and (value > 0 or not positive):
-        return float(value)
-    wanted = "above 0" if positive else "of at least 0"
-    wanted += f" and at most {high:g}" if high < math.inf else ""
-    raise DataError(f"{name} must be a finite number {wanted}; got {value!r}.")
-
-
-def _count(name: str, value: Any, low: int = 0) -> int:
-    whole = isinstance(value, float) and value.is_integer()
-    return whole_number(name, int(value) if whole else value, low, MAX_FEMALES)
-
-
-def _pairs(name: str, given: Any, example: str) -> list[tuple[Any, Any]]:
-    if not hasattr(given, "items"):
-        raise DataError(f"{name} must map {example}; got {given!r}.")
-    return list(given.items())
-
-
-def _by_age(name: str, given: Any) -> dict[float, int]:
-    counts: dict[float, int] = {}
-    for key, count in _pairs(name, given, "ages to numbers of females, as in {1: 10}"):
-        age = number(f"An age in {name}", key)
-        counts[age] = counts.get(age, 0) + _count(f"The number aged {age:g} in {name}", count)
-    return dict(sorted(counts.items()))
-
-
-def _all_of(name: str, given: Any, kind: type) -> tuple:
-    items = [given] if isinstance(given, kind) else given
-    if not isinstance(items, list | tuple) or not all(isinstance(item, kind) for item in items):
-        raise DataError(f"{name} must be a list of {kind.__name__}; got {given!r}.")
-    return tuple(items)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Change:
-    """Factors on the fitted rates, for the whole of a scenario. Overlapping changes multiply.
-
-    Parameters
-    ----------
-    mortality
-        Multiplies each female's hazard, the death rate of her phase; not the probability of dying.
-    fertility
-        Multiplies the birth rate.
-    ages
-        The change holds from the first age up to, but not including, the second, which may be
-        infinite. ``(0, 1)`` is the first unit of time of a life.
-    """
-
-    mortality: float = 1.0
-    fertility: float = 1.0
-    ages: tuple[float, float] = (0.0, math.inf)
-
-    def __post_init__(self) -> None:
-        try:
-            first, last = self.ages
-        except (TypeError, ValueError):
-            raise DataError(f"ages must be a pair, from and to; got {self.ages!r}.") from None
-        first = number("The first of ages", first)
-        last = math.inf if last in (None, math.inf) else number("The second of ages", last)
-        if last <= first:
-            raise DataError(
-                f"ages must end after they start; got {self.ages!r}. The second age is not "
-                f"included, so one class is ({first:g}, {first + 1:g})."
-            )
-        vars(self).update(
-            mortality=number("mortality", self.mortality, _MAX_FACTOR),
-            fertility=number("fertility", self.fertility, _MAX_FACTOR),
-            ages=(first, last),
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Catastrophe:
-    """An event that strikes the whole population at once, at random times.
-
-    Parameters
-    ----------
-    rate
-        Mean number of strikes per unit of time: 0.1 is one in ten years, if ages are in years.
-    deaths
-        The probability that a strike kills each female.
-    """
-
-    rate: float
-    deaths: float
-
-    def __post_init__(self) -> None:
-        vars(self).update(rate=number("rate", self.rate), deaths=number("deaths", self.deaths, 1))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Years:
-    """How much good and bad years differ. Each is drawn afresh, and shared by everyone.
-
-    Parameters
-    ----------
-    first_year_mortality, later_mortality
-        Standard deviations, between years, of the log of the hazard.
-    breeding
-        The same for the log odds of breeding.
-    correlation
-        Between any two of these, counting worse as the same direction: at 1, a year that is bad
-        for one is bad for all.
-    """
-
-    first_year_mortality: float = 0.0
-    later_mortality: float = 0.0
-    breeding: float = 0.0
-    correlation: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            high = 1 if name == "correlation" else _MAX_YEAR_SD
-            vars(self)[name] = number(f"{name} in years", value, high)
-
-
-def _years(given: Any) -> Years | None:
-    if given is None or isinstance(given, Years):
-        return given
-    known = [field.name for field in fields(Years)]
-    example = 'rates to their standard deviations, as in {"first_year_mortality": 0.5}'
-    for key, _ in _pairs("years", given, example):
-        if key not in known:
-            raise DataError(f"Unknown key {key!r} in years. Keys: {', '.join(known)}.")
-    return Years(**given)
-
-
-def _covariates(given: Any) -> dict[str, Any]:
-    pairs = _pairs("covariates", given, 'names to values, as in {"site": "north"}')
-    for name, value in pairs:
-        if not isinstance(name, str) or not np.isscalar(value):
-            raise DataError(f"covariates must give each name one value; got {name!r}: {value!r}.")
-    return dict(pairs)
+MATING_SYSTEMS = ("polygyny", "monogamy", "lifelong")
+ONLY_SITE = "population"  # the name of the site of a scenario that names none
+_BY_SITE = ("founders", "males", "residents", "resident_males", "releases", "ids", "capacity")
 
 
 class Arrival(NamedTuple):
@@ -166,11 +31,12 @@ class Arrival(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """A population's start, and the conditions under which it lives. Only females are counted.
+    """A population's start, and the conditions under which it lives.
 
-    Ages, times and rates are in the fit's unit of time. A threshold, a ceiling, catastrophes, good
-    and bad years or crowding are simulated, and need a horizon; the rest is solved from equations.
-    Under birth pulse, females join, and are counted, at the start of a class, before its births.
+    Only females are counted, unless there is a ``mating`` system. Ages, times and rates are in the
+    fit's unit of time. Founders, releases and permanent changes are solved from equations; all else
+    is simulated, and needs a horizon. Under birth pulse, animals join, and are counted, at the
+    start of a class, before its births.
 
     Parameters
     ----------
@@ -184,9 +50,11 @@ class Scenario:
         Later releases, by time and then by age: ``{5: {1: 4}}`` is four females aged 1 at time 5.
         Until the last release, an extinct population may be refounded.
     release_deaths
-        The probability that a released female dies at once.
+        The probability that a released animal dies at once: a number or a :class:`Between`. It may
+        depend on sex, ``{"females": 0.1, "males": 0.3}``; on age, ``{1: 0.4, 3: 0.1}``, each value
+        holding up to the next age; or on sex and then age.
     changes
-        :class:`Change` in mortality or fertility, overall or over a range of ages.
+        :class:`Change` in mortality or fertility, overall or for some ages or times.
     threshold
         The population counts as extinct once it has had this many females or fewer, at any moment
         from the last release on.
@@ -202,6 +70,33 @@ class Scenario:
         odds) to a standard deviation between years; and "correlation", from 0 (the default) to 1,
         to how far a bad year is bad for all three. Survival and the chance of breeding, averaged
         over years, stay as fitted. If the fit has years of its own, these replace them.
+        "autocorrelation" makes bad years come in runs, and "trend" is added to the log hazards and
+        taken from the log odds each year. Given alone, those two keep a fit's own years.
+    mating
+        "polygyny": one adult male is enough for a site. "monogamy": each mother needs a male of her
+        own that season. "lifelong": a pair lasts until one dies or leaves. With any of them, males
+        are simulated too, and a population that lacks either sex is extinct.
+    males, resident_males
+        As ``founders`` and ``residents``.
+    capacity
+        The carrying capacity K, for both sexes together. With N above it, each animal dies with
+        probability (N - K) / N, which leaves K on average.
+    inbreeding
+        :class:`Inbreeding`; True is ``Inbreeding()``. Inbreeding in a fit's formulas acts unless
+        this is False.
+    kinship
+        Between any two of the founders, males and residents: 0.25 for full siblings.
+    pedigree, ids
+        A table from :func:`read_pedigree`, and animals of it that are released at time 0, each id
+        with its age. Their sexes and kinships are the pedigree's.
+    sites
+        Each :class:`Site`, by name. The animals and the capacities are then given by site.
+    moves
+        Each :class:`Release` and :class:`Removal`.
+    dispersal
+        :class:`Dispersal` between the sites, or a list of several.
+    synchrony
+        The correlation between the good and bad years of any two sites.
     """
 
     founders: Mapping[float, int] = field(default_factory=dict)
@@ -209,62 +104,191 @@ class Scenario:
     _: KW_ONLY
     residents: Mapping[float, int] = field(default_factory=dict)
     releases: Mapping[float, Mapping[float, int]] = field(default_factory=dict)
-    release_deaths: float = 0.0
+    release_deaths: Deaths = 0.0
     changes: Sequence[Change] = ()
     threshold: int = 0
     ceiling: int | None = None
     catastrophes: Sequence[Catastrophe] = ()
     covariates: Mapping[str, Any] = field(default_factory=dict)
-    years: Years | Mapping[str, float] | None = None
+    years: Years | Mapping[str, Any] | None = None
+    mating: str | None = None
+    males: Mapping[float, int] = field(default_factory=dict)
+    resident_males: Mapping[float, int] = field(default_factory=dict)
+    capacity: Uncertain = None
+    inbreeding: Inbreeding | bool | None = None
+    kinship: float = 0.0
+    pedigree: Any = field(default=None, compare=False, repr=False)
+    ids: Mapping[str, float] = field(default_factory=dict)
+    sites: Mapping[str, Site] = field(default_factory=dict)
+    moves: Sequence[Release | Removal] = ()
+    dispersal: Dispersal | Sequence[Dispersal] | None = None
+    synchrony: float = 0.5
 
     def __post_init__(self) -> None:
         endless = self.horizon is None or (
             isinstance(self.horizon, float) and self.horizon == math.inf
         )
-        later = _pairs("releases", self.releases, "times to releases, as in {5: {1: 4}}")
+        later = checks.items_of("releases", self.releases, "times to releases, as in {5: {1: 4}}")
         releases = {
-            number("A time in releases", time): _by_age(f"releases at time {time}", females)
+            number("A time in releases", time): checks.by_age(f"releases at time {time}", females)
             for time, females in later
         }
         vars(self).update(
-            founders=_by_age("founders", self.founders),
+            founders=checks.by_age("founders", self.founders),
             horizon=None if endless else number("horizon", self.horizon, positive=True),
-            residents=_by_age("residents", self.residents),
+            residents=checks.by_age("residents", self.residents),
             releases=dict(sorted(releases.items())),
-            release_deaths=number("release_deaths", self.release_deaths, 1),
-            changes=_all_of("changes", self.changes, Change),
-            threshold=_count("threshold", self.threshold),
-            ceiling=None if self.ceiling is None else _count("ceiling", self.ceiling, 1),
-            catastrophes=_all_of("catastrophes", self.catastrophes, Catastrophe),
-            covariates=_covariates(self.covariates),
-            years=_years(self.years),
+            release_deaths=checks.checked_deaths("release_deaths", self.release_deaths),
+            changes=checks.all_of("changes", self.changes, Change),
+            threshold=checks.head_count("threshold", self.threshold),
+            ceiling=None if self.ceiling is None else checks.head_count("ceiling", self.ceiling, 1),
+            catastrophes=checks.all_of("catastrophes", self.catastrophes, Catastrophe),
+            covariates=checks.checked_covariates(self.covariates),
+            years=checked_years(self.years),
+            males=checks.by_age("males", self.males, "males"),
+            resident_males=checks.by_age("resident_males", self.resident_males, "males"),
+            capacity=checks.checked_capacity(self.capacity),
+            inbreeding=_checked_inbreeding(self.inbreeding),
+            kinship=number("kinship", self.kinship, MAX_KINSHIP),
+            ids=checks.ages_by_id(self.ids),
+            sites=_checked_sites(self.sites),
+            moves=checks.all_of("moves", self.moves, Release, Removal),
+            synchrony=number("synchrony", self.synchrony, 1),
         )
-        if self.horizon is None and self._simulated:
-            raise DataError("A threshold, a ceiling or catastrophes need a horizon.")
-        if self.horizon is not None and max(releases, default=0) >= self.horizon:
+        if not isinstance(self.dispersal, Dispersal):
+            vars(self)["dispersal"] = self.dispersals or None
+        _check_limits(self)
+        _check_sites(self)
+        _check_sexes(self)
+
+    @property
+    def places(self) -> Mapping[str, Site]:
+        """The sites by name. If none is named there is one, which has the residents."""
+        return self.sites or {ONLY_SITE: Site(females=self.residents, males=self.resident_males)}
+
+    @property
+    def dispersals(self) -> tuple[Dispersal, ...]:
+        """Each kind of dispersal."""
+        return checks.all_of("dispersal", self.dispersal or (), Dispersal)
+
+    @property
+    def load(self) -> Inbreeding | None:
+        """The inbreeding depression that is asked for, if any."""
+        return Inbreeding() if self.inbreeding is True else self.inbreeding or None
+
+    @property
+    def ranges(self) -> dict[str, Between]:
+        """Each number that is given as a range, by the path to it, such as "moves[0].deaths"."""
+        return dict(checks.ranges_in(self))
+
+    @property
+    def individual_based(self) -> tuple[str, ...]:
+        """The arguments that only a simulation of individuals can follow; empty if none is."""
+        names = ("mating", "sites", "moves", "capacity")
+        timed = () if all(change.is_plain for change in self.changes) else ("changes",)
+        return (*(name for name in names if getattr(self, name)), *timed, *self.ranges)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it has a part that equations cannot follow, whatever the fit."""
+        return bool(self.threshold or self.catastrophes or self.ceiling or self.individual_based)
+
+    def release_survival(self, age: float) -> float:
+        """The chance that a female of this age survives her release; for a range, its middle."""
+        return 1 - float(checks.deaths_of(self.release_deaths, "females", age))
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        """The residents, founders and releases, in order of time. Sites and moves are not here."""
+        found = [Arrival(0.0, age, count, 1.0) for age, count in self.residents.items()]
+        for time, females in [(0.0, self.founders), *self.releases.items()]:
+            found += [
+                Arrival(time, age, n, self.release_survival(age)) for age, n in females.items()
+            ]
+        return [arrival for arrival in found if arrival.females]
+
+    _arrivals = arrivals
+
+    @property
+    def release_times(self) -> list[float]:
+        """When animals are released after the start, or moved between sites, in order."""
+        moved = [time for move in self.moves if isinstance(move, Release) for time in move.times]
+        return sorted({*self.releases, *moved})
+
+
+def _checked_inbreeding(given: Any) -> Inbreeding | bool | None:
+    return given if isinstance(given, Inbreeding | bool | None) else Inbreeding(given)
+
+
+def _checked_sites(given: Any) -> dict[str, Site]:
+    pairs = checks.items_of("sites", given, 'names to sites, as in {"island": Site(capacity=60)}')
+    for name, site in pairs:
+        if not isinstance(name, str) or not isinstance(site, Site):
+            raise DataError(f"sites must give each name a Site; got {name!r}: {site!r}.")
+    return dict(pairs)
+
+
+def _check_limits(scenario: Scenario) -> None:
+    horizon, ceiling, threshold = scenario.horizon, scenario.ceiling, scenario.threshold
+    if horizon is None and scenario.is_simulated and not scenario.individual_based:
+        raise DataError("A threshold, a ceiling or catastrophes need a horizon.")
+    moved = [time for move in scenario.moves for time in move.times]
+    for name, times in (("releases", scenario.releases), ("moves", moved)):
+        if horizon is not None and max(times, default=0) >= horizon:
             raise DataError(
-                f"releases must come before the horizon, {self.horizon:g}; got one at time "
-                f"{max(releases):g}. Times count from the start of the scenario."
+                f"{name} must come before the horizon, {horizon:g}; got one at time "
+                f"{max(times):g}. Times count from the start of the scenario."
             )
-        if self.ceiling is not None and self.ceiling <= self.threshold:
+    for name, most in (("ceiling", ceiling), ("capacity", scenario.capacity)):
+        if most is not None and float(most) <= threshold:
             raise DataError(
-                f"ceiling ({self.ceiling}) must be above threshold ({self.threshold}), or the "
+                f"{name} ({most}) must be above threshold ({threshold}), or the "
                 "population is extinct from the start."
             )
 
-    @property
-    def _simulated(self) -> bool:
-        return bool(self.threshold or self.catastrophes) or self.ceiling is not None
 
-    @property
-    def _arrivals(self) -> list[Arrival]:
-        """Everyone who joins the population, in order of time."""
-        survival = 1 - self.release_deaths
-        groups = [(0.0, self.residents, 1.0), (0.0, self.founders, survival)]
-        groups += [(time, females, survival) for time, females in self.releases.items()]
-        return [
-            Arrival(time, age, count, chance)
-            for time, females, chance in groups
-            for age, count in females.items()
-            if count
-        ]
+def _check_sites(scenario: Scenario) -> None:
+    names = list(scenario.sites)
+    if names and (given := [name for name in (*_BY_SITE, "kinship") if getattr(scenario, name)]):
+        raise DataError(
+            f"With sites, {given[0]} does not say where. Give each Site its residents and its "
+            "capacity, and put releases in moves, as in Release(ages=1, females=5, to=...)."
+        )
+    if scenario.dispersals and len(names) < 2:
+        raise DataError("dispersal needs at least two sites.")
+    moving: list[Release | Removal | Dispersal] = [*scenario.moves, *scenario.dispersals]
+    for move in moving:
+        kind, to = type(move).__name__, getattr(move, "to", None)
+        for site in (move.source, to):
+            if site is not None and site not in names:
+                known = f"The sites are {', '.join(names)}" if names else "The scenario names none"
+                raise DataError(f"Unknown site {site!r} in a {kind}. {known}.")
+        if isinstance(move, Release) and to is None and (len(names) > 1 or move.source):
+            raise DataError(f"A Release must say which site it goes to: {', '.join(names)}.")
+        if isinstance(move, Removal) and move.source is None and len(names) > 1:
+            raise DataError(f"A Removal must say which site is its source: {', '.join(names)}.")
+
+
+def _check_sexes(scenario: Scenario) -> None:
+    systems = ", ".join(f'"{name}"' for name in MATING_SYSTEMS)
+    if scenario.mating not in (None, *MATING_SYSTEMS):
+        raise DataError(f"mating must be one of {systems}; got {scenario.mating!r}.")
+    parts: list[Any] = [scenario, *scenario.places.values(), *scenario.moves]
+    ids = [name for part in parts for name in getattr(part, "ids", ())]
+    conditions = [change for part in parts for change in getattr(part, "changes", ())]
+    needs_mating = {
+        "males": any(part.males for part in parts)
+        or any(part.sex == "males" for part in (*conditions, *scenario.dispersals)),
+        "inbreeding": scenario.inbreeding,
+        "kinship": any(getattr(part, "kinship", 0) for part in parts),
+        "ids": ids,
+    }
+    for name, given in needs_mating.items():
+        if given and scenario.mating is None:
+            raise DataError(
+                f"A scenario with {name} needs a mating system: set mating to {systems}."
+            )
+    if ids and not {"mother", "father", "sex"} <= set(getattr(scenario.pedigree, "columns", ())):
+        raise DataError("ids need a pedigree: give pedigree=read_pedigree(path).")
+    if len(set(ids)) < len(ids):
+        raise DataError(f"The id {max(ids, key=ids.count)!r} is given more than once.")

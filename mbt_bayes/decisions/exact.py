@@ -70,7 +70,7 @@ def _log_moments(arrival: Arrival, log_mean: Array, log_variance: Array) -> tupl
 
 
 def _solve(times: Array, dynamics: Dynamics) -> Solution:
-    arrivals, finite = dynamics.scenario._arrivals, np.isfinite(times)
+    arrivals, finite = dynamics.scenario.arrivals, np.isfinite(times)
     ages, columns = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
     growth = dynamics.growth_rate()
     log_risk, error = np.zeros((len(growth), len(times))), np.zeros(len(growth))
@@ -117,7 +117,7 @@ def prospects(case: Case, ages: Array, jobs: int, progress: bool) -> tuple[Array
     Returns the log-risk without them (trees,), and the chance that the family of one female of
     each age is alive (trees, ages), given that she survives her release.
     """
-    present = case.scenario._arrivals
+    present = case.scenario.arrivals
     arrivals = [*present, *(Arrival(0.0, age, 1, 1.0) for age in ages)]
     end = float(last_count(np.array(case.scenario.horizon or np.inf), case.trees.step))
     lasting = _by_chunk(partial(_lasting, end, arrivals), case, jobs, progress)[0]

@@ -90,7 +90,7 @@ class Solved:
     def of(cls, case: Case, times: Array, effort: SimulationOptions) -> Solved:
         """Solve it in every tree."""
         counts = last_count(times[np.isfinite(times)], case.trees.step)
-        females = np.sum([a.females * (a.time <= counts) for a in case.scenario._arrivals], axis=0)
+        females = np.sum([a.females * (a.time <= counts) for a in case.scenario.arrivals], axis=0)
         return cls(exact.solve(case, times, effort.jobs, effort.progress), females)
 
     @cached_property

@@ -224,7 +224,7 @@ def checked_scenario(scenario: Any) -> Scenario:
     """Refuse what is not a scenario, or one whose answer is known before it starts."""
     if not isinstance(scenario, Scenario):
         raise DataError(f"Expected a Scenario; got {type(scenario).__name__}.")
-    females = sum(arrival.females for arrival in scenario._arrivals)
+    females = sum(arrival.females for arrival in scenario.arrivals)
     if not females:
         raise DataError("The scenario has no females: give founders, residents or releases.")
     if females <= scenario.threshold and not scenario.releases:

@@ -64,7 +64,7 @@ def tie(names: list[str], log_risks: Array, risks: Array, errors: Array) -> Cave
 
 
 def _last_release(scenario: Scenario) -> float:
-    return scenario._arrivals[-1].time
+    return scenario.arrivals[-1].time
 
 
 def unlike(one: Scenario, other: Scenario, generation_time: float) -> Caveat | None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mbt_bayes.core.caveats import Caveat, labels
 from mbt_bayes.core.dynamics import Dynamics
-from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.scenario import Scenario, Years
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions.classes import in_whole_classes
 from mbt_bayes.errors import DataError
@@ -86,6 +86,10 @@ class Source:
 
     def under(self, scenario: Scenario) -> Case:
         """The trees under a scenario, which is refused here if they cannot follow it."""
+        if scenario.individual_based:
+            raise DataError(f"{scenario.individual_based[0]} cannot be projected yet.")
+        if isinstance(years := scenario.years, Years) and (years.autocorrelation or years.trend):
+            raise DataError("autocorrelation and trend cannot be projected yet.")
         scenario = in_whole_classes(scenario, self.trees.step, self.unit)
         case = Case(self, self.trees.at(**scenario.covariates), scenario)
         if case.simulated and scenario.horizon is None:
@@ -113,7 +117,7 @@ class Case:
     def simulated(self) -> bool:
         """Whether families depend on one another, so that the equations do not hold."""
         shared = self.dynamics.has_years or self.dynamics.observed_numbers is not None
-        return shared or self.scenario._simulated
+        return shared or self.scenario.is_simulated
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -130,7 +134,7 @@ class Case:
         """Those that bear on this population, with further founders of these ages."""
         found: list[Caveat] = []
         if (fit := self.source.fit) is not None:
-            ages = [*(arrival.age for arrival in self.scenario._arrivals), *more_ages]
+            ages = [*(arrival.age for arrival in self.scenario.arrivals), *more_ages]
             found += fit._decision_caveats(ages, self.scenario.covariates)
             if len(self.trees) == 1:
                 found.append(_ONE_TREE)

@@ -99,7 +99,8 @@ def describe(scenario: Scenario, unit: str) -> str:
     if scenario.covariates:
         parts.append(f"The rates are for {describe_setting(scenario.covariates)}")
     if scenario.years is not None:
-        spreads = {name.replace("_", " "): sd for name, sd in vars(scenario.years).items()}
+        given = vars(scenario.years).items()
+        spreads = {name.replace("_", " "): sd for name, sd in given if sd is not None}
         parts.append(f"Years vary, with standard deviations for {describe_setting(spreads)}")
     return ". ".join(parts) + "."
 
