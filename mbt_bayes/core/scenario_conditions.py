@@ -147,7 +147,7 @@ class Years:
         Between one year and the next: above 0, bad years come in runs.
     trend
         What each year adds to the log hazards and takes from the log odds of breeding; or a
-        mapping from any of those three rates to what each year adds to it.
+        mapping from any of those three rates, or "litter" (its log), to what each year adds to it.
     """
 
     first_year_mortality: float = 0.0
@@ -164,7 +164,7 @@ class Years:
         if self.autocorrelation is not None:
             checked["autocorrelation"] = _within_one("autocorrelation", self.autocorrelation)
         if isinstance(self.trend, Mapping):
-            _known_keys("the trend in years", self.trend, _RATES)
+            _known_keys("the trend in years", self.trend, (*_RATES, "litter"))
             checked["trend"] = {key: _within_one("trend", x) for key, x in self.trend.items()}
         elif self.trend is not None:
             checked["trend"] = _within_one("trend", self.trend)
@@ -177,11 +177,10 @@ class Years:
 
     @property
     def trend_by_rate(self) -> dict[str, float]:
-        """What each year adds to the two log hazards and to the log odds of breeding."""
-        if isinstance(self.trend, Mapping):
-            return {rate: self.trend.get(rate, 0.0) for rate in _RATES}
-        worse = self.trend or 0.0
-        return dict(zip(_RATES, (worse, worse, -worse), strict=True))
+        """What each year adds to each rate that has a trend, on that rate's own scale."""
+        if self.trend is None or isinstance(self.trend, Mapping):
+            return dict(self.trend or {})
+        return dict(zip(_RATES, (self.trend, self.trend, -self.trend), strict=True))
 
 
 def _known_keys(name: str, given: Any, known: tuple[str, ...]) -> None:
