@@ -1,0 +1,1 @@
+"""The integrated population model: counts and broods beside the lives."""
