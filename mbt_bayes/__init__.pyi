@@ -48,6 +48,8 @@ from .inference.classical.point import fit_mle as fit_mle
 from .inference.classical.replicates import bootstrap as bootstrap
 from .inference.selection.select import plot_criteria as plot_criteria
 from .inference.selection.select import select_phases as select_phases
+from .io.counts import read_broods as read_broods
+from .io.counts import read_counts as read_counts
 from .io.parentage import read_pedigree as read_pedigree
 from .io.read import read_life_vectors as read_life_vectors
 from .io.read import read_rates as read_rates

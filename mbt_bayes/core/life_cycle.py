@@ -13,8 +13,11 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.known import KnownSurvival, on_class_start
 from mbt_bayes.core.pseudo_likelihood import Weighting
+from mbt_bayes.core.sources import joined
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.errors import DataError
 
 if TYPE_CHECKING:
@@ -31,8 +34,11 @@ class FitInputs:
     priors: Any = None  # adjustments to the prior, of a type that the life cycle understands
     weighting: Weighting | None = None
     known: tuple[KnownSurvival, ...] = ()
+    counts: Counts | None = None
+    broods: Broods | None = None
 
     def __post_init__(self) -> None:
+        vars(self)["data"] = joined(self.data, self.counts, self.broods)
         known = tuple(on_class_start(fact, self.data.to_rates()) for fact in self.known)
         vars(self)["known"] = known
 
@@ -60,6 +66,15 @@ class LifeCycle(ABC):
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):  # one that keeps its parent's name is opened as its parent
             LifeCycle._kinds[cls.name] = cls
+
+    def check_sources(self, inputs: FitInputs) -> None:
+        """Refuse counts and broods, which a life cycle's model uses only if it overrides this."""
+        for name in ("counts", "broods"):
+            if getattr(inputs, name) is not None:
+                raise DataError(
+                    f"The life cycle {self.name} takes no {name}. Use life_cycle=BirthPulse() "
+                    "(--life-cycle birth-pulse), or leave the life cycle unnamed."
+                )
 
     def checked_priors(self, priors: Any) -> Any:
         """The adjustments to its prior as a fit keeps them: with the default filled in, if any."""

@@ -20,6 +20,8 @@ from mbt_bayes.core.caveats import Caveat, warn_of
 from mbt_bayes.core.life_cycle import FitInputs, LifeCycle
 from mbt_bayes.core.lives import as_matrix, life_labels
 from mbt_bayes.core.tables import Data
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.results import storage
@@ -44,11 +46,15 @@ class Posterior(Estimate):
         What was fitted.
     trees
         The draws, chain after chain, as a batch with one axis.
+    counts, broods
+        What else was fitted, or None.
     """
 
     _groups: storage.Groups
     _provenance: storage.Provenance
     _modes: pd.DataFrame | None
+    counts: Counts | None = None
+    broods: Broods | None = None
 
     _METHOD = "posterior"
 
@@ -60,6 +66,8 @@ class Posterior(Estimate):
         life_cycle: LifeCycle,
         provenance: storage.Provenance,
         modes: pd.DataFrame | None,
+        counts: Counts | None = None,
+        broods: Broods | None = None,
     ) -> Posterior:
         trees = life_cycle.trees(groups["posterior"], data)
         return cls(
@@ -68,6 +76,8 @@ class Posterior(Estimate):
             groups,
             provenance,
             modes,
+            counts,
+            broods,
             life_cycle=life_cycle,
         )
 
@@ -235,6 +245,8 @@ class Posterior(Estimate):
             self._modes,
             (self._whole or self).caveats,
             dict(self._asked),
+            self.counts,
+            self.broods,
         )
         verdict = {"converged": int(self.converged), "diagnosis": repr(self.diagnostics())}
         storage.write(path, saved, verdict)
@@ -242,7 +254,9 @@ class Posterior(Estimate):
     @property
     def inputs(self) -> FitInputs:
         record = self._provenance
-        return FitInputs(self.data, record.priors, record.weighting, record.known)
+        return FitInputs(
+            self.data, record.priors, record.weighting, record.known, self.counts, self.broods
+        )
 
     def _convergence_caveats(self) -> tuple[Caveat, ...]:
         if self.converged:
@@ -272,7 +286,13 @@ def load(path: str | os.PathLike[str]) -> Posterior:
     """Open a fit written by :meth:`Posterior.save`, under either PyMC."""
     saved = storage.read(path)
     fit = Posterior._from_groups(
-        saved.groups, saved.data, saved.life_cycle, saved.provenance, saved.modes
+        saved.groups,
+        saved.data,
+        saved.life_cycle,
+        saved.provenance,
+        saved.modes,
+        saved.counts,
+        saved.broods,
     )
     if saved.caveats is not None:
         vars(fit)["caveats"] = saved.caveats  # fills the cached property

@@ -1,8 +1,9 @@
 """The ``fit.nc`` file: plain netCDF, with no pickle.
 
-Format 2. The root has the attributes ``mbt_bayes_format``, ``converged`` (0 or 1) and
+Format 3. The root has the attributes ``mbt_bayes_format``, ``converged`` (0 or 1) and
 ``diagnosis``, and as JSON ``life_cycle``, ``provenance``, ``caveats`` and ``setting`` (what
 ``at`` was given). ArviZ's groups sit beside ``mbt_data``, which holds the data, and ``mbt_modes``.
+Counts and broods, if any, are the groups ``mbt_counts`` and ``mbt_broods``; format 2 has neither.
 Format 1 is always birth flow, and has no ``life_cycle``, ``caveats`` or ``setting``.
 
 A change of format must raise ``FORMAT`` and go on reading every earlier one.
@@ -26,12 +27,14 @@ from mbt_bayes.core.known import KnownSurvival
 from mbt_bayes.core.life_cycle import LifeCycle
 from mbt_bayes.core.pseudo_likelihood import Weighting
 from mbt_bayes.core.tables import Data
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.saved import from_dataset, to_dataset
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.writing import staged_folder
 from mbt_bayes.life_cycles import BirthFlow
 
-FORMAT = 2
+FORMAT = 3
 _PACKAGES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 Groups = dict[str, xr.Dataset]
 
@@ -64,6 +67,23 @@ class Saved(NamedTuple):
     modes: pd.DataFrame | None
     caveats: tuple[Caveat, ...] | None  # None in a file that has no record of them
     setting: dict[str, Any]
+    counts: Counts | None = None
+    broods: Broods | None = None
+
+
+def _rows_dataset(source: Counts | Broods) -> xr.Dataset:
+    """Its arrays as variables, and its other fields as JSON."""
+    values = asdict(source)
+    rows = {name: ("row", part) for name, part in values.items() if isinstance(part, np.ndarray)}
+    others = {name: part for name, part in values.items() if name not in rows}
+    return xr.Dataset(rows, attrs={"fields": json.dumps(others)})
+
+
+def _from_rows(kind: type, group: xr.Dataset | None) -> Any:
+    if group is None:
+        return None
+    rows = {str(name): part.values for name, part in group.data_vars.items()}
+    return kind(**rows, **json.loads(group.attrs["fields"]))
 
 
 def _provenance_from(text: str) -> Provenance:
@@ -101,6 +121,9 @@ def write(path: str | os.PathLike[str], fit: Saved, verdict: dict[str, Any]) -> 
     contents |= {name: _storable(group) for name, group in fit.groups.items()}
     if fit.modes is not None:
         contents["mbt_modes"] = xr.Dataset.from_dataframe(fit.modes)
+    for name, source in (("mbt_counts", fit.counts), ("mbt_broods", fit.broods)):
+        if source is not None:
+            contents[name] = _rows_dataset(source)
     target = Path(path)
     with staged_folder(target.parent) as scratch:
         xr.DataTree.from_dict(contents).to_netcdf(scratch / target.name, engine="h5netcdf")
@@ -135,10 +158,12 @@ def read(path: str | os.PathLike[str]) -> Saved:
             setting = json.loads(tree.attrs.get("setting", "{}"))
         modes = groups.pop("mbt_modes").to_dataframe() if "mbt_modes" in groups else None
         data = from_dataset(groups.pop("mbt_data"))
+        counts = _from_rows(Counts, groups.pop("mbt_counts", None))
+        broods = _from_rows(Broods, groups.pop("mbt_broods", None))
     except DataError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise DataError(f"{damaged} ({error}).") from error
     if "posterior" not in groups:
         raise DataError(f"{damaged} (it holds no draws).")
-    return Saved(groups, data, cycle, provenance, modes, caveats, setting)
+    return Saved(groups, data, cycle, provenance, modes, caveats, setting, counts, broods)

@@ -17,6 +17,8 @@ from mbt_bayes.core.lives import life_labels
 from mbt_bayes.core.outputs import CURVES, class_starts
 from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting
 from mbt_bayes.core.tables import PRIOR_DECIDES, Data, check_data
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.inference.auto.choose import fit_auto
@@ -36,6 +38,8 @@ def fit(
     priors: Priors | None = None,
     weighting: Weighting | None = None,
     known: Sequence[KnownSurvival] = (),
+    counts: Counts | None = None,
+    broods: Broods | None = None,
     seed: int | None = None,
     draws: int = 1000,
     tune: int = 300,
@@ -68,6 +72,9 @@ def fit(
         For a table, how its rates are weighted.
     known
         Survival to some age that was measured elsewhere, as for data that hold only adults.
+    counts, broods
+        For birth pulse: the population's yearly counts from :func:`read_counts`, and broods from
+        :func:`read_broods`. They make an integrated population model; "auto" is then the default.
     seed
         The same seed gives the same draws, whatever ``jobs`` is. By default one is drawn, and kept.
     draws, tune, chains
@@ -91,9 +98,11 @@ def fit(
     checked_weighting(data, weighting)
     if log_likelihood and not isinstance(data, LifeVectors):
         raise DataError("log_likelihood=True needs life vectors; a table has no individuals.")
+    if life_cycle is None and phases is None and (counts is not None or broods is not None):
+        life_cycle = "auto"
     cycle = None if is_auto(phases, life_cycle) else named_cycle(phases, life_cycle)
     seed = resolve_seed(seed)
-    inputs = FitInputs(data, priors, weighting, checked_known(known))
+    inputs = FitInputs(data, priors, weighting, checked_known(known), counts, broods)
     fit_cycle = partial(_fit_cycle, settings=settings, seed=seed, log_likelihood=log_likelihood)
     with announcing_compilation(settings.say):
         if cycle is None:
@@ -114,6 +123,7 @@ def _fit_cycle(
     cycle: LifeCycle, inputs: FitInputs, settings: Settings, seed: int, log_likelihood: bool
 ) -> Posterior:
     """Settle one life cycle's open choices, and sample its model. No warning is given here."""
+    cycle.check_sources(inputs)
     inputs = replace(inputs, priors=cycle.checked_priors(inputs.priors))
     data = inputs.data
     outputs = len(CURVES) * len(class_starts(data)) + (len(data) if log_likelihood else 0)
@@ -157,7 +167,9 @@ def _fit_cycle(
         notes=notes,
         known=inputs.known,
     )
-    result = Posterior._from_groups(groups, data, cycle, record, sampled.modes)
+    result = Posterior._from_groups(
+        groups, data, cycle, record, sampled.modes, inputs.counts, inputs.broods
+    )
     # This fills the cached property, so the draws are not judged twice.
     vars(result)["_diagnostics"] = replace(sampled.verdict, modes=sampled.modes)
     return result

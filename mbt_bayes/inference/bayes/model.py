@@ -8,6 +8,8 @@ from mbt_bayes.core.known import KnownSurvival, checked_known
 from mbt_bayes.core.life_cycle import FitInputs, LifeCycle
 from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting
 from mbt_bayes.core.tables import PRIOR_DECIDES, Data, check_data
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.life_cycles import named_cycle
 
 
@@ -19,6 +21,8 @@ def build_model(
     priors: Priors | None = None,
     weighting: Weighting | None = None,
     known: Sequence[KnownSurvival] = (),
+    counts: Counts | None = None,
+    broods: Broods | None = None,
 ) -> Any:
     """The default model as a plain PyMC model, whose posterior :func:`fit` draws from.
 
@@ -40,11 +44,16 @@ def build_model(
         For a table, how its rates are weighted.
     known
         Survival to some age that was measured elsewhere.
+    counts, broods
+        For birth pulse: the population's yearly counts from :func:`read_counts`, and broods from
+        :func:`read_broods`. With them it is an integrated population model.
     """
     check_data(data, PRIOR_DECIDES)
     checked_weighting(data, weighting)
-    inputs = FitInputs(data, priors, weighting, checked_known(known))
-    cycle, _ = named_cycle(phases, life_cycle).settled(inputs, seed=0, jobs=-1)
+    inputs = FitInputs(data, priors, weighting, checked_known(known), counts, broods)
+    cycle = named_cycle(phases, life_cycle)
+    cycle.check_sources(inputs)
+    cycle, _ = cycle.settled(inputs, seed=0, jobs=-1)
 
     from mbt_bayes.backend.graph.inputs import fixed_priors
 
