@@ -7,8 +7,10 @@ import numpy as np
 
 import mbt_bayes as mbt
 from benchmarks.timing import QUIET, timed
-from mbt_bayes.birth_pulse.rates import Crowding
+from mbt_bayes.birth_pulse.rates import DensityDependence
 from mbt_bayes.birth_pulse.trees import PulseTrees
+from mbt_bayes.simulation.life import by_effect
+from mbt_bayes.simulation.years import YearVariation
 
 DRAWS = 4000
 TARGET = 10.0  # seconds
@@ -25,11 +27,13 @@ def simulated_draws() -> PulseTrees:
 
 def measure() -> None:
     trees, release = simulated_draws(), mbt.Scenario({2: 30}, horizon=100)
-    varied = replace(trees.rates, year_factor=np.tile(np.diag([0.7, 0.6, 0.4]), (DRAWS, 1, 1)))
-    crowding = Crowding(np.tile([0.004, 0.002, -0.002], (DRAWS, 1)), 200.0, (20.0, 600.0), 0.0)
+    factor = np.diag(by_effect(first_year_mortality=0.7, later_mortality=0.6, breeding=0.4))
+    varied = replace(trees.rates, years=YearVariation(np.tile(factor, (DRAWS, 1, 1))))
+    slopes = by_effect(first_year_mortality=0.004, later_mortality=0.002, breeding=-0.002)
+    crowding = DensityDependence(np.tile(slopes, (DRAWS, 1)), 200.0, (20.0, 600.0), 0.0)
     for label, rates in {
         "Good and bad years": varied,
-        "  and crowding": replace(varied, crowding=crowding),
+        "  and crowding": replace(varied, density=crowding),
     }.items():
         fit = replace(trees, rates=rates)
         with warnings.catch_warnings(action="ignore", category=mbt.DataWarning):  # of the range

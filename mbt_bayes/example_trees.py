@@ -5,10 +5,13 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.birth_pulse.rates import Crowding
+from mbt_bayes.birth_pulse.rates import DensityDependence
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from mbt_bayes.data.examples import simulated_record
+from mbt_bayes.simulation.life import by_effect
+from mbt_bayes.simulation.years import YearVariation
 
 
 @overload
@@ -35,11 +38,16 @@ def example_tree(name: str) -> MBT | PulseTrees:
     if "surroundings" not in record:
         return tree
     truth, census = record["surroundings"], record["yearly"]["females"]
-    crowding = Crowding(
-        slopes=np.array([truth["crowding"]]),
+    density = DensityDependence(
+        slopes=_effects(truth["crowding"]),
         usual=truth["usual"],
         observed=(min(census), max(census)),
         counted_from=0.0,
     )
-    year_factor = np.array([truth["year_factor"]])
-    return replace(tree, rates=replace(tree.rates, year_factor=year_factor, crowding=crowding))
+    years = YearVariation(_effects(truth["year_factor"]))
+    return replace(tree, rates=replace(tree.rates, years=years, density=density))
+
+
+def _effects(values: list) -> Array:
+    first_year, later, breeding = np.array(values, float)[:, None]
+    return by_effect(1, first_year_mortality=first_year, later_mortality=later, breeding=breeding)

@@ -22,6 +22,7 @@ import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+from numba.extending import register_jitable
 
 from mbt_bayes.backend.cache import cache_root, digest, fetch, keep
 
@@ -103,3 +104,10 @@ def inlined(function: Callable[..., Any]) -> Any:
 def lean(function: Callable[..., Any]) -> Any:
     """``jit``, for a function that makes no array, and so need not count references to any."""
     return jit(function, _nrt=False)
+
+
+def also_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Leave a NumPy function as it is, and let compiled code call it on single numbers."""
+    options = {"error_model": "numpy", "fastmath": False, "_nrt": False, "forceinline": True}
+    register_jitable(**options)(function)
+    return function

@@ -1,7 +1,7 @@
 """How many young a female has in a class, given that she breeds.
 
 There are four laws on 1, 2, ..., each with a ``location`` m that changes with age and one
-``regularity`` nu. In those that vary, the fitted mean follows the observed mean even if the shape
+``dispersion`` nu. In those that vary, the fitted mean follows the observed mean even if the shape
 is wrong, which is what R0 needs.
 
 - "single": always one.
@@ -18,7 +18,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,32 +30,43 @@ from mbt_bayes.birth_pulse.exact.laws import ByClass, Index, any_of, pick
 
 _GREATEST_LOCATION = 30.0  # of the laws with no largest litter, whose draws must fit an integer
 _LEAST_LOCATION = -100.0  # of the Poisson law, whose litters are by then all single
+_HALVINGS = 22
 _LEAST_LOG_WEIGHT = -100.0  # changes no sum, and keeps out numbers that underflow, which are slow
 
 
 class Litters(NamedTuple):
-    """A law, with its ``location`` (trees, ages) and ``regularity`` (trees,)."""
+    """A distribution of litter size, for each tree and age class."""
 
-    law: str
+    distribution: str
     largest: int
-    location: Array
-    regularity: Array
-
-    def of_trees(self, rows: Any) -> Litters:
-        """The same for some of the trees."""
-        return self._replace(location=self.location[rows], regularity=self.regularity[rows])
+    location: Array  # (trees, ages)
+    dispersion: Array  # (trees,)
+    listed: Array | None = None  # (trees, ages, largest): P(1), P(2), ... at a location of 0
 
     def sizes(self, rows: Index, classes: Index) -> Sizes:
-        """The law in some classes of some trees, in the form that stepped trees compute with."""
+        """The distribution in some classes of some trees, ready to compute with."""
         location = self.location[rows].T[classes]
-        regularity = np.broadcast_to(self.regularity[rows], location.shape)
-        if self.law == "wide":
-            return WideSizes(np.exp(np.minimum(location, _GREATEST_LOCATION)), regularity)
-        if self.law == "poisson":
+        dispersion = np.broadcast_to(self.dispersion[rows], location.shape)
+        if self.distribution == "wide":
+            return WideSizes(np.exp(np.minimum(location, _GREATEST_LOCATION)), dispersion)
+        if self.distribution == "poisson":
             return PoissonSizes(np.exp(np.clip(location, _LEAST_LOCATION, _GREATEST_LOCATION)))
-        if self.law == "single":
+        if self.distribution == "single":
             return ListedSizes(np.zeros_like(location), np.ones_like(location), 1)
-        return ListedSizes(location, regularity, self.largest)
+        listed = None if self.listed is None else np.moveaxis(self.listed[rows], 0, -1)[classes]
+        return ListedSizes(location, dispersion, self.largest, listed)
+
+    def scaled(self, log_factor: Array) -> Litters:
+        """Litters whose means are exp(``log_factor``) times these, as far as their sizes allow."""
+        if self.distribution == "single" or not log_factor.any():
+            return self
+        wanted = self.means() * np.exp(log_factor)
+        low, high = np.full((2, *wanted.shape), [[[-_GREATEST_LOCATION]], [[_GREATEST_LOCATION]]])
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            too_small = self._replace(location=middle).means() < wanted
+            low, high = np.where(too_small, middle, low), np.where(too_small, high, middle)
+        return self._replace(location=(low + high) / 2)
 
     def means(self) -> Array:
         """The mean litter, (trees, ages)."""
@@ -99,8 +110,9 @@ class ListedSizes(Sizes):
     """The narrow law, or the single one."""
 
     location: Array
-    regularity: Array
+    dispersion: Array
     largest: int
+    listed: Array | None = None
 
     @property
     def cells(self) -> int:
@@ -108,7 +120,11 @@ class ListedSizes(Sizes):
 
     def _log_weights(self) -> Array:
         """log P(k) for k = 1..largest, less its greatest value."""
-        k, m, nu = np.arange(1.0, self.largest + 1)[:, None], self.location, self.regularity
+        k, m, nu = np.arange(1.0, self.largest + 1)[:, None], self.location, self.dispersion
+        if self.listed is not None:
+            with np.errstate(divide="ignore"):  # a size may be impossible
+                table = np.log(self.listed) + k * m[:, None]
+            return table - table.max(1, keepdims=True)
         mode = np.clip(np.floor(np.exp(np.minimum(m, _GREATEST_LOCATION))), 1, self.largest)
         table = k * m[:, None]
         table -= special.gammaln(k + 1)
@@ -153,28 +169,28 @@ class WideSizes(Sizes):
     """The wide law, in closed form."""
 
     extra: Array  # the mean of k - 1
-    regularity: Array
+    dispersion: Array
 
     def mean(self) -> Array:
         return 1 + self.extra
 
     def pairs(self) -> Array:
-        return self.extra * (2 + self.extra * (1 + 1 / self.regularity))
+        return self.extra * (2 + self.extra * (1 + 1 / self.dispersion))
 
     def any_of(self, chance: NDArray) -> NDArray:
         # The first young succeeds, or it fails and another does.
-        log_others_fail = -self.regularity * special.log1p(self.extra * chance / self.regularity)
+        log_others_fail = -self.dispersion * special.log1p(self.extra * chance / self.dispersion)
         return chance - (1 - chance) * special.expm1(log_others_fail)
 
     def chances(self, counts: Index) -> Array:
-        j, nu, mean = np.maximum(counts - 1, 0)[:, None], self.regularity[:1, None], self.extra
+        j, nu, mean = np.maximum(counts - 1, 0)[:, None], self.dispersion[:1, None], self.extra
         odds = mean[:, None] / nu
         log_ways = -np.log(nu + j) - special.betaln(nu, j + 1)
         log_chance = log_ways + special.xlogy(j, odds) - (nu + j) * np.log1p(odds)
         return np.exp(log_chance) * (counts >= 1)[:, None]
 
     def draw(self, age: int, tree: Index, rng: np.random.Generator) -> Index:
-        nu = self.regularity[age, tree]
+        nu = self.dispersion[age, tree]
         return 1 + rng.poisson(rng.gamma(nu, self.extra[age, tree] / nu))
 
 

@@ -1,40 +1,82 @@
-"""Birth pulse's rates by age class, as plain arrays.
+"""Birth pulse's vital rates by age class, as plain arrays with the trees on the first axis.
 
-In each class a female is "resting" or has "bred". With S = exp(-hazard), she lives to the season
-with probability S^early. She then breeds with probability expit(breeding), or expit(breeding +
-memory) if she has bred, and has a litter. She survives the whole class with probability S.
-Breeding leads to "bred"; not breeding leads from there back to "resting" with probability ``rest``.
+Every output and projection starts from these. ``simulation/life.py`` says how they act in a class,
+and names the ``EFFECTS`` that years and density have on them.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import roots_hermitenorm
+from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.litters import Litters
+from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, averaged
+from mbt_bayes.simulation.life import BREEDING, EFFECTS, GREATEST_EFFECT, LITTER, mortality_effect
+from mbt_bayes.simulation.years import YearVariation
 
-# What a year, or crowding, shifts: two log hazards, and the log odds of breeding.
-SHIFTED = ("first_year_mortality", "later_mortality", "breeding")
-_NODES, _WEIGHTS = roots_hermitenorm(15)
-_FLATTENING = (16 * np.sqrt(3) / (15 * np.pi)) ** 2  # of log odds, by averaging over a normal law
+SHIFTED = EFFECTS[:3]  # those that a fit to lives estimates
+_FLATTENING = (16 * np.sqrt(3) / (15 * np.pi)) ** 2  # of log odds, by averaging over a normal
 
 
-class Crowding(NamedTuple):
-    """With N females, the three of ``SHIFTED`` move by ``slopes * (N - usual)``.
+class DensityDependence(NamedTuple):
+    """With N females, the ``EFFECTS`` are ``slopes * (N - usual)``.
 
     N counts, once a year and just after the births, the females aged ``counted_from`` or more.
-    Mortality follows this year's N. So does breeding, unless N includes the newborns: it then
-    follows last year's.
+    Mortality and immigration follow this year's N. So do breeding and litters, unless N includes
+    the newborns: they then follow last year's.
     """
 
-    slopes: Array  # (trees, 3), per female
+    slopes: Array  # (trees, effects), per female
     usual: float  # the number at which the rates by age hold
     observed: tuple[float, float]  # the least and the greatest number in the data
-    counted_from: float
+    counted_from: float  # in the unit of time
+
+
+class Immigration(NamedTuple):
+    """The females who join as a year ends are Poisson, with mean ``number + rate * N``.
+
+    N is the females aged ``counted_from`` or more at the start of that year, before its births.
+    That year's effect on immigration multiplies the mean.
+    """
+
+    rate: Array  # (trees,)
+    number: Array  # (trees,)
+    age: float = 1.0  # on arrival, in the unit of time
+    counted_from: float = 1.0
+
+
+class Males(NamedTuple):
+    """Males' own rates. Years and density act on their hazard as they do on females'."""
+
+    log_hazard: Array  # (trees, ages), like the females'
+    first_breeding: NDArray[np.intp]  # (trees,): the first age class in which they can be fathers
+
+
+class InbreedingDepression(NamedTuple):
+    """How an animal's rates depend on its inbreeding coefficient F. What was not fitted is None.
+
+    The rates by age hold at F = ``mean``, so each of these is multiplied by F - ``mean``.
+    """
+
+    mean: float = 0.0
+    load: Array | None = None  # (trees,): the haploid B, added to the first year's hazard
+    log_hazard: Array | None = None  # (trees, ages)
+    breeding: Array | None = None  # (trees, ages): on the log odds
+    litter: Array | None = None  # (trees, ages): on the log of the number of young
+
+
+def of_trees(value: Any, rows: Any) -> Any:
+    """Some rows of an array, or of every array in a named tuple. Anything else is kept as it is."""
+    if isinstance(value, np.ndarray):
+        return value[rows]
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return type(value)(*(of_trees(part, rows) for part in value))
+    return value
 
 
 @dataclass(frozen=True)
@@ -45,31 +87,90 @@ class PulseRates:
     breeding: Array  # (trees, ages): log odds for a resting female; -inf if she cannot breed
     litters: Litters
     early: Array  # (trees,): the share of a class's hazard that falls before the season
-    memory: Array  # (trees,)
-    rest: Array  # (trees,)
+    memory: Array  # (trees,): what having bred adds to the log odds
+    rest: Array  # (trees,): the chance that a class without breeding ends that
     classes_a_year: float = 1.0  # the first so many classes are the first year of life
-    # A year shifts the three of SHIFTED by ``year_factor @ standard normals``: (trees, 3, 3).
-    year_factor: Array | None = None
-    crowding: Crowding | None = None
+    years: YearVariation | None = None
+    density: DensityDependence | None = None
+    immigration: Immigration | None = None  # in forecasts only: a release has none
+    males: Males | None = None  # None if they live and mature as females do
+    daughter_share: Array | None = None  # (trees,); None for the trees' fixed share
+    inbreeding: InbreedingDepression | None = None
+
+    def __getitem__(self, rows: Any) -> PulseRates:
+        """The rates of some trees."""
+        return PulseRates(**{name: of_trees(part, rows) for name, part in vars(self).items()})
+
+    @property
+    def mortality_effects(self) -> NDArray[np.intp]:
+        """Which of the ``EFFECTS`` acts on the hazard of each age class."""
+        return mortality_effect(np.arange(self.log_hazard.shape[1]), self.classes_a_year)
+
+    def extended(self, classes: int = 0) -> PulseRates:
+        """The same rates, listed for at least so many classes, and beyond the first year."""
+        classes = max(classes, self.log_hazard.shape[1], math.ceil(self.classes_a_year) + 1)
+
+        def longer(part: Any) -> Any:
+            if isinstance(part, Litters | Males | InbreedingDepression):
+                return type(part)(*map(longer, part))
+            if isinstance(part, np.ndarray) and part.ndim > 1:
+                return part[:, np.minimum(np.arange(classes), part.shape[1] - 1)]
+            return part
+
+        return PulseRates(**{name: longer(part) for name, part in vars(self).items()})
+
+    def with_effects(self, effects: Array) -> PulseRates:
+        """The rates by age in a year, or at a density, that has these effects (trees, effects)."""
+        rates, effects = self.extended(), np.clip(effects, -GREATEST_EFFECT, GREATEST_EFFECT)
+        on_hazard, males = effects[:, rates.mortality_effects], rates.males
+        return replace(
+            rates,
+            log_hazard=rates.log_hazard + on_hazard,
+            breeding=rates.breeding + effects[:, [BREEDING]],
+            litters=rates.litters.scaled(effects[:, [LITTER]]),
+            males=males and males._replace(log_hazard=males.log_hazard + on_hazard),
+        )
+
+    def at_density(self, females: Array) -> PulseRates:
+        """The rates that hold among so many females (trees,), whatever their number becomes."""
+        assert self.density is not None
+        effects = self.density.slopes * (females[:, None] - self.density.usual)
+        return replace(self.with_effects(effects), density=None)
+
+    def year_effects(self) -> tuple[Array, Array]:
+        """The sd of the random effects (trees, effects), and observed effects (years, trees, ...).
+
+        Where either kind is absent, it is 0.
+        """
+        factor, observed = (self.years or YearVariation())[:2]
+        none = np.zeros((len(self.early), len(EFFECTS)))
+        sd = none if factor is None else np.linalg.norm(factor, axis=2)
+        return sd, none[None] if observed is None else observed.swapaxes(0, 1)
 
     def in_the_mean_year(self) -> PulseRates:
-        """The rates whose survival and chance of breeding are the averages over years.
+        """The females' rates whose survival, chance of breeding and litter are averages over years.
 
-        Bad years cost more than good ones give back, so these are not the rates of a year that
-        shifts nothing. The chance of breeding is right to about 0.01.
+        These are not the rates of a year with no effects. The chance of breeding is right to about
+        0.01. A trend is left out, so they describe the present.
         """
-        if self.year_factor is None:
+        if self.years is None:
             return self
-        sd = np.linalg.norm(self.year_factor, axis=2)
-        young = np.arange(self.log_hazard.shape[1]) < self.classes_a_year
-        hazard_sd = np.where(young, sd[:, :1], sd[:, 1:2])
-        dies = np.zeros_like(self.log_hazard)
-        for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
-            dies -= weight * np.expm1(-np.exp(np.minimum(self.log_hazard + hazard_sd * node, 100)))
-        with np.errstate(divide="ignore"):  # death may be certain, or impossible
-            log_hazard = np.log(-np.log1p(-np.minimum(dies, 1)))
-        flatter = 1 / np.sqrt(1 + _FLATTENING * sd[:, 2] ** 2)
-        breeding, memory = self.breeding * flatter[:, None], self.memory * flatter
+        rates, (sd, observed) = self.extended(), self.year_effects()
+        which = rates.mortality_effects
+        flatter = 1 / np.sqrt(1 + _FLATTENING * sd[:, [BREEDING]] ** 2)
+        breeding, memory = rates.breeding * flatter, rates.memory * flatter[:, 0]
+        if (on_breeding := observed[..., [BREEDING]] * flatter).any():
+            bred = averaged(BREEDS, breeding + memory[:, None], 0.0, on_breeding)
+            breeding = averaged(BREEDS, breeding, 0.0, on_breeding)
+            free = np.isfinite(breeding) & np.isfinite(bred)
+            gaps = np.subtract(bred, breeding, out=np.zeros_like(bred), where=free)
+            memory = gaps.sum(1) / np.maximum(free.sum(1), 1)
+        on_litter = np.log(np.exp(observed[..., LITTER]).mean(0)) + sd[:, LITTER] ** 2 / 2
         return replace(
-            self, log_hazard=log_hazard, breeding=breeding, memory=memory, year_factor=None
+            rates,
+            log_hazard=averaged(DEATH, rates.log_hazard, sd[:, which], observed[..., which]),
+            breeding=breeding,
+            memory=memory,
+            litters=rates.litters.scaled(on_litter[:, None]),
+            years=None,
         )

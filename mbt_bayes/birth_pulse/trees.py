@@ -16,6 +16,7 @@ from mbt_bayes.birth_pulse.exact.base import Births
 from mbt_bayes.birth_pulse.exact.laws import CERTAIN_DEATH, DIED, ClassLaws, Index
 from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
 from mbt_bayes.birth_pulse.litters import Litters, Sizes
+from mbt_bayes.birth_pulse.mean_year import DEATH
 from mbt_bayes.birth_pulse.rates import PulseRates
 from mbt_bayes.core.arguments import within
 from mbt_bayes.core.scenario import Scenario
@@ -25,22 +26,6 @@ from mbt_bayes.errors import DataError
 
 RESTING, BRED = 0, 1  # the phases
 _GREATEST_LOG_HAZARD = 100.0
-
-
-def rates_of(rates: PulseRates, rows: Any) -> PulseRates:
-    """The rates of some rows of the flat batch."""
-    crowding = rates.crowding
-    return replace(
-        rates,
-        log_hazard=rates.log_hazard[rows],
-        breeding=rates.breeding[rows],
-        litters=rates.litters.of_trees(rows),
-        early=rates.early[rows],
-        memory=rates.memory[rows],
-        rest=rates.rest[rows],
-        year_factor=None if rates.year_factor is None else rates.year_factor[rows],
-        crowding=None if crowding is None else crowding._replace(slopes=crowding.slopes[rows]),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +116,19 @@ def _into_bred(values: NDArray) -> NDArray:
     return matrices
 
 
+def _checked_sizes(litter_sizes: ArrayLike, litter: ArrayLike) -> Array:
+    if np.any(np.asarray(litter) != 1):
+        raise DataError("Give either litter, the mean, or litter_sizes, the whole distribution.")
+    sizes = np.atleast_1d(within("litter_sizes", litter_sizes, 0, 1))
+    totals = sizes.sum(-1, keepdims=True)
+    if np.any(np.abs(totals - 1) > 0.015):  # three rounded thirds will do
+        raise DataError(
+            "litter_sizes are the probabilities of 1, 2, 3, ... young for a female who breeds, so "
+            f"they must add up to 1; got {totals.flat[np.abs(totals - 1).argmax()]:g}."
+        )
+    return sizes / totals
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PulseTrees(SteppedTrees):
     """One tree of birth pulse, or a batch of them.
@@ -178,6 +176,7 @@ class PulseTrees(SteppedTrees):
         breeding: ArrayLike,
         litter: ArrayLike = 1.0,
         *,
+        litter_sizes: ArrayLike | None = None,
         regularity: ArrayLike = 1000.0,
         early: ArrayLike = 0.0,
         memory: ArrayLike = 0.0,
@@ -193,11 +192,13 @@ class PulseTrees(SteppedTrees):
         Parameters
         ----------
         mortality : (..., classes)
-            The probability of dying in each class.
+            The probability of dying in each class. End it with 1 to set a greatest age.
         breeding : (..., classes)
             The probability that a resting female breeds, if she lives to the season.
         litter : (..., classes)
             The mean number of young of a female who breeds, at least 1.
+        litter_sizes : (sizes,) or (..., classes, sizes)
+            In place of ``litter``: the probabilities of a litter of 1, 2, 3 and so on.
         regularity : (...)
             Young beyond the first are negative binomial with this shape. The default is as good
             as Poisson, and a smaller one makes litters vary more.
@@ -210,10 +211,11 @@ class PulseTrees(SteppedTrees):
         step, births, daughter_share
             As for the class.
         """
+        sizes = None if litter_sizes is None else _checked_sizes(litter_sizes, litter)
         by_class = (
             np.atleast_1d(within("mortality", mortality, 0, 1)),
             within("breeding", breeding, 0, 1),
-            within("litter", litter, 1, MAX_COUNT),
+            within("litter", litter, 1, MAX_COUNT) if sizes is None else sizes[..., 0],
         )
         by_tree = (
             within("regularity", regularity, 1e-3, 1e6),
@@ -225,17 +227,23 @@ class PulseTrees(SteppedTrees):
             full = np.broadcast_arrays(*by_class, *(values[..., None] for values in by_tree))
             flat = [values.reshape(-1, values.shape[-1]).copy() for values in full]
         except ValueError as error:
-            sizes = ", ".join(str(values.shape) for values in by_class)
+            shapes = ", ".join(str(values.shape) for values in by_class)
             raise DataError(
                 "mortality, breeding and litter need one value for each of the same age classes, "
-                f"or one for all; the others, one for each tree. Their shapes are {sizes}."
+                f"or one for all; the others, one for each tree. Their shapes are {shapes}."
             ) from error
         dies, breeds, mean_litter = flat[:3]
         shape, before, remembered, rests = (values[:, 0] for values in flat[3:])
         with np.errstate(divide="ignore"):  # probabilities of 0 and 1 are allowed
-            log_hazard, location = np.log(-np.log1p(-dies)), np.log(mean_litter - 1)
-        law = "single" if np.all(mean_litter == 1) else "wide"
-        litters = Litters(law, 1 if law == "single" else MAX_COUNT, location, shape)
+            log_hazard = DEATH.to_scale(dies)
+            if sizes is not None:
+                most = sizes.shape[-1]
+                listed = np.broadcast_to(sizes, (*full[0].shape, most)).reshape(*dies.shape, most)
+                litters = Litters("listed", most, np.zeros_like(dies), shape, listed)
+            elif np.all(mean_litter == 1):
+                litters = Litters("single", 1, np.zeros_like(dies), shape)
+            else:
+                litters = Litters("wide", MAX_COUNT, np.log(mean_litter - 1), shape)
         rates = PulseRates(log_hazard, logit(breeds), litters, before, remembered, rests)
         return PulseTrees(
             full[0].shape[:-1], rates, step=step, births=births, daughter_share=daughter_share
@@ -248,7 +256,7 @@ class PulseTrees(SteppedTrees):
 
     @property
     def _classes(self) -> int:
-        return self.rates.log_hazard.shape[1]
+        return self._mean_year.log_hazard.shape[1]
 
     @cached_property
     def _mean_year(self) -> PulseRates:
@@ -257,10 +265,14 @@ class PulseTrees(SteppedTrees):
     @cached_property
     def _mean_litter(self) -> Array:
         """(trees, classes). It is kept because large litters take long to sum over."""
-        return self.rates.litters.means()
+        return self._mean_year.litters.means()
 
     def _laws(self, rows: Index, classes: Index, hazard: Array) -> PulseLaws:
         return PulseLaws.from_rates(self._mean_year, self._mean_litter, rows, classes, hazard)
+
+    def _shares(self, rows: Index) -> Array:
+        own = self.rates.daughter_share
+        return super()._shares(rows) if own is None else own[rows]
 
     def _dynamics(self, scenario: Scenario) -> PulseDynamics:
         return PulseDynamics(self, scenario)
@@ -276,7 +288,7 @@ class PulseTrees(SteppedTrees):
     def __getitem__(self, which: Any) -> Self:
         """Some trees of a batch."""
         chosen = self._chosen(which)
-        return replace(self, shape=chosen.shape, rates=rates_of(self.rates, chosen.ravel()))
+        return replace(self, shape=chosen.shape, rates=self.rates[chosen.ravel()])
 
     def __repr__(self) -> str:
         return (

@@ -10,9 +10,10 @@ from scipy import special
 
 import mbt_bayes as mbt
 from mbt_bayes import Change, Scenario
-from mbt_bayes.birth_pulse.rates import Crowding
+from mbt_bayes.birth_pulse.rates import DensityDependence
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from mbt_bayes.decisions import wording
+from mbt_bayes.simulation.years import YearVariation
 from tests.conservation.individuals import assert_alike, histories
 from tests.stepped.oracle import Animal, assert_mean
 
@@ -23,7 +24,12 @@ WEIGHTS = WEIGHTS / WEIGHTS.sum()
 QUIET = {"seed": 1, "progress": False}
 
 
-def with_rates(trees, **rates):
+def with_rates(trees, year_factor=None, crowding=None, **rates):
+    """Years and density act on the two mortalities and on breeding."""
+    if year_factor is not None:
+        rates["years"] = YearVariation(np.pad(year_factor, ((0, 0), (0, 2), (0, 0))))
+    if crowding is not None:
+        rates["density"] = crowding._replace(slopes=np.pad(crowding.slopes, ((0, 0), (0, 2))))
     return replace(trees, rates=replace(trees.rates, **rates))
 
 
@@ -36,7 +42,7 @@ def annual(hazard, litter=4.0, sd=None, slope=None):
         trees = with_rates(trees, year_factor=np.tile(np.diag([sd, 0, 0]), (len(hazards), 1, 1)))
     if slope is not None:
         slopes = np.tile([slope, 0, 0], (len(hazards), 1))
-        trees = with_rates(trees, crowding=Crowding(slopes, 100.0, (50.0, 300.0), 1.0))
+        trees = with_rates(trees, crowding=DensityDependence(slopes, 100.0, (50.0, 300.0), 1.0))
     return trees
 
 
@@ -55,7 +61,7 @@ def test_shared_years_agree_with_females_simulated_one_by_one():
 @pytest.mark.parametrize("counted_from", [0.0, 1.0])
 def test_crowding_feeds_back_as_among_females_simulated_one_by_one(counted_from):
     animal, plan = replace(ANIMAL, early=0.0, share=1.0), Scenario({0: 12}, 8)
-    crowding = Crowding(np.array([[0.04, 0.02, -0.05]]), 15.0, (5.0, 40.0), counted_from)
+    crowding = DensityDependence(np.array([[0.04, 0.02, -0.05]]), 15.0, (5.0, 40.0), counted_from)
     expected = histories(animal, plan, 2000, FACTOR / 2, crowding)[1]
     trees = with_rates(animal.trees()[None], year_factor=FACTOR[None] / 2, crowding=crowding)
     censuses = trees._dynamics(plan).censuses(9, 4000, seed=1)[0, ::2]

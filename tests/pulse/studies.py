@@ -152,7 +152,7 @@ class Unsampled:
         names = ("regularity", "early", "memory", "rest")
         truth = Truth(
             *predictors,
-            law=tree.rates.litters.law,
+            law=tree.rates.litters.distribution,
             largest=tree.rates.litters.largest,
             **{name: float(values[name]) for name in names if name in values},
         )

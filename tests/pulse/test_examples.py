@@ -38,7 +38,7 @@ def test_the_seasonal_lives_follow_their_tree():
 def test_curves_with_good_and_bad_years_are_averages_over_the_years():
     tree, ages = mbt.example_tree("seasonal-years"), np.arange(10)
     rates = tree.rates
-    shifts = np.random.default_rng(1).standard_normal((200_000, 3)) @ rates.year_factor[0].T
+    shifts = np.random.default_rng(1).standard_normal((200_000, 3)) @ rates.years.factor[0].T
     hazard = np.exp(rates.log_hazard[0, ages] + shifts[:, np.minimum(ages, 1)])
     assert_mean(-np.expm1(-hazard), tree.mortality(ages))
     breeds = np.exp(-rates.early * hazard[:, 1]) * special.expit(

@@ -18,7 +18,9 @@ import pandas as pd
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.design.layout import Layout
 from mbt_bayes.birth_pulse.litters import Litters
-from mbt_bayes.birth_pulse.rates import Crowding, PulseRates
+from mbt_bayes.birth_pulse.rates import SHIFTED, DensityDependence, PulseRates
+from mbt_bayes.simulation.life import by_effect
+from mbt_bayes.simulation.years import YearVariation
 
 Parameters = Mapping[str, Array]  # by name, each with the trees on its first axis
 
@@ -80,9 +82,13 @@ def rates_by_age(layout: Layout, parameters: Parameters, setting: Mapping[str, A
         memory=one_a_tree("memory", 0.0),
         rest=one_a_tree("rest", 1.0),
         classes_a_year=layout.classes_a_year,
-        year_factor=year_factor,
-        crowding=crowding,
+        years=None if year_factor is None else YearVariation(_named(year_factor)),
+        density=crowding,
     )
+
+
+def _named(shifts: Array) -> Array:
+    return by_effect(1, **dict(zip(SHIFTED, shifts.swapaxes(0, 1), strict=True)))
 
 
 def _odds_of_any(log_mean: Array) -> Array:
@@ -93,7 +99,7 @@ def _odds_of_any(log_mean: Array) -> Array:
 
 def _surroundings(
     layout: Layout, parameters: Parameters, setting: Mapping[str, Any]
-) -> tuple[Array, Array | None, Crowding | None]:
+) -> tuple[Array, Array | None, DensityDependence | None]:
     """The shifts (trees, 3) of a year or a number of females that is set; and what stays free."""
     shifts = np.zeros((len(parameters["coefficient"]), 3))
     year = layout.years.index(setting["year"]) if layout.years and "year" in setting else None
@@ -109,6 +115,8 @@ def _surroundings(
         elif year is not None:
             shifts += slopes * census.by_shift[:, year]
         else:
-            per_female = slopes / census.spread
-            crowding = Crowding(per_female, census.usual, census.observed, census.counted_from)
+            per_female = _named(slopes / census.spread)
+            crowding = DensityDependence(
+                per_female, census.usual, census.observed, census.counted_from
+            )
     return shifts, year_factor, crowding

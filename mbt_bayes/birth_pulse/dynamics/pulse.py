@@ -16,7 +16,7 @@ from mbt_bayes.birth_pulse.exact.base import whole_classes
 from mbt_bayes.birth_pulse.exact.dynamics import SteppedDynamics
 from mbt_bayes.birth_pulse.exact.schedule import Schedule
 from mbt_bayes.core.dynamics import Runs
-from mbt_bayes.simulation.by_counts import BRED, BREEDING, FIRST_YEAR, GREATEST_SHIFT, LATER
+from mbt_bayes.simulation.by_counts import BRED
 
 if TYPE_CHECKING:
     from mbt_bayes.birth_pulse.trees import PulseTrees
@@ -34,11 +34,11 @@ class PulseDynamics(SteppedDynamics):
 
     @property
     def has_years(self) -> bool:
-        return self.scenario.years is not None or self.trees.rates.year_factor is not None
+        return self.scenario.years is not None or self.trees.rates.years is not None
 
     @property
     def observed_numbers(self) -> tuple[float, float] | None:
-        crowding = self.trees.rates.crowding
+        crowding = self.trees.rates.density
         return None if crowding is None else crowding.observed
 
     @cached_property
@@ -71,21 +71,7 @@ class PulseDynamics(SteppedDynamics):
 
     def _among(self, females: Array) -> PulseTrees:
         """The trees with the rates that hold among so many females, (trees,), and stay so."""
-        rates, crowding = self.trees.rates, self.trees.rates.crowding
-        assert crowding is not None
-        shifts = crowding.slopes * (females[:, None] - crowding.usual)
-        shifts = np.clip(shifts, -GREATEST_SHIFT, GREATEST_SHIFT)
-        ages = np.arange(max(self.trees._classes, int(np.ceil(rates.classes_a_year)) + 1))
-        listed = np.minimum(ages, self.trees._classes - 1)
-        which = np.where(ages < rates.classes_a_year, FIRST_YEAR, LATER)
-        held = replace(
-            rates,
-            log_hazard=rates.log_hazard[:, listed] + shifts[:, which],
-            breeding=rates.breeding[:, listed] + shifts[:, [BREEDING]],
-            litters=rates.litters._replace(location=rates.litters.location[:, listed]),
-            crowding=None,
-        )
-        return replace(self.trees, rates=held)
+        return replace(self.trees, rates=self.trees.rates.at_density(females))
 
     @cached_property
     def _uncrowded_growth(self) -> Array:

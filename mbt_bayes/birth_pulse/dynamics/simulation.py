@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.birth_pulse.dynamics import years
 from mbt_bayes.birth_pulse.litters import ListedSizes, PoissonSizes, Sizes, WideSizes
+from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, averaged, with_average
+from mbt_bayes.birth_pulse.rates import of_trees
 from mbt_bayes.core.scenario import Scenario, Years
 from mbt_bayes.simulation import by_counts as population
 from mbt_bayes.simulation import draws as counts
 from mbt_bayes.simulation.by_counts import Histories, Life, Plan
 from mbt_bayes.simulation.draws import LitterLaw
+from mbt_bayes.simulation.life import BREEDING, by_effect, mortality_effect
+from mbt_bayes.simulation.years import YearVariation, draw_years
 
 if TYPE_CHECKING:
     from mbt_bayes.birth_pulse.dynamics.pulse import PulseDynamics
@@ -28,12 +31,25 @@ _FEWEST_GROWTH_YEARS = 40
 _MOST_YEARS = 100_000  # that are drawn at once, if one run needs fewer
 
 
+def _balanced_years(rng: np.random.Generator, years: YearVariation, count: int) -> Array:
+    """An even ``count`` of years' effects, with the mean and covariance of endlessly many."""
+    effects = np.zeros((count, 5))
+    if years.factor is not None:
+        normals = rng.standard_normal((count // 2, years.factor.shape[1]))
+        half = np.linalg.qr(normals)[0] * np.sqrt(count // 2)
+        effects += rng.permutation(np.concatenate([half, -half])) @ years.factor.T
+    if years.observed is not None:
+        drawn = years.observed[rng.permutation(np.arange(count) % len(years.observed))]
+        effects += drawn - drawn.mean(0) + years.observed.mean(0)
+    return effects
+
+
 def _litter_law(sizes: Sizes) -> LitterLaw:
     """From the sizes of one tree."""
     mean, pairs = sizes.mean()[:, 0], sizes.pairs()[:, 0]
     kind, parameter, at_most = counts.LISTED, np.zeros((len(mean), 1)), np.ones((1, 1))
     if isinstance(sizes, WideSizes):
-        kind, parameter = counts.WIDE, sizes.regularity
+        kind, parameter = counts.WIDE, sizes.dispersion
     elif isinstance(sizes, PoissonSizes):
         kind, parameter = counts.POISSON, sizes.rate
     else:
@@ -64,18 +80,18 @@ def _plan(scenario: Scenario, step: float, classes_a_year: float, counted_from: 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """``year_factor`` (3, 3) is None if all years are alike."""
+    """``years`` is None if all years are alike."""
 
     life: Life
     litters: LitterLaw
     plan: Plan
-    year_factor: Array | None
+    years: YearVariation | None
 
     @classmethod
     def of(cls, dynamics: PulseDynamics, tree: int, counted_from: float = 0.0) -> Simulation:
         """One tree of a batch, with a census from the age ``counted_from``, or from its own."""
         trees, scenario, factors = dynamics.trees, dynamics.scenario, dynamics.factors
-        rates, step, crowding = trees.rates, trees.step, trees.rates.crowding
+        rates, step, crowding = trees.rates, trees.step, trees.rates.density
         if crowding is not None:
             counted_from = crowding.counted_from
         a_year = max(float(rates.classes_a_year), 1.0)
@@ -87,30 +103,40 @@ class Simulation:
 
         log_hazard = by_age(rates.log_hazard[tree])
         log_odds = by_age(rates.breeding[tree])[:, None] + [0.0, rates.memory[tree]]
-        year_factor = None if rates.year_factor is None else rates.year_factor[tree]
-        if isinstance(scenario.years, Years):
-            old = np.zeros(3) if year_factor is None else np.linalg.norm(year_factor, axis=1)
-            year_factor = years.factor_of(scenario.years)
-            new = np.linalg.norm(year_factor, axis=1)
-            which = np.where(ages < a_year, population.FIRST_YEAR, population.LATER)
-            log_hazard = years.recentred(years.SURVIVAL, log_hazard, old[which], new[which])
-            breeding = population.BREEDING
-            log_odds = years.recentred(years.BREEDING, log_odds, old[breeding], new[breeding])
+        variation = of_trees(rates.years, tree)
+        if isinstance(given := scenario.years, Years):
+            # A bad year raises the two hazards, and lowers the odds of breeding.
+            new = by_effect(
+                first_year_mortality=given.first_year_mortality,
+                later_mortality=given.later_mortality,
+                breeding=-given.breeding,
+            )
+            values, vectors = np.linalg.eigh(np.where(np.eye(3), 1.0, given.correlation))
+            mixing = np.pad(vectors * np.sqrt(np.maximum(values, 0)), ((0, 2), (0, 0)))
+            variation = YearVariation(new[:, None] * mixing)
+            sd, observed = rates[[tree]].year_effects()
+            which = mortality_effect(ages, a_year)
+            mean = averaged(DEATH, log_hazard, sd[0, which], observed[:, 0, which])
+            log_hazard = with_average(DEATH, mean, new[which])
+            mean = averaged(BREEDS, log_odds, sd[0, BREEDING], observed[:, 0, BREEDING])
+            log_odds = with_average(BREEDS, mean, new[BREEDING])
 
         life = Life(
             hazard=np.exp(np.minimum(log_hazard, _GREATEST_LOG)) * by_age(factors.hazard),
             odds=np.exp(np.minimum(log_odds, _GREATEST_LOG)),
-            daughters=trees.daughter_share * by_age(factors.fertility),
+            daughters=trees._shares(np.array([tree])) * by_age(factors.fertility),
             same_step=by_age(dynamics.same_step[tree]),
             early=float(rates.early[tree]),
             rest=float(rates.rest[tree]),
-            slopes=np.zeros(3) if crowding is None else np.array(crowding.slopes[tree], float),
+            slopes=np.zeros(5) if crowding is None else np.array(crowding.slopes[tree], float),
             usual=0.0 if crowding is None else float(crowding.usual),
             arriving_bred=dynamics.arriving_bred[tree].copy(),
         )
-        sizes = rates.litters.sizes(np.array([tree]), np.minimum(ages, trees._classes - 1))
+        sizes = rates.litters.sizes(
+            np.array([tree]), np.minimum(ages, rates.log_hazard.shape[1] - 1)
+        )
         plan = plan._replace(age=np.minimum(plan.age, ages[-1]))
-        return cls(life, _litter_law(sizes), plan, year_factor)
+        return cls(life, _litter_law(sizes), plan, variation)
 
     def _histories(
         self, rng: np.random.Generator, shifts: Array, steps: NDArray[np.int64], runs: int
@@ -129,13 +155,13 @@ class Simulation:
         Years have a generator of their own, so that with one seed all scenarios meet the same.
         """
         luck, weather = np.random.default_rng(seed).spawn(2)
-        if self.year_factor is None:
-            return self._histories(luck, np.zeros((1, 1, 3)), steps, runs)
+        if self.years is None:
+            return self._histories(luck, np.zeros((1, 1, 5)), steps, runs)
         count, parts = int(steps[-1] / self.plan.classes_a_year) + 2, []
         at_once = 2 * max(_MOST_YEARS // count, 1)
         for first in range(0, runs, at_once):
             some = min(at_once, runs - first)
-            shifts = weather.standard_normal((-(-some // 2), count, 3)) @ self.year_factor.T
+            shifts = draw_years(weather, [self.years], -(-some // 2), count)[0]
             parts.append(self._histories(luck, shifts, steps, some))
         return Histories(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -144,11 +170,11 @@ class Simulation:
 
         It goes round a cycle of years, and is measured over one turn once its ages have settled.
         """
-        assert self.year_factor is not None
+        assert self.years is not None
         rng, classes = np.random.default_rng(seed), len(self.life.hazard)
         a_year = self.plan.classes_a_year
         cycle = 2 * math.ceil(max(_GROWTH_STEPS / a_year, _FEWEST_GROWTH_YEARS) / 2)
-        shifts = years.balanced_normals(rng, cycle) @ self.year_factor.T
+        shifts = _balanced_years(rng, self.years, cycle)
         uncrowded = shifts - self.life.slopes * self.life.usual
         vast = _plan(Scenario(), 1.0, a_year, 0)._replace(
             when=np.zeros(classes, np.int64),
@@ -157,7 +183,7 @@ class Simulation:
             survival=np.ones(classes),
             folds=10**5,
         )
-        life = self.life._replace(slopes=np.zeros(3), arriving_bred=np.zeros(classes))
+        life = self.life._replace(slopes=np.zeros(5), arriving_bred=np.zeros(classes))
         settled, span = 2 * classes + _GROWTH_STEPS // 4, round(cycle * a_year)
         steps = np.array([settled, settled + span])
         runs = replace(self, life=life, plan=vast)._histories(rng, uncrowded[None], steps, 1)

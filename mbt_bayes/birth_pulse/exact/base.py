@@ -66,6 +66,10 @@ class SteppedBase(Trees):
         """The probabilities of a newborn's phase, (rows, n). Unless overridden, the first."""
         return np.eye(self.phases)[np.zeros(len(rows), np.intp)]
 
+    def _shares(self, rows: Index) -> Array:
+        """The share of the young that are daughters, (rows,)."""
+        return np.full(len(rows), self.daughter_share)
+
     @cached_property
     def _rows(self) -> Index:
         return np.arange(np.prod(self.shape, dtype=int))
@@ -87,7 +91,7 @@ class SteppedBase(Trees):
     def _schedule(self, rows: Index, factors: Factors) -> Schedule:
         classes = np.minimum(np.arange(len(factors.hazard)), self._classes - 1)
         laws, newborn = self._laws(rows, classes, factors.hazard), self._newborn(rows).T
-        per_young = self.daughter_share * factors.fertility[:, None]
+        per_young = self._shares(rows) * factors.fertility[:, None]
         return Schedule(laws, newborn, per_young, self.births == "spread")
 
     @cached_property

@@ -45,12 +45,13 @@ class Schedule:
 
     laws: ClassLaws
     newborn: Array  # (n, trees): her phase
-    per_young: Array  # (classes, 1): the mean number of daughters that each young counts as
+    per_young: Array  # (classes, trees): the mean number of daughters that each young counts as
     spread: bool  # whether young are born all through a class, and not at its start
 
     def of_trees(self, trees: Any) -> Schedule:
         """The same for some of the trees."""
-        return replace(self, laws=self.laws.part(trees=trees), newborn=self.newborn[:, trees])
+        laws = self.laws.part(trees=trees)
+        return Schedule(laws, self.newborn[:, trees], self.per_young[:, trees], self.spread)
 
     def of_newborns(self) -> Schedule:
         """Class 0 alone."""
