@@ -7,6 +7,7 @@ and names the ``EFFECTS`` that years and density have on them.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,8 +16,20 @@ from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.litters import Litters
-from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, averaged
-from mbt_bayes.simulation.life import BREEDING, EFFECTS, GREATEST_EFFECT, LITTER, mortality_effect
+from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, averaged, with_average
+from mbt_bayes.core.scenario import Years
+from mbt_bayes.simulation.life import (
+    BRED,
+    BREEDING,
+    EFFECTS,
+    GREATEST_EFFECT,
+    GREATEST_LOG,
+    LITTER,
+    RESTING,
+    breeding_log_odds,
+    by_effect,
+    mortality_effect,
+)
 from mbt_bayes.simulation.years import YearVariation
 
 SHIFTED = EFFECTS[:3]  # those that a fit to lives estimates
@@ -87,7 +100,7 @@ class PulseRates:
     breeding: Array  # (trees, ages): log odds for a resting female; -inf if she cannot breed
     litters: Litters
     early: Array  # (trees,): the share of a class's hazard that falls before the season
-    memory: Array  # (trees,): what having bred adds to the log odds
+    memory: Array  # (trees,) or (trees, ages): what having bred adds to the log odds
     rest: Array  # (trees,): the chance that a class without breeding ends that
     classes_a_year: float = 1.0  # the first so many classes are the first year of life
     years: YearVariation | None = None
@@ -100,6 +113,17 @@ class PulseRates:
     def __getitem__(self, rows: Any) -> PulseRates:
         """The rates of some trees."""
         return PulseRates(**{name: of_trees(part, rows) for name, part in vars(self).items()})
+
+    @property
+    def log_odds(self) -> Array:
+        """Of breeding, in each phase: (trees, ages, 2)."""
+        memory = self.memory.reshape(len(self.memory), -1, 1)
+        return breeding_log_odds(self.breeding[..., None], memory, np.array([RESTING, BRED]))
+
+    def _with_log_odds(self, log_odds: Array) -> PulseRates:
+        finite = np.clip(log_odds, -GREATEST_LOG, GREATEST_LOG)
+        memory = finite[..., BRED] - finite[..., RESTING]
+        return replace(self, breeding=log_odds[..., RESTING], memory=memory)
 
     @property
     def mortality_effects(self) -> NDArray[np.intp]:
@@ -157,20 +181,64 @@ class PulseRates:
             return self
         rates, (sd, observed) = self.extended(), self.year_effects()
         which = rates.mortality_effects
-        flatter = 1 / np.sqrt(1 + _FLATTENING * sd[:, [BREEDING]] ** 2)
-        breeding, memory = rates.breeding * flatter, rates.memory * flatter[:, 0]
-        if (on_breeding := observed[..., [BREEDING]] * flatter).any():
-            bred = averaged(BREEDS, breeding + memory[:, None], 0.0, on_breeding)
-            breeding = averaged(BREEDS, breeding, 0.0, on_breeding)
-            free = np.isfinite(breeding) & np.isfinite(bred)
-            gaps = np.subtract(bred, breeding, out=np.zeros_like(bred), where=free)
-            memory = gaps.sum(1) / np.maximum(free.sum(1), 1)
-        on_litter = np.log(np.exp(observed[..., LITTER]).mean(0)) + sd[:, LITTER] ** 2 / 2
+        flatter = 1 / np.sqrt(1 + _FLATTENING * sd[:, [BREEDING], None] ** 2)
+        log_odds = rates.log_odds * flatter
+        if observed[..., BREEDING].any():
+            log_odds = averaged(BREEDS, log_odds, 0.0, observed[..., [BREEDING], None] * flatter)
         return replace(
-            rates,
+            rates._with_log_odds(log_odds),
             log_hazard=averaged(DEATH, rates.log_hazard, sd[:, which], observed[..., which]),
-            breeding=breeding,
-            memory=memory,
-            litters=rates.litters.scaled(on_litter[:, None]),
+            litters=rates._mean_litters(),
             years=None,
         )
+
+    def with_years(self, given: Years | Mapping[str, Any] | None) -> PulseRates:
+        """The rates under a scenario's years.
+
+        Standard deviations replace the fitted variation, and leave the mean survival and the mean
+        chance of breeding as they were. Spells or a trend alone are added to the fitted variation.
+        """
+        if not isinstance(given, Years):
+            return self
+        # A bad year raises the two hazards, and lowers the odds of breeding.
+        new_sd = by_effect(
+            first_year_mortality=given.first_year_mortality,
+            later_mortality=given.later_mortality,
+            breeding=-given.breeding,
+        )
+        spells, trend = getattr(given, "autocorrelation", None), getattr(given, "trend", {})
+        rates, trees = self, len(self.early)
+        if new_sd.any() or (spells is None and not trend):
+            rates = self._with_random_years(new_sd, given.correlation)
+        years = rates.years or YearVariation()
+        if spells is not None:
+            years = years._replace(autocorrelation=np.full(trees, spells))
+        if trend:
+            years = years._replace(trend=np.tile(by_effect(**trend), (trees, 1)))
+        return replace(rates, years=years)
+
+    def _with_random_years(self, new_sd: Array, correlation: float) -> PulseRates:
+        rates, (sd, observed) = self.extended(), self.year_effects()
+        which, males = rates.mortality_effects, rates.males
+
+        def recentred(log_hazard: Array) -> Array:
+            mean = averaged(DEATH, log_hazard, sd[:, which], observed[..., which])
+            return with_average(DEATH, mean, new_sd[which])
+
+        on_breeding = sd[:, [BREEDING], None], observed[..., [BREEDING], None]
+        mean_log_odds = averaged(BREEDS, rates.log_odds, *on_breeding)
+        values, vectors = np.linalg.eigh(np.where(np.eye(3), 1.0, correlation))
+        factor = np.zeros((len(sd), len(EFFECTS), 3))
+        factor[:, :3] = new_sd[:3, None] * vectors * np.sqrt(np.maximum(values, 0))
+        return replace(
+            rates._with_log_odds(with_average(BREEDS, mean_log_odds, new_sd[BREEDING])),
+            log_hazard=recentred(rates.log_hazard),
+            litters=rates._mean_litters(),
+            males=males and males._replace(log_hazard=recentred(males.log_hazard)),
+            years=(self.years or YearVariation())._replace(factor=factor, observed=None),
+        )
+
+    def _mean_litters(self) -> Litters:
+        sd, observed = self.year_effects()
+        log_factor = np.log(np.exp(observed[..., LITTER]).mean(0)) + sd[:, LITTER] ** 2 / 2
+        return self.litters.scaled(log_factor[:, None])

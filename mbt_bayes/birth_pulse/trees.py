@@ -48,8 +48,7 @@ class PulseLaws(ClassLaws):
         """The laws of some classes of some trees, with a factor on each class's hazard."""
         log_hazard = np.minimum(rates.log_hazard[rows].T[classes], _GREATEST_LOG_HAZARD)
         hazard = (factor[:, None] * np.exp(log_hazard))[:, None]
-        log_odds = rates.breeding[rows].T[classes]
-        log_odds = np.stack([log_odds, log_odds + rates.memory[rows]], axis=1)
+        log_odds = np.moveaxis(rates[rows].log_odds, 0, -1)[classes]
         breeds, skips, rest = expit(log_odds), expit(-log_odds), rates.rest[rows]
         idle = np.zeros((len(classes), 2, 2, len(rows)))
         idle[:, RESTING, RESTING] = skips[:, RESTING]

@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.litters import ListedSizes, PoissonSizes, Sizes, WideSizes
-from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, averaged, with_average
 from mbt_bayes.birth_pulse.rates import of_trees
-from mbt_bayes.core.scenario import Scenario, Years
+from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.simulation import by_counts as population
 from mbt_bayes.simulation import draws as counts
 from mbt_bayes.simulation.by_counts import Histories, Life, Plan
 from mbt_bayes.simulation.draws import LitterLaw
-from mbt_bayes.simulation.life import BREEDING, by_effect, mortality_effect
 from mbt_bayes.simulation.years import YearVariation, draw_years
 
 if TYPE_CHECKING:
@@ -101,26 +99,9 @@ class Simulation:
         def by_age(values: Array) -> Array:
             return values[np.minimum(ages, len(values) - 1)]
 
-        log_hazard = by_age(rates.log_hazard[tree])
-        log_odds = by_age(rates.breeding[tree])[:, None] + [0.0, rates.memory[tree]]
-        variation = of_trees(rates.years, tree)
-        if isinstance(given := scenario.years, Years):
-            # A bad year raises the two hazards, and lowers the odds of breeding.
-            new = by_effect(
-                first_year_mortality=given.first_year_mortality,
-                later_mortality=given.later_mortality,
-                breeding=-given.breeding,
-            )
-            values, vectors = np.linalg.eigh(np.where(np.eye(3), 1.0, given.correlation))
-            mixing = np.pad(vectors * np.sqrt(np.maximum(values, 0)), ((0, 2), (0, 0)))
-            variation = YearVariation(new[:, None] * mixing)
-            sd, observed = rates[[tree]].year_effects()
-            which = mortality_effect(ages, a_year)
-            mean = averaged(DEATH, log_hazard, sd[0, which], observed[:, 0, which])
-            log_hazard = with_average(DEATH, mean, new[which])
-            mean = averaged(BREEDS, log_odds, sd[0, BREEDING], observed[:, 0, BREEDING])
-            log_odds = with_average(BREEDS, mean, new[BREEDING])
-
+        own = rates[[tree]].with_years(scenario.years)
+        log_hazard, log_odds = by_age(own.log_hazard[0]), by_age(own.log_odds[0])
+        variation = of_trees(own.years, 0)
         life = Life(
             hazard=np.exp(np.minimum(log_hazard, _GREATEST_LOG)) * by_age(factors.hazard),
             odds=np.exp(np.minimum(log_odds, _GREATEST_LOG)),
