@@ -71,7 +71,11 @@ class Risks:
 
     def band(self, level: float) -> Band:
         """The mean, and the interval that the rates give it."""
-        return spread.risk_band(self.by_tree, self.blur, level)
+        mean, lower, upper = spread.risk_band(self.by_tree, self.blur, level)
+        unseen = -np.log(1 - level) * self.errors  # a risk that so many runs could have missed
+        return Band(
+            mean, np.where(lower == 1, 1 - unseen, lower), np.where(upper == 0, unseen, upper)
+        )
 
     def table(self, level: float) -> pd.DataFrame:
         """The band and its Monte Carlo error, with a row for each column."""

@@ -23,14 +23,15 @@ def risk_band(risks: Array, blur: Array | None, level: float) -> Band:
 
     Quantiles of simulated risks would be widened by their blur. The interval is then that of the
     beta law with the same mean m and the variance v that is left: its two parameters are m and
-    1 - m, times m (1 - m) / v - 1.
+    1 - m, times m (1 - m) / v - 1. A variance too small for the runs to show is not taken for none:
+    v is at least its own standard error.
     """
     mean, (_, lower, upper) = risks.mean(0), quantile_band(risks, level)
     if len(risks) == 1:
         return Band(mean, lower * np.nan, upper * np.nan)
     if blur is None:
         return Band(mean, lower, upper)
-    variance = risk_variance(risks, blur)
+    variance = np.maximum(risk_variance(risks, blur), blur * np.sqrt(2 / len(risks)))
     varies, lower, upper = variance > 0, mean.copy(), mean.copy()
     m = mean[varies]
     concentration = np.maximum(m * (1 - m) / variance[varies] - 1, 1e-3)
