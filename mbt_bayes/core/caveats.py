@@ -12,10 +12,11 @@ from mbt_bayes.errors import ConvergenceWarning, DataWarning
 # What may be asked of a fit: the rows of ``bands`` and ``summary``, and a projection.
 RATES = frozenset({"mortality", "fertility"})
 TOTALS = frozenset({"net_reproduction", "growth_rate", "generation_time", "extinction"})
-ANSWERS = RATES | TOTALS | {"life_expectancy", "detection", "projection"}
+WHOLE_LIFE = TOTALS | {"projection"}
+ANSWERS = RATES | WHOLE_LIFE | {"life_expectancy", "detection"}
 ALL_AGES = (0.0, math.inf)
 
-Kind = Literal["convergence", "misfit", "data"]
+Kind = Literal["convergence", "misfit", "data", "assumption"]
 
 
 class Caveat(str):
@@ -34,6 +35,7 @@ class Caveat(str):
         Whether the answers that it touches should be withheld, and not merely doubted.
     kind
         Where the fault lies: in the fitting ("convergence"), the model ("misfit") or the "data".
+        An "assumption" is no fault, but something that a projection takes for granted.
     """
 
     label: str

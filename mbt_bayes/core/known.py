@@ -1,15 +1,17 @@
 """Facts from outside the data, which a fit can take into account."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from mbt_bayes.core.arguments import CLASS_ROUNDING
 from mbt_bayes.core.scenario import number
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.errors import DataError
+from mbt_bayes.errors import DataError, DataWarning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +58,25 @@ def checked_known(known: KnownSurvival | Sequence[KnownSurvival]) -> tuple[Known
     facts = [known] if isinstance(known, KnownSurvival) else known
     if not isinstance(facts, list | tuple) or not all(isinstance(f, KnownSurvival) for f in facts):
         raise DataError(f"known must be a list of KnownSurvival; got {known!r}.")
+    for early, late in combinations(sorted(facts, key=lambda fact: fact.age), 2):
+        _check_order(early, late)
     return tuple(facts)
+
+
+def _check_order(early: KnownSurvival, late: KnownSurvival) -> None:
+    """Survival from birth cannot rise. Two studies may make it seem to, but only by their error."""
+    rise = late.estimate - early.estimate
+    if late.age == early.age or rise <= 0:
+        return
+    text = (
+        f"Known survival rises from {early.estimate:g} at age {early.age:g} to {late.estimate:g} "
+        f"at age {late.age:g}, but each is the share of newborns who reach that age. If "
+        f"{late.estimate:g} is the survival between those ages, give their product, "
+        f"{early.estimate * late.estimate:.3g}."
+    )
+    if rise > 2 * math.hypot(early.se, late.se):
+        raise DataError(text)
+    warnings.warn(text, DataWarning, stacklevel=4)
 
 
 def on_class_start(fact: KnownSurvival, rates: GlobalRates) -> KnownSurvival:

@@ -29,6 +29,7 @@ from mbt_bayes.core.outputs import (
 )
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
+from mbt_bayes.results.census import census_caveats
 from mbt_bayes.results.groups import contrasted, groups_by
 from mbt_bayes.results.life_table import table_totals
 from mbt_bayes.results.support import (
@@ -38,6 +39,7 @@ from mbt_bayes.results.support import (
     steady_caveats,
     unseen_caveats,
 )
+from mbt_bayes.results.trend import trend_caveats
 from mbt_bayes.results.wording import describe_setting, plain_names
 
 
@@ -249,8 +251,12 @@ class Estimate:
     def _shared_caveats(self) -> tuple[Caveat, ...]:
         """Those of the data and of the life cycle, which any method of fitting would have."""
         inputs = self.inputs
-        of_data = data_caveats(self.trees, inputs, self._has_prior)
-        return of_data + self.life_cycle.caveats(self.trees, inputs)
+        return (
+            *data_caveats(self.trees, inputs, self._has_prior),
+            *census_caveats(self.trees, inputs, self.life_cycle),
+            *trend_caveats(self.trees, self.data, self.life_cycle),
+            *self.life_cycle.caveats(self.trees, inputs),
+        )
 
     @property
     def _has_prior(self) -> bool:

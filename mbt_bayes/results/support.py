@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mbt_bayes.core.caveats import ANSWERS, RATES, TOTALS, Caveat
+from mbt_bayes.core.caveats import ANSWERS, RATES, TOTALS, WHOLE_LIFE, Caveat
 from mbt_bayes.core.life_cycle import FitInputs
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.tables import Data
@@ -13,21 +13,17 @@ from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.results.unseen import (
-    Mask,
+    FEW,
     break_even_survival,
+    extrapolation_caveats,
     known_through,
     seen_classes,
-    share_of_life,
-    share_of_reproduction,
     spans_of,
 )
 from mbt_bayes.results.wording import describe_setting
 
-FEW = 10  # females, deaths or births: a count of this size is uncertain by a third
 _HARDLY_ANY = 3
-_LARGE_SHARE, _MOST = 0.1, 0.5  # of a total, from ages with no data
 _TREES = 200  # enough for a median
-_WHOLE_LIFE = TOTALS | {"projection"}
 _READ_AS_LOST = "lives end as lost"  # in the reader's note
 
 
@@ -35,10 +31,11 @@ def data_caveats(trees: Trees, inputs: FitInputs, has_prior: bool = True) -> tup
     """Those that follow from how little was seen, and at which ages."""
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
     return (
-        *_too_few(inputs.data, trees._breeds, has_prior),
+        *_too_few(inputs.data, trees._breeds and inputs.broods is None, has_prior),
+        *_findings(inputs.data),
         *_mostly_lost(inputs.data),
         *_young_ages(some, inputs),
-        *_extrapolated_totals(some, inputs),
+        *extrapolation_caveats(some, inputs.data.to_rates()),
     )
 
 
@@ -78,7 +75,7 @@ def _too_few_events(rates: GlobalRates, breeds: bool, decider: str) -> Iterator[
             f"every risk come from {decider} alone. Read only mortality, survival and life "
             'expectancy; life_cycle="birth-pulse" gives just those.'
         )
-        yield Caveat(text, "no counts of young", _WHOLE_LIFE | {"fertility"}, severe=True)
+        yield Caveat(text, "no counts of young", WHOLE_LIFE | {"fertility"}, severe=True)
     elif breeds:
         births = _events(rates.fertility, rates.fertility_at_risk)
         counts.append(("birth", "fertility", births, set()))
@@ -91,7 +88,14 @@ def _too_few_events(rates: GlobalRates, breeds: bool, decider: str) -> Iterator[
                 f"{curve} curve, and with it {totals}. Follow the animals for longer, or add more "
                 "of them."
             )
-            yield Caveat(text, held, _WHOLE_LIFE | {curve} | more, severe=number < _HARDLY_ANY)
+            yield Caveat(text, held, WHOLE_LIFE | {curve} | more, severe=number < _HARDLY_ANY)
+
+
+def _findings(data: Data) -> Iterator[Caveat]:
+    """What the reader's audit of the file found that may bias a rate."""
+    for finding in data.findings if isinstance(data, LifeVectors) else ():
+        life = {"life_expectancy"} if "mortality" in finding.rates else set()
+        yield Caveat(finding.message, finding.label, WHOLE_LIFE | {*finding.rates, *life})
 
 
 def _mostly_lost(data: Data) -> Iterator[Caveat]:
@@ -104,14 +108,14 @@ def _mostly_lost(data: Data) -> Iterator[Caveat]:
         # A fate that the end of the study left open is no loss.
         unknown &= ~(data.years[last] >= np.nanmax(data.years[data.observed], initial=-np.inf))
     # Only the reader can tell a female marked as lost from one who was censored by design.
-    if unknown.mean() > _MOST or any(_READ_AS_LOST in note for note in data.notes):
+    if unknown.mean() > 0.5 or any(_READ_AS_LOST in note for note in data.notes):
         text = (
             "Most lives end as lost or with an unknown fate, and the fit takes such a female to "
             "have done as well as the others. If many were not seen again because they died, "
             "mortality is far too low, and R0, growth and every risk are too hopeful. Give the "
             'sightings instead, with layout="sightings" (--layout sightings).'
         )
-        yield Caveat(text, "most lives lost", _WHOLE_LIFE | {"mortality", "life_expectancy"})
+        yield Caveat(text, "most lives lost", WHOLE_LIFE | {"mortality", "life_expectancy"})
 
 
 def _young_ages(trees: Trees, inputs: FitInputs) -> Iterator[Caveat]:
@@ -120,7 +124,7 @@ def _young_ages(trees: Trees, inputs: FitInputs) -> Iterator[Caveat]:
     seen = seen_classes(rates)["mortality"]
     first = int(np.argmax(seen))
     start, youngest = known_through(inputs), rates.ages[first]
-    touches = _WHOLE_LIFE | RATES | {"life_expectancy"}
+    touches = WHOLE_LIFE | RATES | {"life_expectancy"}
     remedy = (
         f"Bring it from another study, with known=[KnownSurvival(age={youngest:g}, estimate=..., "
         f"se=...)] or --known-survival {youngest:g},ESTIMATE,SE."
@@ -158,41 +162,6 @@ def _break_even(trees: Trees, rates: GlobalRates, first: int) -> str:
         f"R0 would be 1 if a share of {middle:.2g}{interval} of newborns reached age {age:g}, and "
         f"none bred before; the fit guesses {np.median(trees.survival([age])):.2g}. "
     )
-
-
-def _in_words(rates: GlobalRates, unseen: Mask) -> str:
-    """The ages of these classes, and those beyond the data."""
-    spans = spans_of(rates, unseen)
-    words = [f"{a:g} or more" if np.isinf(b) else f"{a:g} to {b:g}" for a, b in spans]
-    if len(words) < 4:
-        return f"{' and '.join(words)} {rates.time_unit}"
-    return f"{words[0]} and {words[-1]} {rates.time_unit}, and others"
-
-
-def _extrapolated_totals(trees: Trees, inputs: FitInputs) -> Iterator[Caveat]:
-    rates = inputs.data.to_rates()
-    seen = seen_classes(rates)
-    # The young ages have a caveat of their own, or else a known survival.
-    young = np.arange(len(rates)) < np.argmax(seen["mortality"])
-    shares = []
-    if trees._breeds and seen["fertility"].any():
-        unseen = ~seen["fertility"] & ~young
-        shares.append(("R0", share_of_reproduction(trees, rates, unseen), unseen, _WHOLE_LIFE))
-    if seen["mortality"].any():
-        unseen = ~seen["mortality"] & ~young
-        share = share_of_life(trees, rates, unseen)
-        shares.append(("life expectancy", share, unseen, frozenset({"life_expectancy"})))
-    for name, by_tree, unseen, touches in shares:
-        if (middle := float(np.median(by_tree))) > _LARGE_SHARE:
-            also = ", and growth and the risks of extinction share that doubt" * (name == "R0")
-            text = (
-                f"About {middle:.0%} of {name} comes from ages with no data "
-                f"({_in_words(rates, unseen)}), where the fit only carries on the curves that it "
-                f"has seen{also}. It is too high if females do worse there. Get data at those "
-                "ages, or rely on the curves at the others."
-            )
-            label = f"{name} {'mostly' if middle > _MOST else 'partly'} extrapolated"
-            yield Caveat(text, label, touches, severe=middle > _MOST)
 
 
 def unseen_caveats(data: Data, curves: Iterable[str]) -> tuple[Caveat, ...]:
