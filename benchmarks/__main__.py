@@ -18,6 +18,7 @@ PARTS = (
     "population",
     "years",
     "reading",
+    "report",
     "pedigree",
 )
 

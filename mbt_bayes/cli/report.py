@@ -34,6 +34,7 @@ from mbt_bayes.errors import DataError
 @click.option(
     "--horizon", type=float, help="When extinction is judged.  [default: about five generations]"
 )
+@click.option("--jobs", type=int, default=-1, help="Number of workers.  [default: one a core]")
 @common.seed_option
 @common.out_option
 @common.quiet_option
@@ -41,6 +42,7 @@ def report(
     scenarios: str | None,
     risk: float,
     horizon: float | None,
+    jobs: int,
     seed: int | None,
     out: Path,
     quiet: bool,
@@ -69,17 +71,15 @@ def report(
         if not named and model["life_cycle"] == mbt.BirthFlow():
             model["life_cycle"] = "auto"
         source = load_data(options)
-    request = Request.checked(scenarios, risk, horizon, seed)
+    request = Request.checked(scenarios, risk, horizon, seed, jobs, not quiet)
     request = replace(request, command=_command(context, request.seed))
     warn_of_sons(source)
     with staged_folder(out) as folder:
         if saved:
             shutil.copyfile(first, folder / "fit.nc")
         else:
-            source = mbt.fit(source, seed=request.seed, progress=not quiet, **model)
+            source = mbt.fit(source, seed=request.seed, jobs=jobs, progress=not quiet, **model)
             source.save(folder / "fit.nc")
-        if not quiet:
-            click.echo("Working out the answers, and drawing the page.", err=True)
         content = compose(source, request)
         write_page(content, folder / "report.html")
     _print(content)

@@ -24,6 +24,7 @@ from mbt_bayes.reporting.phrases import (
     within,
 )
 from mbt_bayes.reporting.request import Request
+from mbt_bayes.results.census import WITHOUT_IMMIGRATION
 from mbt_bayes.results.posterior import Posterior
 from mbt_bayes.results.wording import is_apparent
 
@@ -60,7 +61,7 @@ def _decide(fit: Posterior, caveats: Sequence[Caveat], request: Request) -> Deci
             horizon=request.horizon,
             seed=request.seed,
             jobs=request.jobs,
-            progress=False,
+            progress=request.progress,
         )
     except DataError as error:  # the fit may have taken minutes, so the rest is still written
         failure = Caveat(str(error), "no projection could be made", {"projection"}, severe=True)
@@ -120,18 +121,32 @@ def _growth(plan: ReleasePlan, caveats: tuple[Caveat, ...]) -> Answer:
         f"The chance that it declines in the long run is {chance(declining)}.",
     ]
     if projection._has_years or projection._is_crowded:  # then growth is itself a projection
-        caveats = tuple(dict.fromkeys([*caveats, *on_decision(projection.caveats, ())]))
+        caveats = tuple(dict.fromkeys([*caveats, *on_decision(_faults(projection.caveats), ())]))
     if projection._is_crowded:
         verdict += ", when uncrowded"
         size = interval(summary.loc["equilibrium"], count)
         details.append(f"Crowding stops growth at {size} females.")
-    return Answer(GROWTH, verdict, tuple(details), caveats)
+    if _is_open(caveats):
+        verdict += f", {WITHOUT_IMMIGRATION}"
+        details.append("Animals that leave count as dead, and those that arrive do not count.")
+    return Answer(GROWTH, verdict, tuple(details), caveats, interval=tuple(rate))
+
+
+def _is_open(caveats: Sequence[Caveat]) -> bool:
+    """Whether animals may come and go, so that a decline need not be that of a release."""
+    return any(caveat.label == WITHOUT_IMMIGRATION for caveat in caveats)
+
+
+def _faults(caveats: Sequence[Caveat]) -> tuple[Caveat, ...]:
+    """Without the assumptions, which the page states below the answers."""
+    return tuple(caveat for caveat in caveats if caveat.kind != "assumption")
 
 
 def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
+    caveats = _faults(plan.projection.caveats)  # a tie between ages is said, but is no fault
     if plan.age is None:
         why = "Every age that was tried fares the same, so they cannot be ranked."
-        return Answer(AGE, "No age is best", (why,), plan.caveats)
+        return Answer(AGE, "No age is best", (why,), caveats)
     table = plan.by_age(LEVEL)
     others = table.drop(plan.age)
     if others.empty:
@@ -151,7 +166,7 @@ def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
     tied = len(plan.caveats) > len(plan.projection.caveats)
     if tied or (plan.seed is None and table.probability_best[plan.age] < 0.5):
         verdict += ", narrowly"
-    return Answer(AGE, verdict, tuple(details), plan.caveats)
+    return Answer(AGE, verdict, tuple(details), caveats)
 
 
 def _ages(ages: Sequence[float]) -> str:
@@ -161,11 +176,17 @@ def _ages(ages: Sequence[float]) -> str:
 
 
 def _number(plan: ReleasePlan) -> Answer:
-    caveats = plan.projection.caveats  # a tie between ages casts no doubt on the number
+    caveats, declining = _faults(plan.projection.caveats), plan.declining_probability
+    if _is_open(caveats) and (plan.founders is None or declining >= _SURE):
+        why = (
+            "These data cannot tell leaving from death, so they cannot show whether a release "
+            "would last. Find out how many of the missing are alive elsewhere."
+        )
+        return Answer(NUMBER, "Not known", (why,), caveats, withheld=True)
     if plan.founders is None:
         return Answer(NUMBER, "No number is enough", (plan.sentence(),), caveats)
     risk = interval(plan.projection.summary(LEVEL).loc["extinction"], chance)
-    when, declining = within(plan.horizon, plan.projection._unit), plan.declining_probability
+    when = within(plan.horizon, plan.projection._unit)
     if declining >= _SURE:
         details = [
             f"{females(plan.founders)} would hold the risk of dying out {when} to {risk}.",
@@ -179,7 +200,7 @@ def _number(plan: ReleasePlan) -> Answer:
     ]
     if declining > 1 - _PROBABLE and math.isfinite(plan.horizon):
         details.append("If the population does decline, more females only put off its loss.")
-    return Answer(NUMBER, females(plan.founders), tuple(details), caveats)
+    return Answer(NUMBER, females(plan.founders), tuple(details), caveats, advises=True)
 
 
 def survival(fit: Posterior, caveats: Sequence[Caveat]) -> Answer | None:

@@ -11,13 +11,18 @@ LEVEL = 0.95  # of every interval on the page
 
 @dataclass(frozen=True)
 class Answer:
-    """A question, its verdict in a few words, the figures behind that, and the doubts on it."""
+    """A question, its verdict in a few words, the figures behind that, and the doubts on it.
+
+    ``interval`` is the figure that it quotes, with its limits. One that ``advises`` is a release.
+    """
 
     question: str
     verdict: str
     details: tuple[str, ...] = ()
     caveats: tuple[Caveat, ...] = ()
     withheld: bool = False
+    interval: tuple[float, ...] | None = None
+    advises: bool = False
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from mbt_bayes.results.posterior import Posterior
 from mbt_bayes.results.wording import describe_setting, is_apparent, plain_names
 
 _MOST_ROWS = 25
-_QUICK_STARTS = 8
+_QUICK_STARTS, _QUICK_PHASES = 8, 6
 
 
 def data_blocks(data: Data) -> Iterator[Block]:
@@ -138,9 +138,11 @@ def model_blocks(
     if not fit.trees._breeds:
         yield Paragraph("The paper's model is not shown, because it needs counts of young.")
         return
+    rates = fit.data.to_rates()  # a table is quick to fit, however many the lives or their young
     try:
         paper = fit_map(
-            fit.data,
+            rates,
+            min(_QUICK_PHASES, len(rates)),
             known=fit._provenance.known,
             starts=_QUICK_STARTS,
             seed=seed,
@@ -152,8 +154,8 @@ def model_blocks(
         return
     name = f"paper's model, {paper.life_cycle.describe()}"
     caption = (
-        "The paper's model is a quick point fit (the posterior mode) to all the data together, so "
-        "it has no band, and no answer above uses it."
+        "The paper's model is a quick point fit (the posterior mode) to the observed rates by age, "
+        "so it has no band, and no answer above uses it."
     )
     plot = partial(plot_bands, {fit.life_cycle.describe(): fit, name: paper}, LEVEL)
     yield curves_figure(fit, caveats, caption, plot)

@@ -8,6 +8,7 @@ from mbt_bayes.birth_flow.cycle import BirthFlow
 from mbt_bayes.birth_flow.search.priors import Priors
 from mbt_bayes.birth_pulse.cycle import BirthPulse
 from mbt_bayes.core.caveats import labels
+from mbt_bayes.core.life_cycle import LifeCycle
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.decisions.release import ReleasePlan
@@ -53,12 +54,16 @@ def _fitted_with(fit: Posterior) -> str:
     return fit.versions.get("mbt_bayes", __version__)
 
 
-def _data(data: Data) -> str:
+def describe_data(data: Data, cycle: LifeCycle) -> str:
+    """The data, and how they enter the likelihood."""
     if not isinstance(data, LifeVectors):
-        return (
-            f"a table of rates in {len(data)} age classes, each rate taken as normal about the "
-            "model's value (a pseudo-likelihood)"
-        )
+        terms = "each rate taken as normal about the model's value (a pseudo-likelihood)"
+        if isinstance(cycle, BirthPulse):
+            terms = (
+                "with deaths taken as binomial and births as Poisson, among as many females as "
+                "would give each rate its precision"
+            )
+        return f"a table of rates in {len(data)} age classes, {terms}"
     if data.sightings is not None:
         return f"the sightings of {len(data):,} animals, conditional on the first sighting of each"
     late = ", conditional on survival to the age of entry" * bool(data.entry.any())
@@ -69,7 +74,8 @@ def _model(fit: Posterior) -> Iterator[str]:
     cycle, data = fit.life_cycle, fit.data
     yield (
         "We fitted a Markovian binary tree (Hautphenne, Massaro and Turner), a branching process "
-        f"with rates that depend on age, to {_data(data)}, using mbt_bayes {_fitted_with(fit)}."
+        f"with rates that depend on age, to {describe_data(data, cycle)}, using "
+        f"mbt_bayes {_fitted_with(fit)}."
     )
     if isinstance(cycle, BirthFlow):
         yield (

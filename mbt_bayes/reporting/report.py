@@ -3,15 +3,18 @@
 import os
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
+from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.tables import Data
+from mbt_bayes.decisions.release import ReleasePlan
 from mbt_bayes.errors import DataError, DataWarning
 from mbt_bayes.inference.bayes.fit import fit as fit_posterior
 from mbt_bayes.io.read import read_data
 from mbt_bayes.io.writing import staged_folder
 from mbt_bayes.reporting import evidence, trust
 from mbt_bayes.reporting.answers import decide, survival
-from mbt_bayes.reporting.content import Report, Section
+from mbt_bayes.reporting.content import Answer, Report, Section, Trust
 from mbt_bayes.reporting.doubts import (
     SONS_UNSTATED,
     all_caveats,
@@ -62,7 +65,7 @@ def report(
     jobs
         Number of workers; -1 for one a core.
     progress
-        Report the progress of a fit on standard error.
+        Report progress on standard error.
 
     Returns
     -------
@@ -74,7 +77,7 @@ def report(
         raise DataError(f"The report is one page, so path must name an .html file; got {target}.")
     if seed is None and isinstance(source, Posterior):
         seed = source.seed
-    request = Request.checked(scenarios, risk, horizon, seed, jobs)
+    request = Request.checked(scenarios, risk, horizon, seed, jobs, progress)
     warn_of_sons(source)
     if isinstance(source, Posterior):
         source._warned()
@@ -115,14 +118,34 @@ def warn_of_sons(source: Posterior | Data) -> None:
         warnings.warn(message, DataWarning, stacklevel=3)
 
 
+class FirstScreen(NamedTuple):
+    """The top of the page, and the caveats and the plan that stand behind it."""
+
+    answers: tuple[Answer, ...]
+    trust: Trust
+    limits: str
+    caveats: tuple[Caveat, ...]
+    plan: ReleasePlan | None
+
+
 @caveats_go_on_the_page()
-def compose(fit: Posterior, request: Request) -> Report:
-    """Decide all that the page says."""
-    caveats, seed, jobs = all_caveats(fit), request.seed, request.jobs
+def first_screen(fit: Posterior, request: Request) -> FirstScreen:
+    """The answers, and how far to trust them."""
+    request.say("Checking the fit against the data.")
+    caveats = all_caveats(fit)
+    request.say("Planning the release.")
     answers, plan, left_out = decide(fit, caveats, request)
     verdict = trust.trust(answers, caveats)
     if not any(answer.details for answer in answers) and (shown := survival(fit, caveats)):
         answers = (shown, *answers)
+    return FirstScreen(answers, verdict, trust.limits(fit, left_out), caveats, plan)
+
+
+@caveats_go_on_the_page()
+def compose(fit: Posterior, request: Request) -> Report:
+    """Decide all that the page says."""
+    answers, verdict, limits, caveats, plan = first_screen(fit, request)
+    seed, jobs = request.seed, request.jobs
     sections = {
         ("data", "How the data were understood"): evidence.data_blocks(fit.data),
         ("curves", "The fit against the data"): evidence.curve_blocks(fit, caveats),
@@ -133,13 +156,17 @@ def compose(fit: Posterior, request: Request) -> Report:
         ("scenarios", "Scenarios"): scenario_blocks(fit, request.scenarios, caveats, seed, jobs),
         ("methods", "Methods"): method_blocks(fit, plan, request),
     }
-    filled = [Section(*names, tuple(blocks)) for names, blocks in sections.items()]
+    filled = []
+    for (anchor, title), blocks in sections.items():
+        request.say(f"Writing: {title}.")
+        filled.append(Section(anchor, title, tuple(blocks)))
+    request.say("Drawing the page.")
     return Report(
         title=fit.data.label or "Demographic report",
         subtitle=trust.subtitle(fit),
         trust=verdict,
         answers=answers,
-        limits=trust.limits(fit, left_out),
+        limits=limits,
         caveats=tuple(dict.fromkeys([*caveats, *(c for a in answers for c in a.caveats)])),
         sections=tuple(section for section in filled if section.blocks),
     )

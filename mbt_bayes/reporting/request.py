@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -27,6 +28,7 @@ class Request:
     horizon: float | None
     seed: int
     jobs: int
+    progress: bool = False
     command: str = ""
 
     @classmethod
@@ -37,6 +39,7 @@ class Request:
         horizon: float | None = None,
         seed: int | None = None,
         jobs: int = -1,
+        progress: bool = False,
     ) -> Request:
         """The request, or a refusal that names the argument."""
         if isinstance(scenarios, str | os.PathLike):
@@ -57,4 +60,10 @@ class Request:
             horizon if horizon == math.inf else Scenario(horizon=horizon).horizon,
             resolve_seed(seed),
             checked_jobs(jobs),
+            progress,
         )
+
+    def say(self, step: str) -> None:
+        """Report progress on standard error."""
+        if self.progress:
+            print(step, file=sys.stderr, flush=True)

@@ -8,13 +8,14 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.core.caveats import Caveat
-from mbt_bayes.reporting import evidence, phrases, trust
+from mbt_bayes.reporting import evidence, methods, phrases, trust
 from mbt_bayes.reporting.answers import decide, survival
 from mbt_bayes.reporting.content import Doubts, Figure, Paragraph, Table
 from mbt_bayes.reporting.doubts import NO_COUNTS, all_caveats, may_count_sons, with_half_sons
 from mbt_bayes.reporting.methods import method_blocks
 from mbt_bayes.reporting.request import Request
 from mbt_bayes.reporting.scenarios import describe, scenario_blocks
+from mbt_bayes.results.census import WITHOUT_IMMIGRATION
 
 pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.errors.DataWarning")
 REQUEST = Request.checked(seed=1, horizon=20)
@@ -60,6 +61,24 @@ def test_no_number_is_recommended_for_a_population_that_surely_declines():
     for_ever = Request.checked(seed=1, horizon=np.inf)
     _, age, number = answers_of(known_rates(0.2, 0.3), request=for_ever).answers
     assert (age.verdict, number.verdict) == ("No age is best", "No number is enough")
+
+
+def test_a_decline_that_leavers_may_explain_does_not_condemn_a_release():
+    leavers = Caveat("Numbers held steady.", WITHOUT_IMMIGRATION, {"growth_rate", "projection"})
+    growth, _, number = answers_of(known_rates(0.2, 0.3), [leavers]).answers
+    assert growth.verdict == "Declining, without immigration"
+    assert number.withheld and "cannot tell leaving from death" in number.details[0]
+
+
+def test_a_tie_between_ages_leaves_the_page_green():
+    answers = answers_of(known_rates(0.5, 0.3)).answers  # nobody ages, so all ages are alike
+    assert answers[1].verdict.endswith("narrowly") and trust.trust(answers, ()).grade == "sound"
+
+
+def test_the_methods_name_the_likelihood_of_a_table():
+    table = mbt.example("marmot")
+    assert "binomial" in methods.describe_data(table, mbt.BirthPulse())
+    assert "taken as normal" in methods.describe_data(table, mbt.BirthFlow(2))
 
 
 def test_a_caveat_stands_beside_the_answers_that_it_touches_and_no_others():

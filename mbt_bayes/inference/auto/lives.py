@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mbt_bayes.results.posterior import Posterior
 
 _HIGH_PARETO_K = 0.7
+_LARGE_LITTER = 25  # with which each further phase doubles a search that is already slow
 _RECENT = 3  # phases, whose largest gain is granted to each phase that has not been tried
 
 
@@ -50,8 +51,10 @@ def screen_flow(
 
     A posterior's leave-one-out score is at most its mean log-likelihood, and so at most the
     greatest. Phases are added as a fit would add them, until birth flow could win, or until it
-    could not even if all the remaining phases gained as much as the best of the last few.
+    could not even if all the remaining phases gained as much as the best of the last few. With
+    large litters only a few phases are tried, unless birth flow would take a tie.
     """
+    slow = lives.codes.max() >= _LARGE_LITTER and (preference is None or preference.name != FLOW)
     totals = []
     for phases, best in enumerate(quick_fits(lives, seed, jobs), 1):
         lead = Lead.of(MBT._from_theta(best.theta, 1.0).log_likelihood(lives) - rival)
@@ -60,6 +63,6 @@ def screen_flow(
         totals.append(lead.difference)
         if phases > _RECENT:
             hope = (MOST_FOR_LIVES - phases) * np.diff(totals)[-_RECENT:].max()
-            if winner(Lead(lead.difference + hope, lead.se), preference) != FLOW:
+            if slow or winner(Lead(lead.difference + hope, lead.se), preference) != FLOW:
                 break
     return Screened(phases, lead, could_win=False)
