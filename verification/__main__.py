@@ -29,6 +29,7 @@ PARTS = (
     "choosing",
     "flags",
     "release",
+    "verdicts",
 )
 OUTCOMES = {True: "passed", False: "FAILED", None: "skipped, wholly or in part"}
 
