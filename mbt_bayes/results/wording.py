@@ -35,6 +35,8 @@ def in_plain_words(summary: pd.DataFrame, data: Data) -> pd.DataFrame:
 def describe_setting(setting: Mapping[str, Any]) -> str:
     """Values of covariates, as in "site = north; mass = 2.5"."""
     return "; ".join(
-        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+        f"{name} = {value:{'.4g' if value % 1 else '.0f'}}"
+        if isinstance(value, float)
+        else f"{name} = {value}"
         for name, value in setting.items()
     )

@@ -1,6 +1,8 @@
 """Formulas mean what they mean in R, and are never run as code."""
 
 import json
+from dataclasses import asdict
+from pathlib import Path
 
 import h5netcdf
 import numpy as np
@@ -86,6 +88,17 @@ def test_curves_and_interactions_span_what_they_should_and_no_more(formula, span
         ("s(age):s(mass)", "multiplied"),
         ("bs(age, 3)", "cannot use"),
         ("log(age, mass)", "argument"),
+        ("I(c(1,2))", "list of values"),
+        ("I(age == c(1, 2))", "%in%"),
+        ("I(1:3)", "list of values"),
+        ("I(age = 2)", "wrong arguments"),
+        ("I()", "wrong arguments"),
+        ("age[1]", "cannot be read"),
+        ("I(max(age, 2))", "pmax"),
+        ("cut(age, 3)", "breaks"),
+        ("mass + age > 2", "inside I"),
+        ("age %in% c(1, 2)", r"write I\(age %in% c"),
+        ("relevel(site, ref=south)", "in quotes"),
     ],
 )
 def test_a_formula_that_cannot_be_meant_is_refused_before_any_data(formula, message):
@@ -156,3 +169,91 @@ def test_an_effect_of_each_year_is_known_however_it_is_spelled():
         assert mbt.BirthPulse(mortality=formula).has_year_effects
     for formula in ("year", "C(year > 2000)", "C(yearling)"):
         assert not mbt.BirthPulse(mortality=formula).has_year_effects
+
+
+FROM_R = json.loads(Path(__file__).with_name("model_matrix.json").read_text())
+
+
+@pytest.mark.parametrize("formula", FROM_R["columns"])
+def test_the_design_matrix_is_that_of_rs_model_matrix(formula):
+    rows = pd.DataFrame(FROM_R["rows"])
+    matrix = Predictor.learned(formula, rows, np.ones(len(rows))).matrix(rows)
+    np.testing.assert_allclose(matrix.T, FROM_R["columns"][formula], rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "name", "column"),
+    [
+        ("I(age**2)", "I(age ** 2)", AGE**2),
+        ("I(age^2)", "I(age ^ 2)", AGE**2),
+        ("{age//2}", "age // 2", AGE // 2),
+        ("C(1<age<4)", "C(1 < age < 4)[True]", AGE.isin([2, 3])),
+        ("C((age>1)&~(age>3))", "C((age > 1) & ~(age > 3))[True]", AGE.isin([2, 3])),
+        ("C(age>1 and not age>3)", "C(age > 1 and (not age > 3))[True]", AGE.isin([2, 3])),
+        ("C(age not in (0,1))", "C(age not in (0, 1))[True]", AGE > 1),
+        ("C(age.isin([2,3]))", "C(age.isin([2, 3]))[True]", AGE.isin([2, 3])),
+        ("I((age+1).clip(2,4))", "I((age + 1).clip(2, 4))", (AGE + 1).clip(2, 4)),
+        ('I(site=="west")', "I(site == 'west')[True]", WEST),
+        ("as.factor(year)", "factor(year)[2002]", ROWS["year"] == 2002),
+        ("C(year+998000)", "C(year + 998000)[1000002]", ROWS["year"] == 2002),
+        ("I((age-3)^2)", "I((age-3)^2)", (AGE - 3) ** 2),
+    ],
+)
+def test_pythons_spellings_are_read_and_columns_are_named_for_what_they_are(formula, name, column):
+    predictor = Predictor.learned(formula, ROWS, ONE)
+    assert [column.name for column in predictor.columns] == ["Intercept", name]
+    np.testing.assert_allclose(predictor.matrix(ROWS)[:, 1], column)
+
+
+def test_a_smooth_by_a_factor_is_a_curve_for_each_level_and_by_a_number_its_slope():
+    for formula, spanned, rank in [
+        ("s(age, by=site)", (AGE - 2) ** 2 * WEST + AGE * NORTH + SOUTH, 18),
+        ("s(age, by=body.mass)", (1 + AGE**2) * MASS, 7),
+    ]:
+        matrix = design(formula)
+        np.testing.assert_allclose(matrix @ np.linalg.lstsq(matrix, spanned)[0], spanned, atol=1e-7)
+        assert np.linalg.matrix_rank(matrix) == rank
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("cut(age, c(0, 2, 9))", "where age is 0.*include.lowest"),
+        ("factor(site, levels=c('north', 'west'))", "leave out south"),
+        ("relevel(factor(year), 2002)", "in quotes: '2001', '2002'"),
+        ("I(site + 1)", "sums on text"),
+        ("age + I(2)", r"I\(2\) is a constant"),
+    ],
+)
+def test_a_term_that_does_not_suit_the_data_is_refused(formula, message):
+    with pytest.raises(mbt.DataError, match=message):
+        design(formula)
+
+
+def test_a_term_that_is_constant_in_the_data_is_refused_by_name():
+    predictor = Predictor.learned("site + I(age > 9)", ROWS, ONE)
+    with pytest.raises(mbt.DataError, match=r"I\(age > 9\) is constant: it is False"):
+        predictor.refuse_constant_terms("mortality", ROWS)
+
+
+@pytest.mark.parametrize(
+    ("formula", "label", "levels", "column", "misread"),
+    [
+        ("I((age-3)^2)", "I(age - 3 ^ 2)", [], AGE - 9, True),
+        ("I(age>=1 & age<3)", "I(age >= 1 & age < 3)", [True], None, True),
+        ("I((age>1)+(age>3))", "I((age > 1) + (age > 3))", [False, True], AGE > 1, True),
+        ("I((age>1)*(age<4))", "I((age > 1) * (age < 4))", [False, True], AGE.isin([2, 3]), False),
+        ("I(age^2)", "I(age ^ 2)", [], AGE**2, False),
+    ],
+)
+def test_an_older_saved_fit_keeps_its_columns_and_names_what_it_misread(
+    formula, label, levels, column, misread
+):
+    form = "levels" if levels else "powers"
+    coding = {"form": form, "levels": levels, "usual": [0.5] * max(len(levels), 1)}
+    record = {"formula": formula, "codings": {label: coding}, "typical": {}, "oldest": 5.0}
+    saved_again = json.loads(json.dumps(asdict(Predictor.from_record(record))))
+    predictor = Predictor.from_record(saved_again)
+    np.testing.assert_allclose(predictor.matrix(ROWS).T, [ONE] if column is None else [ONE, column])
+    assert bool(predictor.misread_terms) == misread
+    assert not Predictor.learned(formula, ROWS, ONE).misread_terms

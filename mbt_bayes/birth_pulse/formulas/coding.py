@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import BSpline
 
 from mbt_bayes.backend.arrays import Array
+from mbt_bayes.birth_pulse.formulas.expressions import level_name
 from mbt_bayes.birth_pulse.formulas.parsing import Factor
 from mbt_bayes.errors import DataError
 
@@ -49,7 +49,7 @@ class Coding:
     ) -> Coding:
         """From the factor's value in each row of the data, and the animals in that row."""
         if factor.form == "levels" or (factor.form == "plain" and values.dtype.kind != "f"):
-            coding = cls("levels", tuple(np.unique(values).tolist()))
+            coding = cls("levels", _ordered(factor, np.unique(values).tolist()))
             if len(coding.levels) > _MOST_LEVELS:
                 raise DataError(
                     f"{factor.label} has {len(coding.levels):,} levels, and the limit is "
@@ -64,7 +64,7 @@ class Coding:
             spread = float(np.average((values - mean) ** 2, weights=weights)) ** 0.5
             coding = cls("powers", origin=mean, unit=spread or 1.0, size=factor.degree)
         else:
-            coding = cls("powers")
+            coding = cls("powers", size=factor.degree)
         usual = np.average(coding._known(values), axis=0, weights=weights)
         return replace(coding, usual=tuple(usual.tolist()))
 
@@ -78,8 +78,7 @@ class Coding:
     def described(self, label: str) -> list[tuple[str, str]]:
         """The name and the kind of each column."""
         if self.form == "levels":
-            names = (f"{level:g}" if isinstance(level, float) else level for level in self.levels)
-            return [(f"{label}[{name}]", CONTRAST) for name in names]
+            return [(f"{label}[{level_name(level)}]", CONTRAST) for level in self.levels]
         if self.form == "powers":
             powers = range(1, self.size + 1)
             return [(label if self.size == 1 else f"{label}[{k}]", FIXED) for k in powers]
@@ -93,7 +92,7 @@ class Coding:
 
     def _known(self, values: np.ndarray) -> Array:
         if self.form == "levels":
-            return np.eye(len(self.levels))[pd.Index(self.levels).get_indexer(values)]
+            return (values[:, None] == np.array(self.levels)).astype(float)
         x = (values - self.origin) / self.unit
         if self.form == "powers":
             return x[:, None] ** np.arange(1, self.size + 1)
@@ -102,6 +101,24 @@ class Coding:
             return curve
         below = (values < self.apart)[:, None]
         return np.hstack([below, np.where(below, 0.0, curve)])
+
+
+def _ordered(factor: Factor, found: list[Any]) -> tuple[Any, ...]:
+    """The levels that the data hold, with the baseline first."""
+    by_name = {level_name(level): level for level in found}
+    names = list(dict.fromkeys(factor.levels or by_name))
+    if unlisted := [name for name in by_name if name not in names]:
+        raise DataError(f"The levels of {factor.label} leave out {', '.join(unlisted[:10])}.")
+    for reference in factor.references:
+        if reference in range(1, len(names) + 1):
+            reference = names[int(reference) - 1]
+        elif isinstance(found[0], bool):
+            reference = str(reference).capitalize()
+        if reference not in by_name:
+            shown = ", ".join(map(repr, list(by_name)[:10]))
+            raise DataError(f"The ref of {factor.label} must be a level, in quotes: {shown}.")
+        names.insert(0, names.pop(names.index(reference)))
+    return tuple(sorted(found, key=lambda level: names.index(level_name(level))))
 
 
 def _spline(values: Array, weights: Array, apart: float | None) -> Coding:
