@@ -98,7 +98,7 @@ def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
 
 
 def _write_groups(posterior: Any, by: str, values: list[Any], level: float, folder: Path) -> None:
-    from mbt_bayes.results.wording import describe_setting
+    from mbt_bayes.results.wording import describe_covariates
 
     tables = [posterior.at(**{by: value}).bands(level=level) for value in values]
     _write_bands(tables, level, folder / "groups.csv")
@@ -106,7 +106,7 @@ def _write_groups(posterior: Any, by: str, values: list[Any], level: float, fold
     first, *others = ({by: value} for value in values)
     contrasts = [
         posterior.contrast(group, first, level=level).assign(
-            contrast=f"{describe_setting(group)} less {describe_setting(first)}"
+            contrast=f"{describe_covariates(group)} less {describe_covariates(first)}"
         )
         for group in others
     ]
@@ -127,19 +127,19 @@ def _write_bands(tables: list[Any], level: float, path: Path) -> None:
 
 def _with_setting(table: Any) -> Any:
     """The table with a column that gives the values of its covariates, if it has any."""
-    from mbt_bayes.results.wording import describe_setting
+    from mbt_bayes.results.wording import describe_covariates
 
     setting = table.attrs["setting"]
-    return table.assign(setting=describe_setting(setting)) if setting else table
+    return table.assign(setting=describe_covariates(setting)) if setting else table
 
 
 def _print(posterior: Any, summary: Any, level: float) -> None:
-    from mbt_bayes.results.wording import describe_setting, in_plain_words
+    from mbt_bayes.results.wording import describe_covariates, in_plain_words
 
     data, setting = posterior.data, summary.attrs["setting"]
     common.say(data._headline(), *data.notes, *posterior.notes)
     common.say(f"Posterior with {posterior.life_cycle.describe()} and seed {posterior.seed}.")
-    whose = f", for {describe_setting(setting)}" if setting else ""
+    whose = f", for {describe_covariates(setting)}" if setting else ""
     common.say(f"Medians and {100 * level:g}% intervals{whose}:", "")
     common.echo_table(in_plain_words(summary, data), na_rep="")
     common.say("", *_remarks(posterior, summary, level))

@@ -93,7 +93,7 @@ class Caveat(str):
 
 
 def on_decision(caveats: Iterable[Caveat], founder_ages: Iterable[float]) -> tuple[Caveat, ...]:
-    """Those that bear on a projection, or on a choice, that starts from females of these ages."""
+    """The caveats that bear on a projection that starts from females of these ages."""
     ages = list(founder_ages)
     return tuple(c for c in caveats if "projection" in c.touches or c.covers(ages))
 
@@ -101,7 +101,7 @@ def on_decision(caveats: Iterable[Caveat], founder_ages: Iterable[float]) -> tup
 def on_rows(
     caveats: Iterable[Caveat], answers: Iterable[str], ages: Iterable[float] | None = None
 ) -> list[tuple[Caveat, ...]]:
-    """Those that bear on each row of a table of curves by age, or of a summary."""
+    """The caveats that bear on each row of a table of curves by age, or of a summary."""
     caveats, answers = tuple(caveats), list(answers)
     rows = zip(answers, [0.0] * len(answers) if ages is None else ages, strict=True)
     return [tuple(c for c in caveats if c.bears_on(answer, age)) for answer, age in rows]
@@ -110,14 +110,14 @@ def on_rows(
 def on_table(
     caveats: Iterable[Caveat], answers: Iterable[str], ages: Iterable[float] | None = None
 ) -> tuple[Caveat, ...]:
-    """Those that bear on any row of such a table."""
+    """The caveats that bear on any row of such a table."""
     caveats = tuple(caveats)
     found = {caveat for row in on_rows(caveats, answers, ages) for caveat in row}
     return tuple(caveat for caveat in caveats if caveat in found)
 
 
 def labels(caveats: Iterable[Caveat]) -> str:
-    """Their labels on one line."""
+    """The caveats' labels on one line."""
     return "; ".join(dict.fromkeys(caveat.label for caveat in caveats))
 
 

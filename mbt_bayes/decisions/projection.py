@@ -25,7 +25,7 @@ from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.decisions.source import Case, Source
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
-from mbt_bayes.results.wording import describe_setting
+from mbt_bayes.results.wording import describe_covariates
 
 YEAR = {"years": 1, "months": 12, "weeks": 52, "days": 365}
 _MOST_TIMES = 200
@@ -190,7 +190,7 @@ class Projection:
         how = "" if self.seed is None else f" (simulated, error {self.monte_carlo_error:.2g})"
         caveat = f"; {labels(self.caveats)}" if self.caveats else ""
         risk = f"chance of extinction {when} {self.extinction_probability:.4g}"
-        setting = f"; for {describe_setting(self._setting)}" if self._setting else ""
+        setting = f"; for {describe_covariates(self._setting)}" if self._setting else ""
         return f"<Projection: {risk}{how}{setting}{caveat}>"
 
 

@@ -63,7 +63,7 @@ class Source:
     @property
     def failure(self) -> str:
         """How the fitting itself failed, in a few words; empty if it did not."""
-        return "" if self.fit is None else labels(self.fit._failures())
+        return "" if self.fit is None else labels(self.fit.fitting_failures())
 
     @cached_property
     def generation_time(self) -> float:
@@ -135,7 +135,7 @@ class Case:
         found: list[Caveat] = []
         if (fit := self.source.fit) is not None:
             ages = [*(arrival.age for arrival in self.scenario.arrivals), *more_ages]
-            found += fit._decision_caveats(ages, self.scenario.covariates)
+            found += fit.decision_caveats(ages, self.scenario.covariates)
             if len(self.trees) == 1:
                 found.append(_ONE_TREE)
         if self.scenario.years is not None and self.trees._dynamics(Scenario()).has_years:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.decisions.projection import Projection
-from mbt_bayes.results.wording import describe_setting
+from mbt_bayes.results.wording import describe_covariates
 
 
 def _figure(row: pd.Series, form: str) -> str:
@@ -18,7 +18,7 @@ def particulars(projection: Projection, level: float) -> list[str]:
     """A sentence on each of covariates, years and crowding, if the projection has them."""
     rows, lines = projection.summary(level).T, []
     if projection._setting:
-        lines.append(f"For {describe_setting(projection._setting)}.")
+        lines.append(f"For {describe_covariates(projection._setting)}.")
     if projection._has_years:
         uncrowded = ", when uncrowded" * projection._is_crowded
         lines.append(

@@ -11,8 +11,8 @@ from mbt_bayes.core.caveats import Caveat, on_decision, on_table
 from mbt_bayes.decisions.release import ReleasePlan, plan_release
 from mbt_bayes.decisions.wording import left_out
 from mbt_bayes.errors import DataError
+from mbt_bayes.reporting.caveats import SONS_UNSTATED, with_half_sons
 from mbt_bayes.reporting.content import LEVEL, Answer
-from mbt_bayes.reporting.doubts import SONS_UNSTATED, with_half_sons
 from mbt_bayes.reporting.phrases import (
     chance,
     change,

@@ -59,11 +59,11 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Doubts:
+class CaveatList:
     """The caveats on what stands next to them."""
 
     caveats: Sequence[Caveat]
-    kind: ClassVar[str] = "doubts"
+    kind: ClassVar[str] = "caveats"
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Figure:
     kind: ClassVar[str] = "figure"
 
 
-Block = Paragraph | Heading | Code | Bullets | Doubts | Table | Figure
+Block = Paragraph | Heading | Code | Bullets | CaveatList | Table | Figure
 
 
 @dataclass(frozen=True)

@@ -167,7 +167,7 @@ def _python(fit: Posterior, request: Request) -> str:
             arguments.append(f"known=[{', '.join(f'mbt.{fact!r}' for fact in record.known)}]")
         settings = {"seed": fit.seed} | record.settings
         arguments.append(", ".join(f"{name}={value!r}" for name, value in settings.items()))
-        chosen = f".at(**{dict(fit._asked)!r})" if fit._asked else ""
+        chosen = f".at(**{dict(fit.fixed_covariates)!r})" if fit.fixed_covariates else ""
         lines += ["fit = mbt.fit(", *(f"    {argument}," for argument in arguments), f"){chosen}"]
     given = ", scenarios" if request.scenarios else ""
     horizon = 'float("inf")' if request.horizon == math.inf else request.horizon

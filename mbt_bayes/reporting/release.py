@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mbt_bayes.decisions.release import ReleasePlan
-from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
+from mbt_bayes.reporting.content import LEVEL, Block, CaveatList, Figure, Heading, Paragraph, Table
 from mbt_bayes.reporting.phrases import chance, females, interval, within
 from mbt_bayes.reporting.scenarios import describe, projection_blocks
 
@@ -26,7 +26,7 @@ def release_blocks(plan: ReleasePlan | None) -> Iterator[Block]:
     caption = f"The dotted line is the target, a risk of {100 * plan.risk:g}%."
     yield Figure(caption, panels, lambda axes: plan.plot(LEVEL, axes=axes))
     yield _by_age(table, unit)
-    yield Doubts([caveat for caveat in table.attrs["caveats"] if caveat not in plan.caveats])
+    yield CaveatList([caveat for caveat in table.attrs["caveats"] if caveat not in plan.caveats])
     yield Heading("What follows such a release")
     yield Paragraph(describe(plan.projection.scenario, unit))
     yield from projection_blocks(plan.projection)

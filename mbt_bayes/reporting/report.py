@@ -12,15 +12,15 @@ from mbt_bayes.errors import DataError, DataWarning
 from mbt_bayes.inference.bayes.fit import fit as fit_posterior
 from mbt_bayes.io.read import read_data
 from mbt_bayes.io.writing import staged_folder
-from mbt_bayes.reporting import evidence, trust
+from mbt_bayes.reporting import fit_sections, trust
 from mbt_bayes.reporting.answers import decide, survival
-from mbt_bayes.reporting.content import Answer, Report, Section, Trust
-from mbt_bayes.reporting.doubts import (
+from mbt_bayes.reporting.caveats import (
     SONS_UNSTATED,
     all_caveats,
     caveats_go_on_the_page,
     may_count_sons,
 )
+from mbt_bayes.reporting.content import Answer, Report, Section, Trust
 from mbt_bayes.reporting.methods import method_blocks
 from mbt_bayes.reporting.page import render
 from mbt_bayes.reporting.release import release_blocks
@@ -147,11 +147,13 @@ def compose(fit: Posterior, request: Request) -> Report:
     answers, verdict, limits, caveats, plan = first_screen(fit, request)
     seed, jobs = request.seed, request.jobs
     sections = {
-        ("data", "How the data were understood"): evidence.data_blocks(fit.data),
-        ("curves", "The fit against the data"): evidence.curve_blocks(fit, caveats),
-        ("model", "The model, and the paper's"): evidence.model_blocks(fit, caveats, seed, jobs),
+        ("data", "How the data were understood"): fit_sections.data_blocks(fit.data),
+        ("curves", "The fit against the data"): fit_sections.curve_blocks(fit, caveats),
+        ("model", "The model, and the paper's"): fit_sections.model_blocks(
+            fit, caveats, seed, jobs
+        ),
         ("variation", "Years and groups"): variation_blocks(fit, caveats),
-        ("checks", "Checks"): evidence.check_blocks(fit),
+        ("checks", "Checks"): fit_sections.check_blocks(fit),
         ("release", "The release in detail"): release_blocks(plan),
         ("scenarios", "Scenarios"): scenario_blocks(fit, request.scenarios, caveats, seed, jobs),
         ("methods", "Methods"): method_blocks(fit, plan, request),

@@ -9,10 +9,10 @@ from mbt_bayes.core.scenario import Change, Scenario
 from mbt_bayes.decisions.comparison import compare_scenarios
 from mbt_bayes.decisions.projection import Projection
 from mbt_bayes.errors import DataError, DataWarning
-from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
+from mbt_bayes.reporting.content import LEVEL, Block, CaveatList, Figure, Heading, Paragraph, Table
 from mbt_bayes.reporting.phrases import chance, count, duration, females, interval, listed
 from mbt_bayes.results.posterior import Posterior
-from mbt_bayes.results.wording import describe_setting
+from mbt_bayes.results.wording import describe_covariates
 
 
 def scenario_blocks(
@@ -28,7 +28,7 @@ def scenario_blocks(
     unit, names = fit.data.time_unit, listed(f"\u201c{name}\u201d" for name in scenarios)
     if severe := [caveat for caveat in on_decision(caveats, ()) if caveat.severe]:
         yield Paragraph(f"The risks under {names} are withheld.")
-        yield Doubts(severe)
+        yield CaveatList(severe)
         return
     try:
         comparison = compare_scenarios(fit, scenarios, seed=seed, jobs=jobs, progress=False)
@@ -48,7 +48,7 @@ def scenario_blocks(
         "The risk of extinction. Its interval is what better knowledge of the rates could show."
     )
     yield Table(caption, header[:shown], [row[:shown] for row in rows])
-    yield Doubts(comparison._ranking_caveats)
+    yield CaveatList(comparison._ranking_caveats)
     for name, projection in comparison.projections.items():
         yield Heading(str(name))
         yield Paragraph(describe(projection.scenario, unit))
@@ -57,7 +57,7 @@ def scenario_blocks(
 
 def projection_blocks(projection: Projection) -> Iterator[Block]:
     """One projection's caveats, its size at the horizon, and its fan."""
-    yield Doubts(projection.caveats)
+    yield CaveatList(projection.caveats)
     if (horizon := projection.scenario.horizon) is None:
         return
     summary = projection.summary(LEVEL)
@@ -97,11 +97,11 @@ def describe(scenario: Scenario, unit: str) -> str:
     if scenario.threshold:
         parts.append(f"A fall to {females(scenario.threshold)} counts as extinction")
     if scenario.covariates:
-        parts.append(f"The rates are for {describe_setting(scenario.covariates)}")
+        parts.append(f"The rates are for {describe_covariates(scenario.covariates)}")
     if scenario.years is not None:
         given = vars(scenario.years).items()
         spreads = {name.replace("_", " "): sd for name, sd in given if sd is not None}
-        parts.append(f"Years vary, with standard deviations for {describe_setting(spreads)}")
+        parts.append(f"Years vary, with standard deviations for {describe_covariates(spreads)}")
     return ". ".join(parts) + "."
 
 

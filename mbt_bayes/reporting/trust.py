@@ -9,7 +9,7 @@ from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.reporting.content import LEVEL, Answer, Trust
 from mbt_bayes.reporting.phrases import females
 from mbt_bayes.results.posterior import Posterior
-from mbt_bayes.results.wording import describe_setting, is_apparent
+from mbt_bayes.results.wording import describe_covariates, is_apparent
 
 
 def subtitle(fit: Posterior) -> str:
@@ -22,9 +22,9 @@ def subtitle(fit: Posterior) -> str:
     else:
         source = f"the records of {females(len(data))}"
     # The answers run through all years and all numbers, unless one was asked for.
-    varied = {"year", getattr(fit.life_cycle, "density", None)} - set(fit._asked)
-    setting = {name: value for name, value in fit.trees._setting.items() if name not in varied}
-    whose = f", for {describe_setting(setting)}" if setting else ""
+    varied = {"year", getattr(fit.life_cycle, "density", None)} - set(fit.fixed_covariates)
+    covariates = {name: value for name, value in fit.trees._setting.items() if name not in varied}
+    whose = f", for {describe_covariates(covariates)}" if covariates else ""
     return f"From {source}{whose}. Brackets hold {LEVEL:.0%} intervals."
 
 

@@ -5,26 +5,26 @@ from functools import partial
 
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.plots.years import draw_yearly_rates
-from mbt_bayes.reporting.content import LEVEL, Block, Doubts, Figure, Heading, Paragraph, Table
-from mbt_bayes.reporting.evidence import curves_figure, summary_cells
+from mbt_bayes.reporting.content import LEVEL, Block, CaveatList, Figure, Heading, Paragraph, Table
+from mbt_bayes.reporting.fit_sections import curves_figure, summary_cells
 from mbt_bayes.reporting.phrases import interval, unless_withheld
 from mbt_bayes.results.groups import groups_by
 from mbt_bayes.results.posterior import Posterior
-from mbt_bayes.results.wording import describe_setting
+from mbt_bayes.results.wording import describe_covariates
 from mbt_bayes.results.years import yearly_rates
 
 
 def variation_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
     """Nothing, if the rates depend on age alone."""
-    if not (setting := fit.trees._setting):
+    if not (covariates := fit.trees._setting):
         return
     yield Paragraph(
         "The rates depend on more than age. The curves and the whole-life figures above are for "
-        f"{describe_setting(setting)}."
+        f"{describe_covariates(covariates)}."
     )
-    if "year" in setting:
+    if "year" in covariates:
         yield from _years(fit)
-    for name in setting:
+    for name in covariates:
         if name not in ("year", getattr(fit.life_cycle, "density", None)):
             yield from _groups(fit, name, caveats)
     unconverged = [caveat for caveat in caveats if caveat.kind == "convergence"]
@@ -37,7 +37,7 @@ def variation_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Bloc
             for term, row in fit.coefficients(LEVEL).iterrows()
         ],
     )
-    yield Doubts([caveat for caveat in caveats if caveat.label == "terms confounded"])
+    yield CaveatList([caveat for caveat in caveats if caveat.label == "terms confounded"])
 
 
 def _years(fit: Posterior) -> Iterator[Block]:
@@ -58,6 +58,6 @@ def _groups(fit: Posterior, name: str, caveats: Sequence[Caveat]) -> Iterator[Bl
     rows = []
     for value in groups_by(fit.data, name):
         r0, growth, life, *_ = summary_cells(fit.at(**{name: value}), caveats)
-        rows.append([describe_setting({name: value}), r0, growth, life])
+        rows.append([describe_covariates({name: value}), r0, growth, life])
     header = ["Group", "R0", "Growth rate r", f"Life expectancy, {fit.data.time_unit}"]
     yield Table(f"A whole life in each group, with {LEVEL:.0%} intervals.", header, rows)

@@ -14,8 +14,8 @@ from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.results.extrapolation import FEW
 from mbt_bayes.results.trend import FEWEST_YEARS, changes_with, is_crowded, log_linear_trend
-from mbt_bayes.results.unseen import FEW
 from mbt_bayes.results.wording import is_apparent
 
 WITHOUT_IMMIGRATION = "without immigration"

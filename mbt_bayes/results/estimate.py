@@ -1,4 +1,4 @@
-"""What every fit gives: each band is a quantile, across a set of trees, of a function of one."""
+"""What every fit gives. A band is a quantile of some output, across posterior draws."""
 
 from __future__ import annotations
 
@@ -33,14 +33,14 @@ from mbt_bayes.results.census import census_caveats
 from mbt_bayes.results.groups import contrasted, groups_by
 from mbt_bayes.results.life_table import table_totals
 from mbt_bayes.results.support import (
+    covariate_caveats,
     data_caveats,
     founder_caveats,
-    setting_caveats,
     steady_caveats,
     unseen_caveats,
 )
 from mbt_bayes.results.trend import trend_caveats
-from mbt_bayes.results.wording import describe_setting, plain_names
+from mbt_bayes.results.wording import describe_covariates, plain_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,13 +55,15 @@ class Estimate:
         A batch with one axis.
     life_cycle
         The life cycle that was fitted, with the choices that were made from the data.
+    fixed_covariates
+        The values that :meth:`at` was given; empty for the whole fit.
     """
 
     data: Data
     trees: Trees
     life_cycle: LifeCycle = field(kw_only=True)
     _whole: Any = field(default=None, kw_only=True)  # the fit from which ``at`` made this one
-    _asked: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # what ``at`` was given
+    fixed_covariates: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
     _METHOD: ClassVar[str] = "estimate"
 
@@ -77,14 +79,14 @@ class Estimate:
         Each is a sentence that says what is wrong, which answers it touches, and what to do.
         """
         if self._whole is not None:
-            return self._whole.caveats + setting_caveats(self.data, self._asked)
+            return self._whole.caveats + covariate_caveats(self.data, self.fixed_covariates)
         found = (*self._own_caveats(), *self._shared_caveats)
         return tuple(sorted(found, key=lambda caveat: not caveat.severe))
 
     def at(self, **covariates: Any) -> Self:
         """The same estimate for females with these covariates, as in ``fit.at(site="north")``."""
-        trees, asked = self.trees.at(**covariates), {**self._asked, **covariates}
-        return replace(self, trees=trees, _whole=self._whole or self, _asked=asked)
+        trees, asked = self.trees.at(**covariates), {**self.fixed_covariates, **covariates}
+        return replace(self, trees=trees, _whole=self._whole or self, fixed_covariates=asked)
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """The life cycle's named parameters, by term: columns estimate, lower and upper."""
@@ -218,7 +220,7 @@ class Estimate:
             return draw_fits({self._METHOD: self}, level, axes)
         fits, observed = {}, {}
         for value, rates in groups_by(self.data, by).items():
-            name = describe_setting({by: value})
+            name = describe_covariates({by: value})
             fits[name], observed[name] = self.at(**{by: value}), rates
         return draw_fits(fits, level, axes, observed)
 
@@ -235,7 +237,7 @@ class Estimate:
         """The table, with the caveats on its rows and the covariates that they share."""
         caveats, setting = self.caveats + steady_caveats(self.trees), self.trees._setting
         for group in groups:
-            caveats += setting_caveats(self.data, group)
+            caveats += covariate_caveats(self.data, group)
             setting = {name: value for name, value in setting.items() if name not in group}
         if ages is not None:
             curves = ["mortality", "fertility"] if self.trees._breeds else ["mortality"]
@@ -245,11 +247,11 @@ class Estimate:
         return table
 
     def _tell(self, caveats: Iterable[Caveat]) -> None:
-        """Warn of those that are news. Most estimates have warned of all when they were made."""
+        """Warn of caveats not yet warned of. Most estimates warn of all when they are made."""
 
     @cached_property
     def _shared_caveats(self) -> tuple[Caveat, ...]:
-        """Those of the data and of the life cycle, which any method of fitting would have."""
+        """The caveats on the data and the life cycle, whatever the method of fitting."""
         inputs = self.inputs
         return (
             *data_caveats(self.trees, inputs, self._has_prior),
@@ -268,17 +270,17 @@ class Estimate:
         return FitInputs(self.data)
 
     def _own_caveats(self) -> tuple[Caveat, ...]:
-        """Those that only the method of fitting can see, such as a failure to converge."""
+        """The caveats that only the method of fitting can see, such as a failure to converge."""
         return ()
 
-    def _failures(self) -> tuple[Caveat, ...]:
-        """Those that say that the fitting itself went wrong."""
+    def fitting_failures(self) -> tuple[Caveat, ...]:
+        """The caveats that say that the fitting itself went wrong."""
         return tuple(caveat for caveat in self._own_caveats() if caveat.severe)
 
-    def _decision_caveats(
+    def decision_caveats(
         self, founder_ages: Iterable[float], covariates: Mapping[str, Any] | None = None
     ) -> tuple[Caveat, ...]:
-        """Those that bear on a projection, or a choice, that starts from such females."""
+        """The caveats that bear on a projection that starts from females of these ages."""
         ages, fit = list(founder_ages), self.at(**covariates) if covariates else self
         return on_decision(fit.caveats, ages) + founder_caveats(self.data, ages)
 
@@ -289,7 +291,7 @@ class Estimate:
     def _headline(self) -> str:
         parts = [f"{self._METHOD} with {self.life_cycle.describe()}", self._details()]
         if self.trees._setting:
-            parts.append(f"for {describe_setting(self.trees._setting)}")
+            parts.append(f"for {describe_covariates(self.trees._setting)}")
         return "; ".join(filter(None, [*parts, labels(self.caveats)]))
 
     def __repr__(self) -> str:

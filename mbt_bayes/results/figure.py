@@ -15,9 +15,9 @@ from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.plots.curves import Panel, draw_curves
+from mbt_bayes.results.extrapolation import seen_classes, spans_of
 from mbt_bayes.results.support import steady_caveats
-from mbt_bayes.results.unseen import seen_classes, spans_of
-from mbt_bayes.results.wording import describe_setting, is_apparent
+from mbt_bayes.results.wording import describe_covariates, is_apparent
 
 _BEYOND = 0.15  # how far past the data the curves are drawn, as a share of the data's span
 _POINTS = 161
@@ -89,7 +89,7 @@ def draw_fits(
                 counted="effective number at risk" if corrected else "number at risk",
             )
         )
-    title = "; ".join(filter(None, [rates.label, _shared_setting(fits)]))
+    title = "; ".join(filter(None, [rates.label, _shared_covariates(fits)]))
     return draw_curves(panels, level, title, axes)
 
 
@@ -171,8 +171,8 @@ def _marks(
     return list(dict.fromkeys(severe)), list(dict.fromkeys(mild))
 
 
-def _shared_setting(fits: Mapping[str, Fit]) -> str:
+def _shared_covariates(fits: Mapping[str, Fit]) -> str:
     """The values of the covariates to which all the curves refer."""
     first, *rest = (fit.trees._setting for fit in fits.values())
     shared = {k: v for k, v in first.items() if all(other.get(k, v) == v for other in rest)}
-    return f"for {describe_setting(shared)}" if shared else ""
+    return f"for {describe_covariates(shared)}" if shared else ""

@@ -47,7 +47,7 @@ def describe_dating(inputs: FitInputs, trees: Trees) -> str:
     if np.isfinite(widths[-1]) and rates.fertility[-1] > 0 and rates.mortality[-1] != 1:
         end = rates.ages[-1] + widths[-1]
         text += f" It leaves out any births after age {end:g}, where the data end."
-    if trees.step is not None or not np.allclose(widths, widths[0]):
+    if trees.step or not np.allclose(widths, widths[0]):
         return text
     other = table_totals(inputs, "start")
     return (

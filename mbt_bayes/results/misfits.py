@@ -12,8 +12,8 @@ from mbt_bayes.core.tables import Data, observed_survival
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.results.ranks import (
     LEVEL,
+    Distribution,
     Judge,
-    Law,
     Run,
     Tally,
     pooled_residuals,
@@ -27,8 +27,8 @@ _MOST_RUNS = 2  # of one curve that are named one by one
 _MATERIAL = 0.05  # a share of all deaths or births: a miss of this size reaches the totals
 _PULSE = 'Birth pulse can follow this: use life_cycle="birth-pulse" (--life-cycle birth-pulse).'
 
-# For each statistic by age: what it is called, the curve that it tests, and its law.
-_BY_AGE: dict[str, tuple[str, str, Law]] = {
+# For each statistic by age: what it is called, the curve that it tests, and its distribution.
+_BY_AGE: dict[str, tuple[str, str, Distribution]] = {
     "fertility": ("fertility", "fertility", "poisson"),
     "mortality": ("mortality", "mortality", "binomial"),
     "never_seen_again": ("share never seen again", "mortality", "binomial"),
@@ -84,7 +84,7 @@ class Misfits:
             text = (
                 f"Offspring counts are less variable than Poisson {figures}, as when a female has "
                 "at most one young a season. No number of phases can produce that. Mean curves and "
-                "R0 are little affected, but fertility bands are too wide, and the luck of births "
+                "R0 are little affected, but fertility bands are too wide, and chance in births "
                 "is overstated, so extinction probabilities tend to be too high. "
             ) + _PULSE * self._pulse_would_help
         else:
@@ -98,21 +98,23 @@ class Misfits:
 
     def _runs(self, name: str) -> list[Run]:
         """The runs of ages that the fit misses, the clearest first."""
-        tally, law = self.tallies[name], _BY_AGE[name][2]
+        tally, distribution = self.tallies[name], _BY_AGE[name][2]
         females, least_spread = tally.trials[0], 1.0
         if not isinstance(self.data, LifeVectors):
-            law, females = "normal", self.data.at_risk[: len(females)]
+            distribution, females = "normal", self.data.at_risk[: len(females)]
         elif name == "fertility":  # counts that vary less than Poisson's show a smaller miss
             dispersion = np.nan_to_num(self.tallies["dispersion"].rate[1:], nan=1)
             least_spread = np.clip(np.median(dispersion), 0.1, 1) ** 0.5
-        runs = self.judge.runs(tally, law, least_spread)
+        runs = self.judge.runs(tally, distribution, least_spread)
 
         # The oldest classes are few females, whose misfit a search of all runs would drown.
         classes = len(self.edges) - 1
         old = int(np.flatnonzero(females >= _FEW).max(initial=-1)) + 1
         if not 0 < old < classes or name == "missed":
             return runs
-        residuals = pooled_residuals(tally, law, np.array([old]), np.array([classes]))[:, 0]
+        residuals = pooled_residuals(tally, distribution, np.array([old]), np.array([classes]))[
+            :, 0
+        ]
         runs = [
             run._replace(stop=classes) if run.stop >= old and run.sign * residuals[0] > 0 else run
             for run in runs
@@ -122,7 +124,7 @@ class Misfits:
         level = _BAND_TAIL if abs(residuals[0]) > _GLARING else LEVEL
         oldest = Run(old, classes, self.judge.side(residuals, level))
         if oldest.sign:
-            runs.append(widened(oldest, tally, law))
+            runs.append(widened(oldest, tally, distribution))
         earliest = min((run for run in runs if run.stop == classes), default=None)
         return [run for run in runs if run.stop < classes or run is earliest]
 
@@ -233,10 +235,10 @@ class Misfits:
         if self.life_cycle.has_year_effects:
             return
         varying, touches = [], {*TOTALS, "projection"}
-        for name, (words, curve, law) in _BY_AGE.items():
+        for name, (words, curve, distribution) in _BY_AGE.items():
             if (tally := self.tallies.get(f"yearly_{name}")) is not None:
                 cells = np.arange(tally.events.shape[1])
-                scores = standardised(pooled_residuals(tally, law, cells, cells + 1))
+                scores = standardised(pooled_residuals(tally, distribution, cells, cells + 1))
                 if self.judge.too_high(np.sum(scores**2, axis=1)):
                     varying.append(words if name == words else f"the {words}")
                     touches |= {curve, "life_expectancy"} if curve == "mortality" else {curve}

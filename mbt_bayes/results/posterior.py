@@ -153,8 +153,10 @@ class Posterior(Estimate):
         from mbt_bayes.backend.graph.compat import as_idata
 
         groups = {"observed_data": _observed_data(self.data)} | self._groups
-        if self._asked:
-            trees = self.life_cycle.trees(groups["posterior"], self.data).at(**self._asked)
+        if self.fixed_covariates:
+            trees = self.life_cycle.trees(groups["posterior"], self.data).at(
+                **self.fixed_covariates
+            )
             groups["posterior"] = with_outputs(groups["posterior"], trees, self.data)
         return as_idata(groups)
 
@@ -235,7 +237,7 @@ class Posterior(Estimate):
         groups = groups_of(self.idata)
         if "observed_data" in groups and groups["observed_data"].equals(_observed_data(self.data)):
             del groups["observed_data"]  # the file holds the data already
-        if self._asked:
+        if self.fixed_covariates:
             groups["posterior"] = self._groups["posterior"]
         saved = storage.Saved(
             groups,
@@ -244,7 +246,7 @@ class Posterior(Estimate):
             self._provenance,
             self._modes,
             (self._whole or self).caveats,
-            dict(self._asked),
+            dict(self.fixed_covariates),
             self.counts,
             self.broods,
         )
@@ -266,7 +268,7 @@ class Posterior(Estimate):
     def _own_caveats(self) -> tuple[Caveat, ...]:
         return self._convergence_caveats() + self.check().flags
 
-    def _failures(self) -> tuple[Caveat, ...]:
+    def fitting_failures(self) -> tuple[Caveat, ...]:
         return tuple(caveat for caveat in self.caveats if caveat.kind == "convergence")
 
     def _details(self) -> str:

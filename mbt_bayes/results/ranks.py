@@ -19,7 +19,7 @@ LEVEL = 0.05 / 14
 _CLOSE_CALL = 3  # times the level
 _MOST_CUTS = 40
 
-Law = Literal["binomial", "poisson", "normal"]
+Distribution = Literal["binomial", "poisson", "normal"]
 
 
 class Tally(NamedTuple):
@@ -82,13 +82,15 @@ class Judge:
         """+1 if the first value is too high, -1 if it is too low, and otherwise 0."""
         return self.too_high(values, level) - self.too_high(-values, level)
 
-    def runs(self, tally: Tally, law: Law, least_spread: float = 1.0) -> list[Run]:
+    def runs(
+        self, tally: Tally, distribution: Distribution, least_spread: float = 1.0
+    ) -> list[Run]:
         """The runs of adjoining cells in which the real data stand out, the clearest first.
 
         Every data set is scored by its own worst run, so that searching many runs is allowed for.
         """
         starts, stops = _candidate_runs(tally.events.shape[1])
-        residuals, clarity = _residuals_and_clarity(tally, law, starts, stops)
+        residuals, clarity = _residuals_and_clarity(tally, distribution, starts, stops)
         scores = standardised(residuals, least_spread)
         found: list[tuple[float, Run]] = []
         for sign in (1, -1):
@@ -98,28 +100,29 @@ class Judge:
                 for i in np.flatnonzero(sign * scores[0] >= bar):
                     found.append((sign * clarity[i], Run(int(starts[i]), int(stops[i]), sign)))
         clearest = _apart(run for _, run in sorted(found, reverse=True))
-        return list(_apart(widened(run, tally, law) for run in clearest))
+        return list(_apart(widened(run, tally, distribution) for run in clearest))
 
 
-def widened(run: Run, tally: Tally, law: Law) -> Run:
+def widened(run: Run, tally: Tally, distribution: Distribution) -> Run:
     """The clearest run that holds this one: a miss may stand out in only a part of its ages."""
     starts, stops = _candidate_runs(tally.events.shape[1])
     around = (starts <= run.start) & (stops >= run.stop)
     starts, stops = np.append(run.start, starts[around]), np.append(run.stop, stops[around])
-    _, clarity = _residuals_and_clarity(tally, law, starts, stops)
+    _, clarity = _residuals_and_clarity(tally, distribution, starts, stops)
     best = np.argmax(run.sign * clarity)
     return Run(int(starts[best]), int(stops[best]), run.sign)
 
 
 def _residuals_and_clarity(
-    tally: Tally, law: Law, starts: NDArray, stops: NDArray
+    tally: Tally, distribution: Distribution, starts: NDArray, stops: NDArray
 ) -> tuple[Array, Array]:
     """Every data set's residual for each run, and how clearly the real data miss there.
 
     Clarity places a run's ends better than its score does, whose scale is noisy.
     """
-    residuals = pooled_residuals(tally, law, starts, stops)
-    return residuals, _evenly_pooled(tally, starts, stops) if law == "normal" else residuals[0]
+    residuals = pooled_residuals(tally, distribution, starts, stops)
+    clarity = _evenly_pooled(tally, starts, stops) if distribution == "normal" else residuals[0]
+    return residuals, clarity
 
 
 def _apart(runs: Iterator[Run]) -> Iterator[Run]:
@@ -141,7 +144,9 @@ def _candidate_runs(cells: int) -> tuple[NDArray, NDArray]:
     return np.append(single, starts[longer]), np.append(single + 1, stops[longer])
 
 
-def pooled_residuals(tally: Tally, law: Law, starts: NDArray, stops: NDArray) -> Array:
+def pooled_residuals(
+    tally: Tally, distribution: Distribution, starts: NDArray, stops: NDArray
+) -> Array:
     """The signed root of the deviance of each run's total: (data sets, runs).
 
     It is near a standard normal even where events are rare, so that runs can be compared.
@@ -156,10 +161,10 @@ def pooled_residuals(tally: Tally, law: Law, starts: NDArray, stops: NDArray) ->
         return 2 * (xlogy(seen, np.maximum(seen, 0) / due) - seen + due)
 
     events, expected, trials = pooled(tally.events), pooled(tally.expected), pooled(tally.trials)
-    if law == "normal":
+    if distribution == "normal":
         return (events - expected) / np.sqrt(np.where(trials > 0, trials, np.inf))
     total = deviance(events, expected)
-    if law == "binomial":
+    if distribution == "binomial":
         total += deviance(trials - events, trials - expected)
     return np.sign(events - expected) * np.sqrt(np.maximum(total, 0))
 

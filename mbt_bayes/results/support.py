@@ -12,7 +12,7 @@ from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.results.unseen import (
+from mbt_bayes.results.extrapolation import (
     FEW,
     break_even_survival,
     extrapolation_caveats,
@@ -20,7 +20,7 @@ from mbt_bayes.results.unseen import (
     seen_classes,
     spans_of,
 )
-from mbt_bayes.results.wording import describe_setting
+from mbt_bayes.results.wording import describe_covariates
 
 _HARDLY_ANY = 3
 _TREES = 200  # enough for a median
@@ -28,7 +28,7 @@ _READ_AS_LOST = "lives end as lost"  # in the reader's note
 
 
 def data_caveats(trees: Trees, inputs: FitInputs, has_prior: bool = True) -> tuple[Caveat, ...]:
-    """Those that follow from how little was seen, and at which ages."""
+    """The caveats that follow from how little was seen, and at which ages."""
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
     return (
         *_too_few(inputs.data, trees._breeds and inputs.broods is None, has_prior),
@@ -249,16 +249,16 @@ def founder_caveats(data: Data, founder_ages: Iterable[float]) -> tuple[Caveat, 
     return tuple(found)
 
 
-def setting_caveats(data: Data, setting: Mapping[str, Any]) -> tuple[Caveat, ...]:
+def covariate_caveats(data: Data, covariates: Mapping[str, Any]) -> tuple[Caveat, ...]:
     """One for each value of a covariate that few females had, or that lies beyond all of theirs."""
-    if not setting or not isinstance(data, LifeVectors):
+    if not covariates or not isinstance(data, LifeVectors):
         return ()
     conditions, owner = data.conditions()[data.observed], data.individual[data.observed]
     found = []
-    for name, value in setting.items():
+    for name, value in covariates.items():
         if name not in conditions:
             continue
-        column, asked = conditions[name], describe_setting({name: value})
+        column, asked = conditions[name], describe_covariates({name: value})
         if column.dtype == "category":
             if (females := len(np.unique(owner[column == value]))) < FEW:
                 text = (

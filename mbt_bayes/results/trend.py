@@ -16,7 +16,7 @@ from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.lives import DEAD, MISSED, SEEN, LifeVectors
-from mbt_bayes.results.unseen import FEW
+from mbt_bayes.results.extrapolation import FEW
 
 FEWEST_YEARS = 5
 _FALSE_ALARM = 0.04  # for each of the two rates

@@ -32,11 +32,11 @@ def in_plain_words(summary: pd.DataFrame, data: Data) -> pd.DataFrame:
     return table.rename(index=plain_names(data), columns={"observed": "life table"})
 
 
-def describe_setting(setting: Mapping[str, Any]) -> str:
+def describe_covariates(covariates: Mapping[str, Any]) -> str:
     """Values of covariates, as in "site = north; mass = 2.5"."""
     return "; ".join(
         f"{name} = {value:{'.4g' if value % 1 else '.0f'}}"
         if isinstance(value, float)
         else f"{name} = {value}"
-        for name, value in setting.items()
+        for name, value in covariates.items()
     )

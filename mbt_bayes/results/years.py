@@ -77,7 +77,7 @@ def yearly_rates(fit: Estimate, level: float = 0.95, *, seed: int = 0) -> pd.Dat
     """Survival and breeding in each calendar year: what was observed, and what the fit expects.
 
     The intervals are of the rate that a study of these same females would have recorded, so they
-    include the luck of small numbers. A fit that knows how years vary has about ``level`` of the
+    include sampling error. A fit that knows how years vary has about ``level`` of the
     observed rates between ``new_lower`` and ``new_upper``.
 
     Parameters

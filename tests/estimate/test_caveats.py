@@ -139,9 +139,9 @@ def test_bands_beyond_the_data_carry_a_caveat_that_the_fit_does_not():
 def test_founders_are_doubted_only_at_ages_that_the_data_hardly_hold():
     fit = estimate(LIVES)
     scarce = int(np.argmax(LIVES.to_rates().at_risk < 10))
-    assert fit._decision_caveats([0, scarce - 1]) == ()
-    assert fit._decision_caveats([scarce])[0].label == f"few females aged {scarce}"
-    assert "older than any in the data" in fit._decision_caveats([50])[0]
+    assert fit.decision_caveats([0, scarce - 1]) == ()
+    assert fit.decision_caveats([scarce])[0].label == f"few females aged {scarce}"
+    assert "older than any in the data" in fit.decision_caveats([50])[0]
 
 
 def test_lives_that_mostly_just_stop_point_to_sightings():

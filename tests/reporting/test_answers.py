@@ -8,10 +8,10 @@ import pytest
 
 import mbt_bayes as mbt
 from mbt_bayes.core.caveats import Caveat
-from mbt_bayes.reporting import evidence, methods, phrases, trust
+from mbt_bayes.reporting import fit_sections, methods, phrases, trust
 from mbt_bayes.reporting.answers import decide, survival
-from mbt_bayes.reporting.content import Doubts, Figure, Paragraph, Table
-from mbt_bayes.reporting.doubts import NO_COUNTS, all_caveats, may_count_sons, with_half_sons
+from mbt_bayes.reporting.caveats import NO_COUNTS, all_caveats, may_count_sons, with_half_sons
+from mbt_bayes.reporting.content import CaveatList, Figure, Paragraph, Table
 from mbt_bayes.reporting.methods import method_blocks
 from mbt_bayes.reporting.request import Request
 from mbt_bayes.reporting.scenarios import describe, scenario_blocks
@@ -125,11 +125,11 @@ def test_what_the_data_cannot_support_is_withheld_everywhere(fit_quietly, data, 
     answers, plan, _ = decide(fit, caveats, REQUEST)
     assert plan is None and all(answer.withheld and not answer.details for answer in answers)
     assert remedy in " ".join(trust.trust(answers, caveats).details)
-    curves, table, _ = evidence.curve_blocks(fit, caveats)
+    curves, table, _ = fit_sections.curve_blocks(fit, caveats)
     assert curves.panels[2] is None
     assert all(row[1].startswith("withheld") and len(row) == 2 for row in table.rows)
     blocks = scenario_blocks(fit, {"ten": mbt.Scenario({1: 10}, 20)}, caveats, 1, 1)
-    assert [type(block) for block in blocks] == [Paragraph, Doubts]
+    assert [type(block) for block in blocks] == [Paragraph, CaveatList]
 
 
 def test_with_no_counts_survival_is_still_given():
@@ -174,7 +174,7 @@ def test_a_projection_that_is_refused_costs_only_its_own_part_of_the_page(season
 
 
 def test_the_papers_model_is_labelled_as_a_point_fit(seasonal):
-    blocks = list(evidence.model_blocks(seasonal, (), 1, 1))
+    blocks = list(fit_sections.model_blocks(seasonal, (), 1, 1))
     (curves,) = (block for block in blocks if isinstance(block, Figure))
     (table,) = (block for block in blocks if isinstance(block, Table))
     assert "point fit" in curves.caption

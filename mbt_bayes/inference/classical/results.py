@@ -88,8 +88,8 @@ class PointFit(Estimate):
     def _own_caveats(self) -> tuple[Caveat, ...]:
         return self._tree_caveats() + self._band_caveats()
 
-    def _failures(self) -> tuple[Caveat, ...]:
-        return super()._failures() + self._band_caveats()
+    def fitting_failures(self) -> tuple[Caveat, ...]:
+        return super().fitting_failures() + self._band_caveats()
 
     def _tree_caveats(self) -> tuple[Caveat, ...]:
         """What is wrong with the tree itself, and so with a bootstrap around it."""
@@ -139,7 +139,7 @@ class MaximumLikelihood(PointFit):
 
     def band(self, output: Output, level: float = 0.95, limits: Limits = (-np.inf, np.inf)) -> Band:
         """The output at the MLE, with its delta-method interval. See :meth:`Estimate.band`."""
-        band = self._solution.curvature.at(**self._asked).band(output, level, limits)
+        band = self._solution.curvature.at(**self.fixed_covariates).band(output, level, limits)
         if self.bands_withheld and np.any(np.isnan(band.lower) & np.isfinite(band.estimate)):
             message = f"Delta-method bands are withheld, as {self.bands_withheld}."
             warnings.warn(message, ConvergenceWarning, stacklevel=1)
@@ -151,7 +151,7 @@ class MaximumLikelihood(PointFit):
         It is NaN for an output that the data do not determine, or that is at the edge of its
         range. ``band`` gives the second kind a one-sided interval.
         """
-        return self._solution.curvature.at(**self._asked).standard_error(output)
+        return self._solution.curvature.at(**self.fixed_covariates).standard_error(output)
 
     def coefficients(self, level: float = 0.95, *, se: bool = False) -> pd.DataFrame:
         """The named parameters, by term: estimate, lower and upper; with ``se``, that too."""

@@ -12,13 +12,13 @@ from mbt_bayes.core.caveats import Caveat, on_table
 from mbt_bayes.core.tables import Data
 from mbt_bayes.errors import DataError, FitError
 from mbt_bayes.inference.classical.point import fit_map
-from mbt_bayes.reporting.content import LEVEL, Block, Bullets, Doubts, Figure, Paragraph, Table
+from mbt_bayes.reporting.content import LEVEL, Block, Bullets, CaveatList, Figure, Paragraph, Table
 from mbt_bayes.reporting.phrases import count, figure, interval, unless_withheld
 from mbt_bayes.results.estimate import Estimate
 from mbt_bayes.results.life_table import describe_dating
 from mbt_bayes.results.overlay import plot_bands
 from mbt_bayes.results.posterior import Posterior
-from mbt_bayes.results.wording import describe_setting, is_apparent, plain_names
+from mbt_bayes.results.wording import describe_covariates, is_apparent, plain_names
 
 _MOST_ROWS = 25
 _QUICK_STARTS, _QUICK_PHASES = 8, 6
@@ -64,17 +64,21 @@ def curve_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
     if summary.observed.notna().any() and not any(caveat.severe for caveat in caveats):
         columns["Life table, with no model"] = [figure(value) for value in summary.observed]
         remark = f" {describe_dating(fit.inputs, fit.trees)}"
-    whose = f", for {describe_setting(setting)}" if (setting := fit.trees._setting) else ""
+    whose = f", for {describe_covariates(covariates)}" if (covariates := fit.trees._setting) else ""
     caption = f"A whole life{whose}. R0 above 1 means growth.{remark}"
     yield whole_life_table(fit.data, caption, columns)
-    if getattr(fit.life_cycle, "years", False) and fit.trees._breeds and "year" not in fit._asked:
+    if (
+        getattr(fit.life_cycle, "years", False)
+        and fit.trees._breeds
+        and "year" not in fit.fixed_covariates
+    ):
         yield Paragraph(
             "These curves and figures are for a run of mean years, which flatters the population: "
             "a bad year costs more than a good one gives back. The answers at the top allow for "
             "that. The observed rates differ again, as they lean towards the years in which most "
             "females were followed."
         )
-    yield Doubts([c for c in caveats if c.touches - {"projection"}])
+    yield CaveatList([c for c in caveats if c.touches - {"projection"}])
 
 
 def curves_figure(
@@ -168,7 +172,7 @@ def model_blocks(
     caption = f"The two on a whole life.{later * (fit.trees.births == 'start')}"
     if not all(cell.startswith("withheld") for cell in columns["Chosen model"]):
         yield whole_life_table(fit.data, caption, columns)
-    yield Doubts(
+    yield CaveatList(
         [
             Caveat(caveat, f"the paper's model: {caveat.label}", severe=caveat.severe)
             for caveat in paper.caveats
@@ -191,7 +195,7 @@ def check_blocks(fit: Posterior) -> Iterator[Block]:
         "Does the model suit the animals? Data sets were simulated from the fit, and compared "
         f"with the real one. {found}"
     )
-    yield Doubts(check.flags)
+    yield CaveatList(check.flags)
     statistics = check.table.statistic.unique()
     if len(statistics):
         yield Figure(

@@ -34,7 +34,7 @@ def may_count_sons(data: Data) -> bool:
 
 
 def all_caveats(fit: Posterior) -> tuple[Caveat, ...]:
-    """Those of the fit and of the report, the gravest first."""
+    """The caveats of the fit and of the report, the gravest first."""
     own: tuple[Caveat, ...] = ()
     if not fit.trees._breeds:
         own = (NO_COUNTS,)
@@ -49,7 +49,7 @@ def with_half_sons(fit: Posterior) -> Posterior:
     vars(data)["daughter_share"] = 0.5
     other = Posterior._from_groups(fit._groups, data, fit.life_cycle, fit._provenance, fit._modes)
     vars(other)["caveats"] = fit.caveats  # fills the cached property
-    return other.at(**fit._asked) if fit._asked else other
+    return other.at(**fit.fixed_covariates) if fit.fixed_covariates else other
 
 
 @contextmanager
