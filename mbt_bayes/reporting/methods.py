@@ -86,6 +86,15 @@ def _model(fit: Posterior) -> Iterator[str]:
         yield from _pulse(cycle, fit.trees._breeds, not isinstance(data, LifeVectors))
     else:
         yield f"The life cycle was {cycle.describe()}."
+    if fit.broods is not None:
+        yield f"Fertility also drew on {fit.broods.broods.sum():,.0f} broods."
+    if (counts := fit.counts) is not None:
+        error = "no" if counts.error == "exact" else counts.error
+        yield (
+            f"It was an integrated population model: {len(counts)} yearly counts of {counts.who} "
+            f"were fitted too, with {error} error, and with the hidden numbers summed out by a "
+            "Kalman filter."
+        )
     scored = [] if fit.candidates is None else fit.candidates.difference.dropna().index
     if len(scored) > 1:
         yield f"The model was chosen by held-out prediction, from {listed(scored)}."
@@ -116,6 +125,8 @@ def _pulse(cycle: BirthPulse, breeds: bool, is_table: bool) -> Iterator[str]:
         yield "A female's chance of breeding also depended on whether she had bred before."
     if cycle.years:
         yield "Years had correlated random effects on the rates."
+    if getattr(cycle, "immigration", False):
+        yield "Immigrants joined each year; growth and risks are given without them."
     if cycle.density:
         yield f"The rates depended on the number of females ({cycle.density})."
 
@@ -163,6 +174,9 @@ def _python(fit: Posterior, request: Request) -> str:
             arguments.append(f"priors=mbt.{record.priors!r}")
         if record.weighting is not None:
             arguments.append(f"weighting=mbt.{record.weighting!r}")
+        for name in ("counts", "broods"):
+            if getattr(fit, name) is not None:
+                arguments.append(f'{name}=mbt.load("fit.nc").{name}')
         if record.known:
             arguments.append(f"known=[{', '.join(f'mbt.{fact!r}' for fact in record.known)}]")
         settings = {"seed": fit.seed} | record.settings

@@ -73,6 +73,11 @@ def females(number: int) -> str:
     return f"{number:,} female{'' if number == 1 else 's'}"
 
 
+def males(number: int) -> str:
+    """As in "1 male" and "12 males"."""
+    return f"{number:,} male{'' if number == 1 else 's'}"
+
+
 def listed(words: Iterable[str], joiner: str = "and") -> str:
     """As in "a, b and c"."""
     *others, last = words

@@ -7,7 +7,8 @@ import pandas as pd
 from mbt_bayes.decisions.release import ReleasePlan
 from mbt_bayes.reporting.content import LEVEL, Block, CaveatList, Figure, Heading, Paragraph, Table
 from mbt_bayes.reporting.phrases import chance, females, interval, within
-from mbt_bayes.reporting.scenarios import describe, projection_blocks
+from mbt_bayes.reporting.scenario_words import describe
+from mbt_bayes.reporting.scenarios import projection_blocks
 
 _MOST_AGES = 15
 

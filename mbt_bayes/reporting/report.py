@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.tables import Data
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.decisions.release import ReleasePlan
 from mbt_bayes.errors import DataError, DataWarning
 from mbt_bayes.inference.bayes.fit import fit as fit_posterior
@@ -37,6 +39,8 @@ def report(
     path: str | os.PathLike[str] = "report.html",
     scenarios: Scenarios = None,
     *,
+    counts: Counts | None = None,
+    broods: Broods | None = None,
     risk: float = 0.05,
     horizon: float | None = None,
     seed: int | None = None,
@@ -56,6 +60,8 @@ def report(
         The file to write. An earlier one is replaced only when the new one is whole.
     scenarios
         Plans to compare: each :class:`Scenario` by its name, or a TOML file of them.
+    counts, broods
+        Yearly counts and unlinked broods, which are fitted together with the data.
     risk
         The chance of extinction that a release may run.
     horizon
@@ -80,11 +86,19 @@ def report(
     request = Request.checked(scenarios, risk, horizon, seed, jobs, progress)
     warn_of_sons(source)
     if isinstance(source, Posterior):
+        if counts is not None or broods is not None:
+            raise DataError("A fit's data are settled. Give counts and broods with the lives.")
         source._warned()
     with staged_folder(target.parent) as folder:
         if not isinstance(source, Posterior):
             source = fit_posterior(
-                source, life_cycle="auto", seed=request.seed, jobs=jobs, progress=progress
+                source,
+                life_cycle="auto",
+                counts=counts,
+                broods=broods,
+                seed=request.seed,
+                jobs=jobs,
+                progress=progress,
             )
         write_page(compose(source, request), folder / target.name)
     return source

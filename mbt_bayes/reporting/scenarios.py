@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
 from mbt_bayes.core.caveats import Caveat, on_decision
-from mbt_bayes.core.scenario import Change, Scenario
+from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.decisions.comparison import compare_scenarios
 from mbt_bayes.decisions.projection import Projection
 from mbt_bayes.errors import DataError, DataWarning
 from mbt_bayes.reporting.content import LEVEL, Block, CaveatList, Figure, Heading, Paragraph, Table
-from mbt_bayes.reporting.phrases import chance, count, duration, females, interval, listed
+from mbt_bayes.reporting.phrases import chance, count, duration, interval, listed
+from mbt_bayes.reporting.scenario_words import describe
 from mbt_bayes.results.posterior import Posterior
-from mbt_bayes.results.wording import describe_covariates
 
 
 def scenario_blocks(
@@ -74,44 +74,3 @@ def projection_blocks(projection: Projection) -> Iterator[Block]:
         caption += f" The risk is simulated, with an error of {points:.2g} percentage points."
     panels = ["Risk of extinction over time", "Number of females over time"]
     yield Figure(caption, panels, lambda axes: projection.plot(LEVEL, axes=axes))
-
-
-def describe(scenario: Scenario, unit: str) -> str:
-    """Everything that a scenario assumes, for a reader who does not have its file."""
-    parts = []
-    if scenario.residents:
-        parts.append(f"Already there: {_by_age(scenario.residents)}")
-    if scenario.founders:
-        parts.append(f"Released at the start: {_by_age(scenario.founders)}")
-    for time, released in scenario.releases.items():
-        parts.append(f"Released after {duration(time, unit)}: {_by_age(released)}")
-    if scenario.release_deaths:
-        parts.append(f"{100 * scenario.release_deaths:g}% of those released die at once")
-    parts += map(_change, scenario.changes)
-    for kind in scenario.catastrophes:
-        if kind.rate:
-            gap = duration(float(f"{1 / kind.rate:.3g}"), unit)
-            parts.append(f"A catastrophe kills {100 * kind.deaths:g}%, on average once in {gap}")
-    if scenario.ceiling is not None:
-        parts.append(f"There is room for {females(scenario.ceiling)}")
-    if scenario.threshold:
-        parts.append(f"A fall to {females(scenario.threshold)} counts as extinction")
-    if scenario.covariates:
-        parts.append(f"The rates are for {describe_covariates(scenario.covariates)}")
-    if scenario.years is not None:
-        given = vars(scenario.years).items()
-        spreads = {name.replace("_", " "): sd for name, sd in given if sd is not None}
-        parts.append(f"Years vary, with standard deviations for {describe_covariates(spreads)}")
-    return ". ".join(parts) + "."
-
-
-def _by_age(numbers: Mapping[float, int]) -> str:
-    return listed([f"{females(n)} aged {age:g}" for age, n in numbers.items()] or ["nobody"])
-
-
-def _change(change: Change) -> str:
-    first, end = change.ages
-    ages = f"From age {first:g}" + ("" if math.isinf(end) else f" up to {end:g}")
-    factors = {"death": change.mortality, "birth": change.fertility}
-    changed = [f"the {event} rate is multiplied by {x:g}" for event, x in factors.items() if x != 1]
-    return f"{ages}, {listed(changed or ['nothing changes'])}"

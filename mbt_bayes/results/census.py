@@ -63,7 +63,7 @@ def numbers_in_hand(inputs: FitInputs, life_cycle: LifeCycle) -> Numbers | None:
 
 def _records(inputs: FitInputs, lives: LifeVectors, density: str | None) -> Iterator[Numbers]:
     if inputs.counts is not None:
-        yield Numbers(pd.Series(inputs.counts.values, inputs.counts.years), "The count")
+        yield Numbers(inputs.counts.to_series(), f"The count of {inputs.counts.who}")
     if lives.yearly is not None:
         columns = lives.yearly.select_dtypes("number")
         for name in sorted(columns, key=lambda name: name != density):

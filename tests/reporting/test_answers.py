@@ -14,7 +14,8 @@ from mbt_bayes.reporting.caveats import NO_COUNTS, all_caveats, may_count_sons, 
 from mbt_bayes.reporting.content import CaveatList, Figure, Paragraph, Table
 from mbt_bayes.reporting.methods import method_blocks
 from mbt_bayes.reporting.request import Request
-from mbt_bayes.reporting.scenarios import describe, scenario_blocks
+from mbt_bayes.reporting.scenario_words import describe
+from mbt_bayes.reporting.scenarios import scenario_blocks
 from mbt_bayes.results.census import WITHOUT_IMMIGRATION
 
 pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.errors.DataWarning")
@@ -210,6 +211,27 @@ def test_a_scenario_is_described_in_full():
         "From age 0 up to 1, the death rate is multiplied by 0.8. A catastrophe kills 50%, on "
         "average once in 10 years. There is room for 60 females. A fall to 2 females counts as "
         "extinction."
+    )
+
+
+def test_sites_moves_sexes_and_ranges_are_described_too():
+    move = {"times": [0, 1], "ages": 1, "females": 5, "males": 4, "source": "home", "to": "isle"}
+    scenario = mbt.Scenario(
+        horizon=30,
+        mating="lifelong",
+        inbreeding=mbt.Inbreeding(6.29),
+        sites={"home": mbt.Site(females={2: 40}, males={3: 1}), "isle": mbt.Site(capacity=60)},
+        moves=[mbt.Release(**move, deaths=mbt.Between(0.1, 0.4))],
+        changes=[mbt.Change(mortality=1.5, since_release=(0, 2))],
+        dispersal=mbt.Dispersal(rate=0.05, ages=(1, 3), deaths=0.2),
+    )
+    assert describe(scenario, "years") == (
+        "At home: 40 females aged 2 and 1 male aged 3. At isle: nobody. At isle, the carrying "
+        "capacity is 60 animals. After 0 and 1 years, 5 females and 4 males aged 1 from home are "
+        "released at isle; between 10% and 40% die at once. From age 0, from time 0 up to 2 since "
+        "release, the death rate is multiplied by 1.5. Pairs last for life. Inbred young survive "
+        "less well, by 6.29 lethal equivalents. Of animals from age 1 up to 3, 5% disperse, and "
+        "20% of those die on the way."
     )
 
 
