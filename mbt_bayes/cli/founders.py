@@ -31,8 +31,8 @@ def _write(plan: Any, level: float, folder: Path) -> None:
 
     from mbt_bayes.core.caveats import on_decision
 
-    shared = {"target": plan.risk, "horizon": plan.horizon, "time_unit": plan.projection._unit}
-    present = [arrival.age for arrival in plan._candidates.case.scenario._arrivals]
+    shared = {"target": plan.risk, "horizon": plan.horizon, "time_unit": plan.projection.unit}
+    present = [arrival.age for arrival in plan._candidates.model.scenario.arrivals]
     for name, table in {"founders": plan.by_number(level), "ages": plan.by_age(level)}.items():
         ages = table.index if name == "ages" else table.age
         caveats = [on_decision(table.attrs["caveats"], [age, *present]) for age in ages]

@@ -37,11 +37,11 @@ def _write(comparison: Any, level: float, folder: Path) -> None:
     first = next(iter(results.values()))
     summary = comparison.summary(level).assign(
         level=level,
-        time_unit=first._unit,
+        time_unit=first.unit,
         seed=pd.array([result.seed for result in results.values()], "Int64"),
         caveat=first.caveat,
     )
-    by_row = [result.caveats + comparison._ranking_caveats for result in results.values()]
+    by_row = [result.caveats + comparison.ranking_caveats for result in results.values()]
     write(summary.rename(index=_as_name), folder / "scenarios.csv", caveats=by_row)
 
     beats = comparison.beats().rename(index=_as_name, columns=_as_name)
@@ -110,7 +110,7 @@ def scenario(fit: Path, scenarios: Path, level: float, out: Path, quiet: bool, *
         comparison = mbt.compare_scenarios(result, plans, progress=not quiet, **rest)
         _write(comparison, level, folder)
     projections = comparison.projections
-    click.echo(comparison._plain(level))
+    click.echo(comparison.to_string(level))
     for name, projection in projections.items():
         if lines := wording.particulars(projection, level):
             click.echo("\n  ".join([f"\n{name!r}:", *lines]))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.arguments import non_negative
+from mbt_bayes.core.clock import ClassClock, Clock
 from mbt_bayes.core.dynamics import Dynamics
 from mbt_bayes.core.lives import Histories
 from mbt_bayes.core.scenario import Scenario
@@ -98,6 +99,11 @@ class Trees(ABC):
     def step(self) -> float | None:
         """The length of a class, if time moves a class at a time; None if it is continuous."""
         return None
+
+    @property
+    def clock(self) -> Clock:
+        """How time passes in a projection of these trees."""
+        return ClassClock(self.step) if self.step else Clock()
 
     @property
     def _breeds(self) -> bool:

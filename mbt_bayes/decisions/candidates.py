@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from mbt_bayes.core.arguments import non_negative
 from mbt_bayes.core.scenario import MAX_FEMALES, number
 from mbt_bayes.decisions import exact
-from mbt_bayes.decisions.classes import class_start
 from mbt_bayes.decisions.cost import check_cost
+from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.decisions.outcome import Risks
 from mbt_bayes.decisions.simulated import SimulationOptions, simulate
-from mbt_bayes.decisions.source import Case
 from mbt_bayes.errors import DataError
 
 _MOST_SURVIVORS = 2048  # of a simulated release
@@ -28,28 +27,28 @@ def checked_target(risk: float) -> float:
 
 
 class Candidates:
-    """Founders of each of ``ages``, added to a case. Each risk is worked out once, in ``tried``."""
+    """Founders of each of ``ages``, added to a model. Each risk is found once, in ``tried``."""
 
-    def __init__(self, case: Case, ages: ArrayLike, effort: SimulationOptions) -> None:
-        given, step = non_negative("ages", ages).ravel(), case.trees.step
+    def __init__(self, model: PopulationModel, ages: ArrayLike, options: SimulationOptions) -> None:
+        given, clock = non_negative("ages", ages).ravel(), model.trees.clock
         self.ages = sorted(
-            {class_start("the age", float(a), step, case.source.unit) for a in given}
+            {clock.class_start("the age", float(a), model.ensemble.unit) for a in given}
         )
-        self.case, self.effort = case, effort
+        self.model, self.options = model, options
         self.tried: dict[tuple[float, int], Risks] = {}
         founders, tries = _TYPICAL_SEARCH
-        typical = case.with_founders(self.ages[0], founders + case.scenario.threshold)
-        check_cost(typical, effort.replicates * (len(self.ages) + tries))
-        if not case.simulated:
+        typical = model.with_founders(self.ages[0], founders + model.scenario.threshold)
+        check_cost(typical, options.replicates * (len(self.ages) + tries))
+        if not model.simulated:
             self._log_risk_without, self._lasting = exact.prospects(
-                case, np.array(self.ages), effort.jobs, effort.progress
+                model, np.array(self.ages), options.jobs, options.progress
             )
 
     @property
     def most(self) -> int:
         """The most founders that are worth trying."""
-        plan = self.case.scenario
-        if not self.case.simulated:
+        plan = self.model.scenario
+        if not self.model.simulated:
             return MAX_FEMALES
         useful = max(_MOST_SURVIVORS, 4 * plan.threshold)
         if plan.ceiling is not None:
@@ -63,15 +62,15 @@ class Candidates:
         return self.tried[age, count]
 
     def _work_out(self, age: float, count: int) -> Risks:
-        plan = self.case.scenario
-        if not self.case.simulated:
+        plan = self.model.scenario
+        if not self.model.simulated:
             lasting = self._lasting[:, self.ages.index(age)]
             added = exact.log_loss(lasting, count, 1 - plan.release_deaths)
             return Risks.solved((self._log_risk_without + added)[:, None])
-        if not count and not plan._arrivals:
-            return Risks.solved(np.zeros((len(self.case.trees), 1)))
+        if not count and not plan.arrivals:
+            return Risks.solved(np.zeros((len(self.model.trees), 1)))
         times = np.array([plan.horizon])
-        return Risks.counted(simulate(self.case.with_founders(age, count), times, self.effort))
+        return Risks.counted(simulate(self.model.with_founders(age, count), times, self.options))
 
     def side_by_side(self, count: int) -> Risks:
         """With so many founders: a column for each age."""
@@ -79,7 +78,7 @@ class Candidates:
 
     def fewest(self, age: float, target: float, most: int) -> int | None:
         """The fewest founders, up to ``most``, with a risk two standard errors under a target."""
-        if self.case.simulated and target <= 2 / self.effort.replicates:
+        if self.model.simulated and target <= 2 / self.options.replicates:
             raise DataError(f"A risk of {target:g} needs more than {2 / target:,.0f} replicates.")
 
         def enough(count: int) -> bool:

@@ -17,16 +17,16 @@ from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
 from mbt_bayes.decisions.cost import check_cost
+from mbt_bayes.decisions.model import Ensemble
 from mbt_bayes.decisions.projection import (
     Projection,
-    carry_out,
     checked_scenario,
     doubts_to_draw,
+    projection_of,
     reporting_times,
     with_caveats,
 )
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
-from mbt_bayes.decisions.source import Source
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
 
@@ -55,10 +55,11 @@ class Comparison:
     def caveats(self) -> tuple[Caveat, ...]:
         """Every reason to doubt any of the projections, or their ranking; a sentence each."""
         own = [caveat for result in self.projections.values() for caveat in result.caveats]
-        return tuple(dict.fromkeys([*own, *self._ranking_caveats]))
+        return tuple(dict.fromkeys([*own, *self.ranking_caveats]))
 
     @cached_property
-    def _ranking_caveats(self) -> tuple[Caveat, ...]:
+    def ranking_caveats(self) -> tuple[Caveat, ...]:
+        """Those of the caveats that say why the scenarios are not ranked, or are tied."""
         results = list(self.projections.values())
         if obstacles := self._obstacles(results):
             return obstacles
@@ -66,6 +67,8 @@ class Comparison:
         errors = np.array([result.monte_carlo_error for result in results])
         tie = ranking.tie(list(map(repr, self.projections)), _paired(results), risks, errors)
         return (tie,) if tie else ()
+
+    _ranking_caveats = property(lambda self: self.ranking_caveats)
 
     def _obstacles(self, projections: Sequence[Projection]) -> tuple[Caveat, ...]:
         """Why these cannot be ranked together."""
@@ -127,15 +130,15 @@ class Comparison:
         return draw_comparison(
             {name: result._risk_table(level) for name, result in self.projections.items()},
             self.summary(level),
-            unit=first._unit,
+            unit=first.unit,
             level=level,
             doubts=doubts_to_draw(self.caveats),
             axes=axes,
         )
 
-    def _plain(self, level: float = 0.95) -> str:
+    def to_string(self, level: float = 0.95) -> str:
         """The summary, for people to read."""
-        summary, unit = self.summary(level), next(iter(self.projections.values()))._unit
+        summary, unit = self.summary(level), next(iter(self.projections.values())).unit
         shown = {
             f"by ({unit})": [f"{h:g}" if h < np.inf else "ever" for h in summary.horizon],
             "chance of extinction": summary.extinction_probability,
@@ -149,7 +152,7 @@ class Comparison:
         return table.to_string(float_format="{:.3g}".format, na_rep="-", index_names=False)
 
     def __repr__(self) -> str:
-        return "\n".join([self._plain(), *self.caveats])
+        return "\n".join([self.to_string(), *self.caveats])
 
 
 def compare_scenarios(
@@ -166,22 +169,22 @@ def compare_scenarios(
     Two risks may have wide, overlapping intervals while one is lower in nearly every tree, so the
     comparison is made tree by tree. The options are those of :func:`project`.
     """
-    source, effort = Source.of(fit), SimulationOptions.of(replicates, seed, jobs, progress)
+    ensemble, options = Ensemble.of(fit), SimulationOptions.of(replicates, seed, jobs, progress)
     if not isinstance(scenarios, Mapping) or not scenarios:
         raise DataError('scenarios must map names to scenarios, as in {"small": Scenario(...)}.')
     cases = {}
     for name, scenario in scenarios.items():
         try:
-            cases[name] = source.under(checked_scenario(scenario))
-            check_cost(cases[name], effort.replicates)
+            cases[name] = ensemble.under(checked_scenario(scenario))
+            check_cost(cases[name], options.replicates)
         except DataError as error:
             raise DataError(f"Scenario {name!r}: {error}") from None
     comparison = Comparison(
         {
-            name: carry_out(case, reporting_times(case, None), effort)
-            for name, case in cases.items()
+            name: projection_of(model, reporting_times(model, None), options)
+            for name, model in cases.items()
         },
-        _generation_time=source.generation_time,
+        _generation_time=ensemble.generation_time,
     )
     warn_of(comparison.caveats)
     return comparison

@@ -6,9 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mbt_bayes.decisions.classes import last_count
 from mbt_bayes.decisions.exact import CHUNK
-from mbt_bayes.decisions.source import Case
+from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.errors import DataError, DataWarning
 
 # Seconds on one core.
@@ -40,28 +39,28 @@ def _seconds_to(horizon: float, pace: float, work: Callable[[float], object]) ->
     return seconds
 
 
-def _simulation_seconds(case: Case, horizon: float, runs: int) -> float:
-    chosen = case.source.representatives(_TRIAL_TREES)
-    dynamics = case.dynamics_of(chosen)
+def _simulation_seconds(model: PopulationModel, horizon: float, runs: int) -> float:
+    chosen = model.ensemble.representatives(_TRIAL_TREES)
+    dynamics = model.dynamics_of(chosen)
 
     def work(end: float) -> object:
-        times = last_count(np.array([end]), case.trees.step)
+        times = model.trees.clock.last_count(np.array([end]))
         return [dynamics.simulate(tree, times, 2, (tree,)) for tree in range(len(chosen))]
 
     return _seconds_to(horizon, dynamics.pace().max(), work) * runs / (2 * len(chosen))
 
 
-def _solution_seconds(case: Case, horizon: float) -> float:
-    step = case.trees.step
-    if step is None or horizon / step <= _FEW_CLASSES:  # in continuous time, steps lengthen
+def _solution_seconds(model: PopulationModel, horizon: float) -> float:
+    clock = model.trees.clock
+    if clock.classes_in(horizon) <= _FEW_CLASSES:  # in continuous time, steps lengthen
         return 0.0
-    chosen = case.source.representatives(CHUNK)
-    dynamics = case.dynamics_of(chosen)
+    chosen = model.ensemble.representatives(CHUNK)
+    dynamics = model.dynamics_of(chosen)
 
     def work(end: float) -> object:
-        return dynamics.families(np.zeros(1), last_count(np.array([end]), step))
+        return dynamics.families(np.zeros(1), clock.last_count(np.array([end])))
 
-    return _seconds_to(horizon, 1 / step, work) * len(case.trees) / len(chosen)
+    return _seconds_to(horizon, clock.classes_in(1.0), work) * len(model.trees) / len(chosen)
 
 
 def _in_words(seconds: float) -> str:
@@ -70,21 +69,21 @@ def _in_words(seconds: float) -> str:
     return f"{float(f'{seconds / 3600:.2g}'):,.0f} hours"
 
 
-def check_cost(case: Case, runs: int) -> None:
+def check_cost(model: PopulationModel, runs: int) -> None:
     """Say how long a slow projection will take, and refuse one that would take hours."""
-    horizon, step, unit = case.scenario.horizon, case.trees.step, case.source.unit
+    horizon, unit = model.scenario.horizon, model.ensemble.unit
     if horizon is None:
         return
-    if sum(kind.rate for kind in case.scenario.catastrophes) * horizon > _MOST_STRIKES:
+    if sum(kind.rate for kind in model.scenario.catastrophes) * horizon > _MOST_STRIKES:
         raise DataError(f"The rate of catastrophes means over {_MOST_STRIKES:,.0f} in one run.")
     remedy = f"Check that the horizon, {horizon:g}, is in {unit}, and shorten it"
-    if step is not None and horizon / step > _MOST_CLASSES:
+    if model.trees.clock.classes_in(horizon) > _MOST_CLASSES:
         raise DataError(f"At most {_MOST_CLASSES:,} classes can be projected. {remedy}.")
-    if case.simulated:
-        seconds = _simulation_seconds(case, horizon, runs)
+    if model.simulated:
+        seconds = _simulation_seconds(model, horizon, runs)
         remedy += "; or ask for fewer replicates."
     else:
-        seconds = _solution_seconds(case, horizon)
+        seconds = _solution_seconds(model, horizon)
         remedy += "; or leave it out, to ask about extinction at any time."
     message = f"This projection would take about {_in_words(seconds)} on one core. {remedy}"
     if seconds > _TOO_LONG:

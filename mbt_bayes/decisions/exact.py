@@ -12,8 +12,7 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.parallel import parallel_map
 from mbt_bayes.core.dynamics import Dynamics
 from mbt_bayes.core.scenario import Arrival
-from mbt_bayes.decisions.classes import last_count
-from mbt_bayes.decisions.source import Case
+from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.errors import ConvergenceWarning, FitError
 
 CHUNK = 256  # trees that are solved together
@@ -30,12 +29,12 @@ class Solution(NamedTuple):
     error: Array
 
 
-def _by_chunk(work: Callable, case: Case, jobs: int, progress: bool) -> list[Array]:
+def _by_chunk(work: Callable, model: PopulationModel, jobs: int, progress: bool) -> list[Array]:
     """``work`` on a few trees at a time, alike in pace, with its arrays put back in order."""
-    order = np.argsort(case.dynamics.pace())
+    order = np.argsort(model.dynamics.pace())
     chunks = np.split(order, range(CHUNK, len(order), CHUNK))
     label = "Projecting" if progress else None
-    results = parallel_map(lambda rows: work(case.dynamics_of(rows)), chunks, jobs, label)
+    results = parallel_map(lambda rows: work(model.dynamics_of(rows)), chunks, jobs, label)
     *parts, error = (np.concatenate(p)[np.argsort(order)] for p in zip(*results, strict=True))
     if not np.all(error < 1):
         raise FitError(
@@ -94,10 +93,10 @@ def _solve(times: Array, dynamics: Dynamics) -> Solution:
     return Solution(growth, log_risk, log_mean, log_variance, error)
 
 
-def solve(case: Case, times: Array, jobs: int, progress: bool) -> Solution:
+def solve(model: PopulationModel, times: Array, jobs: int, progress: bool) -> Solution:
     """The population at increasing times, of which the last may be infinite."""
-    work = partial(_solve, last_count(times, case.trees.step))
-    return Solution(*_by_chunk(work, case, jobs, progress))
+    work = partial(_solve, model.trees.clock.last_count(times))
+    return Solution(*_by_chunk(work, model, jobs, progress))
 
 
 def _lasting(end: float, arrivals: Sequence[Arrival], dynamics: Dynamics) -> tuple[Array, Array]:
@@ -111,16 +110,18 @@ def _lasting(end: float, arrivals: Sequence[Arrival], dynamics: Dynamics) -> tup
     return chance[:, rows, columns], error
 
 
-def prospects(case: Case, ages: Array, jobs: int, progress: bool) -> tuple[Array, Array]:
+def prospects(
+    model: PopulationModel, ages: Array, jobs: int, progress: bool
+) -> tuple[Array, Array]:
     """What further founders could add to a scenario, at its horizon.
 
     Returns the log-risk without them (trees,), and the chance that the family of one female of
     each age is alive (trees, ages), given that she survives her release.
     """
-    present = case.scenario.arrivals
+    present = model.scenario.arrivals
     arrivals = [*present, *(Arrival(0.0, age, 1, 1.0) for age in ages)]
-    end = float(last_count(np.array(case.scenario.horizon or np.inf), case.trees.step))
-    lasting = _by_chunk(partial(_lasting, end, arrivals), case, jobs, progress)[0]
+    end = float(model.trees.clock.last_count(np.array(model.scenario.horizon or np.inf)))
+    lasting = _by_chunk(partial(_lasting, end, arrivals), model, jobs, progress)[0]
     log_risk = np.zeros(len(lasting))
     for k, arrival in enumerate(present):
         log_risk += log_loss(lasting[:, k], arrival.females, arrival.survival)

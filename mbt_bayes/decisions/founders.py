@@ -12,9 +12,9 @@ from mbt_bayes.core.scenario import Scenario, number
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
 from mbt_bayes.decisions.candidates import Candidates, checked_target
+from mbt_bayes.decisions.model import Ensemble
 from mbt_bayes.decisions.projection import checked_scenario, with_caveats
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
-from mbt_bayes.decisions.source import Source
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.results.estimate import Estimate, class_starts
 
@@ -82,16 +82,16 @@ def founders_needed(
     UnreachableRiskError
         If no number is enough. Its ``floor`` is the risk that founders cannot remove.
     """
-    case = Source.of(fit).under(conditions(scenario, horizon))
-    effort, target = SimulationOptions.of(replicates, seed, jobs, progress), checked_target(risk)
-    candidates = Candidates(case, [number("age", age)], effort)
+    model = Ensemble.of(fit).under(conditions(scenario, horizon))
+    options, target = SimulationOptions.of(replicates, seed, jobs, progress), checked_target(risk)
+    candidates = Candidates(model, [number("age", age)], options)
     (age,), most = candidates.ages, candidates.most
     needed = candidates.fewest(age, target, most)
     risks = candidates.risks(age, most if needed is None else needed)
-    warn_of(case.caveats([age]) + risks.caveats)
+    warn_of(model.caveats([age]) + risks.caveats)
     if needed is not None:
         return needed
-    floor, error, horizon = float(risks.mean[0]), risks.errors[0], case.scenario.horizon
+    floor, error, horizon = float(risks.mean[0]), risks.errors[0], model.scenario.horizon
     when = "ever dying out" if horizon is None else f"extinction by time {horizon:g}"
     found = f"Monte Carlo error {error:.2g}" if error else "the floor"
     raise UnreachableRiskError(
@@ -139,20 +139,20 @@ def compare_founder_ages(
         no best: probability_best is then NaN, and the rows are in order of age. That, a tie for
         first place and any other caveat are given as warnings, and in ``attrs["caveats"]``.
     """
-    source, level = Source.of(fit), checked_level(level)
-    case = source.under(conditions(scenario, horizon))
-    count, effort = (
+    ensemble, level = Ensemble.of(fit), checked_level(level)
+    model = ensemble.under(conditions(scenario, horizon))
+    count, options = (
         whole_number("founders", founders),
         SimulationOptions.of(replicates, seed, jobs, progress),
     )
-    if ages is None and source.fit is not None:
-        ages = class_starts(source.fit.data)
+    if ages is None and ensemble.fit is not None:
+        ages = class_starts(ensemble.fit.data)
     if ages is None or not np.size(ages):
         raise DataError("Give the ages to compare, as in ages=range(6).")
-    candidates = Candidates(case, ages, effort)
-    checked_scenario(case.with_founders(0.0, count).scenario)
+    candidates = Candidates(model, ages, options)
+    checked_scenario(model.with_founders(0.0, count).scenario)
     table, doubts = ranked_ages(candidates, count, level)
-    caveats = case.caveats(candidates.ages) + doubts
+    caveats = model.caveats(candidates.ages) + doubts
     warn_of(caveats)
     return with_caveats(table, caveats)
 

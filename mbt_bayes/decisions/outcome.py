@@ -15,9 +15,8 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.bands import Band
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.decisions import exact, fan, spread
-from mbt_bayes.decisions.classes import last_count
+from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.decisions.simulated import Sample, SimulationOptions, simulate
-from mbt_bayes.decisions.source import Case
 
 NO_LOSS = float(np.log(1e-300))  # the log-risk of a tree in which no run was lost
 
@@ -27,13 +26,13 @@ class Risks:
     """The log of the risk in the ``trees`` that were used, by time or by option: (trees, columns).
 
     Logs keep apart two risks that both round to 0, or that both round to 1. If the risks were
-    simulated, ``blur`` is the variance that this adds to each.
+    simulated, ``monte_carlo_variance`` is the variance that this adds to each.
     """
 
     trees: NDArray[np.intp]
     logs: Array
     errors: Array
-    blur: Array | None = None
+    monte_carlo_variance: Array | None = None
     caveats: tuple[Caveat, ...] = ()
 
     @classmethod
@@ -45,17 +44,19 @@ class Risks:
     def counted(cls, runs: Sample) -> Risks:
         """From a simulation."""
         logs = np.log(np.maximum(runs.risks, np.exp(NO_LOSS)))
-        return cls(runs.chosen, logs, runs.standard_error, runs.blur, runs.caveats)
+        return cls(runs.chosen, logs, runs.standard_error, runs.monte_carlo_variance, runs.caveats)
 
     @classmethod
     def joined(cls, each: Sequence[Risks]) -> Risks:
         """The columns of several that used the same trees."""
-        blurs = [one.blur for one in each if one.blur is not None]
+        variances = [
+            one.monte_carlo_variance for one in each if one.monte_carlo_variance is not None
+        ]
         return cls(
             trees=each[0].trees,
             logs=np.hstack([one.logs for one in each]),
             errors=np.hstack([one.errors for one in each]),
-            blur=np.hstack(blurs) if blurs else None,
+            monte_carlo_variance=np.hstack(variances) if variances else None,
             caveats=tuple(dict.fromkeys(caveat for one in each for caveat in one.caveats)),
         )
 
@@ -71,7 +72,7 @@ class Risks:
 
     def band(self, level: float) -> Band:
         """The mean, and the interval that the rates give it."""
-        mean, lower, upper = spread.risk_band(self.by_tree, self.blur, level)
+        mean, lower, upper = spread.risk_band(self.by_tree, self.monte_carlo_variance, level)
         unseen = -np.log(1 - level) * self.errors  # a risk that so many runs could have missed
         return Band(
             mean, np.where(lower == 1, 1 - unseen, lower), np.where(upper == 0, unseen, upper)
@@ -91,11 +92,11 @@ class Solved:
     females: Array
 
     @classmethod
-    def of(cls, case: Case, times: Array, effort: SimulationOptions) -> Solved:
+    def of(cls, model: PopulationModel, times: Array, options: SimulationOptions) -> Solved:
         """Solve it in every tree."""
-        counts = last_count(times[np.isfinite(times)], case.trees.step)
-        females = np.sum([a.females * (a.time <= counts) for a in case.scenario.arrivals], axis=0)
-        return cls(exact.solve(case, times, effort.jobs, effort.progress), females)
+        counts = model.trees.clock.last_count(times[np.isfinite(times)])
+        females = np.sum([a.females * (a.time <= counts) for a in model.scenario.arrivals], axis=0)
+        return cls(exact.solve(model, times, options.jobs, options.progress), females)
 
     @cached_property
     def risks(self) -> Risks:
@@ -136,19 +137,19 @@ class Simulated:
     equilibrium: Array | None
 
     @classmethod
-    def of(cls, case: Case, times: Array, effort: SimulationOptions) -> Simulated:
+    def of(cls, model: PopulationModel, times: Array, options: SimulationOptions) -> Simulated:
         """Simulate it."""
-        runs = typical = simulate(case, times, effort)
-        growth = case.dynamics.growth_rate()
+        runs = typical = simulate(model, times, options)
+        growth = model.dynamics.growth_rate()
         if len(growth) > 1:
-            fewer = effort._replace(replicates=effort.replicates // 5)
-            typical = simulate(case, times, fewer, _median_tree(growth))
-        strikes = sum(special.xlog1py(c.rate, -c.deaths) for c in case.scenario.catastrophes)
+            fewer = options._replace(replicates=options.replicates // 5)
+            typical = simulate(model, times, fewer, _median_tree(growth))
+        strikes = sum(special.xlog1py(c.rate, -c.deaths) for c in model.scenario.catastrophes)
         stochastic = equilibrium = None
-        if case.dynamics.has_years:
-            stochastic = case.dynamics_of(runs.chosen).stochastic_growth_rate() + strikes
-        if case.dynamics.observed_numbers is not None:
-            equilibrium = case.dynamics.equilibrium()
+        if model.dynamics.has_years:
+            stochastic = model.dynamics_of(runs.chosen).stochastic_growth_rate() + strikes
+        if model.dynamics.observed_numbers is not None:
+            equilibrium = model.dynamics.equilibrium()
         return cls(runs, typical, growth + strikes, stochastic, equilibrium)
 
     @cached_property

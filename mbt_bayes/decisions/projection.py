@@ -20,9 +20,9 @@ from mbt_bayes.core.sizes import from_log
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import spread
 from mbt_bayes.decisions.cost import check_cost
+from mbt_bayes.decisions.model import Ensemble, PopulationModel
 from mbt_bayes.decisions.outcome import Simulated, Solved
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
-from mbt_bayes.decisions.source import Case, Source
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
 from mbt_bayes.results.wording import describe_covariates
@@ -64,6 +64,8 @@ class Projection:
     caveats
         Every reason to doubt this projection, a sentence each. Its tables carry them too, in
         ``attrs["caveats"]``.
+    unit
+        Of ages and times.
     """
 
     scenario: Scenario
@@ -73,18 +75,22 @@ class Projection:
     seed: int | None
     caveat: str
     caveats: tuple[Caveat, ...] = field(kw_only=True)
-    _unit: str = field(kw_only=True)
+    unit: str = field(kw_only=True)
     _setting: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
     _times: Array = field(kw_only=True)
     _outcome: Solved | Simulated = field(kw_only=True)
 
     @property
-    def _has_years(self) -> bool:
+    def has_years(self) -> bool:
+        """Whether the runs met good and bad years."""
         return isinstance(self._outcome, Simulated) and self._outcome.runs.paired
 
     @property
-    def _is_crowded(self) -> bool:
+    def is_crowded(self) -> bool:
+        """Whether the rates depend on density."""
         return isinstance(self._outcome, Simulated) and self._outcome.equilibrium is not None
+
+    _has_years, _is_crowded, _unit = has_years, is_crowded, property(lambda self: self.unit)
 
     def _log_bands(self, level: float) -> dict[str, Band]:
         if not np.isfinite(self._times).any():
@@ -150,10 +156,13 @@ class Projection:
         """The variance of the outcome at the horizon, divided among its causes."""
         outcome, risk = self._outcome, self.extinction_probability
         total = risk * (1 - risk) if 0 < risk < 1 else np.nan
-        rates = spread.risk_variance(outcome.risks.by_tree, outcome.risks.blur)[-1] / total
+        rates = (
+            spread.risk_variance(outcome.risks.by_tree, outcome.risks.monte_carlo_variance)[-1]
+            / total
+        )
         if not (isinstance(outcome, Simulated) and outcome.runs.paired):
             return {"share_due_to_rates": rates}
-        luck = np.minimum(outcome.runs.luck[-1] / total, 1 - rates)
+        luck = np.minimum(outcome.runs.demographic_variance[-1] / total, 1 - rates)
         shares = {"rates": rates, "years": 1 - rates - luck, "luck": luck}
         return {f"share_due_to_{cause}": share for cause, share in shares.items()}
 
@@ -166,10 +175,10 @@ class Projection:
         return draw_projection(
             self._risk_table(level),
             self._size_tables(level),
-            unit=self._unit,
+            unit=self.unit,
             level=level,
             threshold=self.scenario.threshold,
-            years=self._has_years,
+            years=self.has_years,
             doubts=doubts_to_draw(self.caveats),
             axes=axes,
         )
@@ -186,7 +195,7 @@ class Projection:
 
     def __repr__(self) -> str:
         horizon = self.scenario.horizon
-        when = "ever" if horizon is None else f"by {horizon:g} {self._unit}"
+        when = "ever" if horizon is None else f"by {horizon:g} {self.unit}"
         how = "" if self.seed is None else f" (simulated, error {self.monte_carlo_error:.2g})"
         caveat = f"; {labels(self.caveats)}" if self.caveats else ""
         risk = f"chance of extinction {when} {self.extinction_probability:.4g}"
@@ -199,9 +208,9 @@ def _interval(values: Array, level: float) -> tuple:
     return band if len(values) > 1 else (band.estimate, np.nan, np.nan)
 
 
-def reporting_times(case: Case, times: ArrayLike | None) -> Array:
+def reporting_times(model: PopulationModel, times: ArrayLike | None) -> Array:
     """Increasing times that end at the horizon: by default every year, or a round step."""
-    horizon = case.scenario.horizon or math.inf
+    horizon = model.scenario.horizon or math.inf
     if times is not None:
         given = non_negative("times", times).ravel()
         if np.any(given > horizon):
@@ -209,15 +218,17 @@ def reporting_times(case: Case, times: ArrayLike | None) -> Array:
         return np.union1d(given, [horizon])
     if horizon == math.inf:
         return np.array([horizon])
-    step = float(YEAR.get(case.source.unit, 1))
+    step = float(YEAR.get(model.ensemble.unit, 1))
     if not 10 <= horizon / step <= _MOST_TIMES:
         power = 10.0 ** math.floor(math.log10(horizon / 100))
         step = next(k * power for k in (1, 2, 5, 10) if horizon <= k * power * 100.001)
-    if (width := case.trees.step) is not None:
-        step = max(round(step / width), 1) * width
+    step = model.trees.clock.rounded(step)
     grid = [float(f"{k * step:.12g}") for k in range(math.ceil(horizon / step - 1e-9))]
-    releases = [float(f"{time:.12g}") for time in case.scenario.releases]
-    return np.union1d(grid, [*(releases if width else case.scenario.releases), horizon])
+    releases = np.array(model.scenario.release_times)
+    tidied = np.array([float(f"{time:.12g}") for time in releases])
+    # A time that rounding would put before its release is kept as it is.
+    releases = np.where(model.trees.clock.last_count(tidied) != releases, releases, tidied)
+    return np.union1d(grid, [*releases, horizon])
 
 
 def checked_scenario(scenario: Any) -> Scenario:
@@ -235,24 +246,24 @@ def checked_scenario(scenario: Any) -> Scenario:
     return scenario
 
 
-def carry_out(case: Case, times: Array, effort: SimulationOptions) -> Projection:
+def projection_of(model: PopulationModel, times: Array, options: SimulationOptions) -> Projection:
     """``project``, for arguments that have been checked."""
-    outcome = (Simulated if case.simulated else Solved).of(case, times, effort)
+    outcome = (Simulated if model.simulated else Solved).of(model, times, options)
     if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
         declining = outcome.stochastic_growth < 0
     else:
-        rounding = 1e-13 * case.dynamics.pace()
+        rounding = 1e-13 * model.dynamics.pace()
         declining = outcome.growth < -rounding
     return Projection(
-        case.scenario,
+        model.scenario,
         extinction_probability=float(outcome.risks.mean[-1]),
         monte_carlo_error=float(outcome.risks.errors[-1]),
         declining_probability=float(declining.mean()),
-        seed=effort.seed if case.simulated else None,
-        caveat=case.source.failure,
-        caveats=case.caveats() + outcome.risks.caveats,
-        _unit=case.source.unit,
-        _setting=case.setting,
+        seed=options.seed if model.simulated else None,
+        caveat=model.ensemble.failure,
+        caveats=model.caveats() + outcome.risks.caveats,
+        unit=model.ensemble.unit,
+        _setting=model.setting,
         _times=times,
         _outcome=outcome,
     )
@@ -290,12 +301,12 @@ def project(
     progress
         Whether to show a bar during long work.
     """
-    case = Source.of(fit).under(checked_scenario(scenario))
-    at, effort = (
-        reporting_times(case, times),
+    model = Ensemble.of(fit).under(checked_scenario(scenario))
+    at, options = (
+        reporting_times(model, times),
         SimulationOptions.of(replicates, seed, jobs, progress),
     )
-    check_cost(case, effort.replicates)
-    projection = carry_out(case, at, effort)
+    check_cost(model, options.replicates)
+    projection = projection_of(model, at, options)
     warn_of(projection.caveats)
     return projection

@@ -19,18 +19,17 @@ from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
 from mbt_bayes.decisions.candidates import Candidates, checked_target
-from mbt_bayes.decisions.classes import last_count
 from mbt_bayes.decisions.founders import conditions, ranked_ages
+from mbt_bayes.decisions.model import Ensemble, PopulationModel
 from mbt_bayes.decisions.outcome import Risks
 from mbt_bayes.decisions.projection import (
     Projection,
-    carry_out,
     doubts_to_draw,
+    projection_of,
     reporting_times,
     with_caveats,
 )
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
-from mbt_bayes.decisions.source import Case, Source
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
 from mbt_bayes.results.support import founder_caveats
@@ -93,15 +92,15 @@ class ReleasePlan:
         """
         table, doubts = ranked_ages(self._candidates, self._compared, level)
         table["founders"] = self._compared
-        if not self._candidates.case.simulated:
+        if not self._candidates.model.simulated:
             table["founders_needed"] = pd.Series(self._needed, dtype="Int64")
-        return with_caveats(table, self._candidates.case.caveats(table.index) + doubts)
+        return with_caveats(table, self._candidates.model.caveats(table.index) + doubts)
 
     @cached_property
     def _numbers(self) -> list[int]:
         """Up to twice the answer; if there is none, as far as the search went."""
         candidates = self._candidates
-        points = _SIMULATED_POINTS if candidates.case.simulated else _CURVE_POINTS
+        points = _SIMULATED_POINTS if candidates.model.simulated else _CURVE_POINTS
         if self.founders is None:
             powers = 2 ** np.arange(candidates.most.bit_length())
             return sorted({*powers.tolist(), candidates.most})
@@ -126,12 +125,12 @@ class ReleasePlan:
 
     @property
     def _when(self) -> str:
-        unit = self.projection._unit
+        unit = self.projection.unit
         return "at any time" if self.horizon == math.inf else f"within {self.horizon:g} {unit}"
 
     def sentence(self) -> str:
         """The answer in plain words."""
-        threshold, unit = self.projection.scenario.threshold, self.projection._unit
+        threshold, unit = self.projection.scenario.threshold, self.projection.unit
         loss = f"falling to {threshold:,} or fewer females" if threshold else "extinction"
         goal = f"the chance of {loss} {self._when} at or below {100 * self.risk:g}%"
         severe = labels(caveat for caveat in self.caveats if caveat.severe)
@@ -171,7 +170,7 @@ class ReleasePlan:
             needed=self.founders,
             target=self.risk,
             when=self._when,
-            unit=self.projection._unit,
+            unit=self.projection.unit,
             level=level,
             doubts=doubts_to_draw(self.caveats),
             axes=axes,
@@ -182,46 +181,46 @@ class ReleasePlan:
         return f"<ReleasePlan: {self.sentence()}{caveats}>"
 
 
-def _default_horizon(source: Source, scenario: Scenario) -> float:
+def _default_horizon(ensemble: Ensemble, scenario: Scenario) -> float:
     """The first round number that is several generations after the last release."""
-    least = max(scenario.releases, default=0) + _GENERATIONS * source.generation_time
+    least = max(scenario.releases, default=0) + _GENERATIONS * ensemble.generation_time
     if not 0 < least < math.inf:
         raise DataError("This fit has no generation time, so give a horizon (--horizon).")
     power = 10.0 ** math.floor(math.log10(least))
     return next(k * power for k in (1, 1.5, 2, 3, 5, 10) if k * power >= least)
 
 
-def _default_ages(case: Case) -> Array:
+def _default_ages(model: PopulationModel) -> Array:
     """The starts of the classes that the data know well; or as many as can be afforded."""
-    if case.source.fit is None:
+    if model.ensemble.fit is None:
         raise DataError("Give the ages to choose from, as in ages=range(6).")
-    data = case.source.fit.data
+    data = model.ensemble.fit.data
     starts = class_starts(data)
     known = [age for age in starts if not founder_caveats(data, [age])]
     ages = np.array(known) if known else starts
     ages = ages[:: math.ceil(len(ages) / _MOST_AGES)]
-    return _by_promise(case, ages)[:_MOST_SIMULATED_AGES] if case.simulated else ages
+    return _by_promise(model, ages)[:_MOST_SIMULATED_AGES] if model.simulated else ages
 
 
-def _by_promise(case: Case, ages: Array) -> Array:
+def _by_promise(model: PopulationModel, ages: Array) -> Array:
     """Increasing ages, put in order of how likely a family is to last if it shares nothing."""
-    some = case.dynamics_of(case.source.representatives(_SCREENING_TREES))
-    end = last_count(np.array([case.scenario.horizon]), case.trees.step)
+    some = model.dynamics_of(model.ensemble.representatives(_SCREENING_TREES))
+    end = model.trees.clock.last_count(np.array([model.scenario.horizon]))
     return ages[np.argsort(-some.lasting(ages, end).chance.mean((0, 1)), kind="stable")]
 
 
-def _size_to_compare(case: Case, fewest: int | None) -> int:
-    return fewest or _SMALL_RELEASE + case.scenario.threshold
+def _size_to_compare(model: PopulationModel, fewest: int | None) -> int:
+    return fewest or _SMALL_RELEASE + model.scenario.threshold
 
 
 def _numbers_needed(candidates: Candidates, target: float) -> dict[float, int | None]:
     """At every age. If that would have to be simulated, only at those that may need the fewest."""
-    case, ages, most = candidates.case, candidates.ages, candidates.most
-    if not case.simulated:
+    model, ages, most = candidates.model, candidates.ages, candidates.most
+    if not model.simulated:
         return {age: candidates.fewest(age, target, most) for age in ages}
-    first = float(_by_promise(case, np.array(ages))[0])
+    first = float(_by_promise(model, np.array(ages))[0])
     needed = {first: candidates.fewest(first, target, most)}
-    risks = candidates.side_by_side(_size_to_compare(case, needed[first]))
+    risks = candidates.side_by_side(_size_to_compare(model, needed[first]))
     best = int(risks.mean.argmin())
     if not ranking.within_noise(risks.mean, risks.errors, best)[ages.index(first)]:
         needed[ages[best]] = candidates.fewest(ages[best], target, most)
@@ -263,26 +262,26 @@ def plan_release(
     ReleasePlan
         With ``age`` and ``founders``, the tables ``by_age()`` and ``by_number()``, and ``plot()``.
     """
-    source, target = Source.of(fit), checked_target(risk)
-    effort, given = (
+    ensemble, target = Ensemble.of(fit), checked_target(risk)
+    options, given = (
         SimulationOptions.of(replicates, seed, jobs, progress),
         conditions(scenario, horizon),
     )
     if horizon is None and given.horizon is None:
-        given = replace(given, horizon=_default_horizon(source, given))
-    case = source.under(given)
-    ages = _default_ages(case) if ages is None else ages
+        given = replace(given, horizon=_default_horizon(ensemble, given))
+    model = ensemble.under(given)
+    ages = _default_ages(model) if ages is None else ages
     if not np.size(ages):
         raise DataError("Give at least one age to choose from.")
-    candidates = Candidates(case, ages, effort)
+    candidates = Candidates(model, ages, options)
 
     needed = _numbers_needed(candidates, target)
     fewest = min((count for count in needed.values() if count is not None), default=None)
-    compared = _size_to_compare(case, fewest)
+    compared = _size_to_compare(model, fewest)
     table, doubts = ranked_ages(candidates, compared, 0.95)
     age = float(next(age for age in table.index if (age, fewest) in needed.items()))
-    chosen = case.with_founders(age, compared if fewest is None else fewest)
-    projection = carry_out(chosen, reporting_times(chosen, None), effort)
+    chosen = model.with_founders(age, compared if fewest is None else fewest)
+    projection = projection_of(chosen, reporting_times(chosen, None), options)
     plan = ReleasePlan(
         age=age if fewest or table.probability_best.notna().all() else None,
         founders=fewest,

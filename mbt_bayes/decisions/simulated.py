@@ -14,8 +14,7 @@ from mbt_bayes.backend.parallel import parallel_map
 from mbt_bayes.core.bands import resolve_seed
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.dynamics import Runs
-from mbt_bayes.decisions.classes import last_count
-from mbt_bayes.decisions.source import Case
+from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.errors import DataError, whole_number
 
 REPLICATES = 5000
@@ -60,7 +59,7 @@ class Sample:
         return self.lost.mean(1)
 
     @cached_property
-    def luck(self) -> Array:
+    def demographic_variance(self) -> Array:
         """The variance of a run's fate, given its tree and its years, (times,)."""
         if self.paired:
             return (self.lost[:, ::2] != self.lost[:, 1::2]).mean((0, 1)) / 2
@@ -68,13 +67,13 @@ class Sample:
         return (self.risks * (1 - self.risks)).mean(0) * runs / (runs - 1)
 
     @cached_property
-    def blur(self) -> Array:
+    def monte_carlo_variance(self) -> Array:
         """The variance that having few runs adds to one tree's risk, (times,)."""
         runs = self.lost.shape[1]
         if not self.paired:
-            return self.luck / runs
+            return self.demographic_variance / runs
         # Pairs are independent, and a pair's mean fate varies less than a run's by half of luck.
-        between_pairs = (self.risks * (1 - self.risks)).mean(0) - self.luck / 2
+        between_pairs = (self.risks * (1 - self.risks)).mean(0) - self.demographic_variance / 2
         return np.maximum(between_pairs, 0) / (runs / 2 - 1)
 
     @property
@@ -86,8 +85,12 @@ class Sample:
         result is at least 1 / m.
         """
         used, runs = self.lost.shape[:2]
-        between = (np.diff(self.risks, axis=0) ** 2).sum(0) / max(2 * (used - 1), 1) - self.blur
-        variance = (self.blur + (1 - used / self.trees) * np.maximum(between, 0)) / used
+        between = (np.diff(self.risks, axis=0) ** 2).sum(0) / max(
+            2 * (used - 1), 1
+        ) - self.monte_carlo_variance
+        variance = (
+            self.monte_carlo_variance + (1 - used / self.trees) * np.maximum(between, 0)
+        ) / used
         return np.maximum(np.sqrt(variance), 1 / (used * runs))
 
 
@@ -113,30 +116,33 @@ def _unseen_numbers(observed: tuple[float, float] | None, blocks: list[Runs]) ->
 
 
 def simulate(
-    case: Case, times: Array, effort: SimulationOptions, chosen: NDArray[np.intp] | None = None
+    model: PopulationModel,
+    times: Array,
+    options: SimulationOptions,
+    chosen: NDArray[np.intp] | None = None,
 ) -> Sample:
     """About ``replicates`` histories, shared equally among trees: by default, representatives."""
-    if effort.replicates * len(times) > _MOST_SIZES:
+    if options.replicates * len(times) > _MOST_SIZES:
         raise DataError(
-            f"{effort.replicates:,} replicates at {len(times):,} times would not fit in memory. "
+            f"{options.replicates:,} replicates at {len(times):,} times would not fit in memory. "
             "Ask for fewer of either."
         )
     if chosen is None:
-        chosen = case.source.representatives(effort.replicates // RUNS_PER_TREE)
-    dynamics, runs = case.dynamics_of(chosen), -(-effort.replicates // len(chosen))
+        chosen = model.ensemble.representatives(options.replicates // RUNS_PER_TREE)
+    dynamics, runs = model.dynamics_of(chosen), -(-options.replicates // len(chosen))
     if dynamics.has_years:
         runs += runs % 2
-    counts = last_count(times, case.trees.step)
+    counts = model.trees.clock.last_count(times)
     tasks = [
-        (place, counts, min(_BLOCK, runs - first), (effort.seed, int(tree), first))
+        (place, counts, min(_BLOCK, runs - first), (options.seed, int(tree), first))
         for place, tree in enumerate(chosen)
         for first in range(0, runs, _BLOCK)
     ]
-    label = "Simulating" if effort.progress else None
-    blocks = parallel_map(lambda task: dynamics.simulate(*task), tasks, effort.jobs, label)
+    label = "Simulating" if options.progress else None
+    blocks = parallel_map(lambda task: dynamics.simulate(*task), tasks, options.jobs, label)
     shape = (len(chosen), runs, len(times))
     return Sample(
-        trees=len(case.trees),
+        trees=len(model.trees),
         chosen=chosen,
         log_sizes=np.concatenate([block.log_sizes for block in blocks]).reshape(shape),
         lost=np.concatenate([block.lost for block in blocks]).reshape(shape),

@@ -13,25 +13,31 @@ def log_band(logs: Array, level: float) -> Band:
     return Band(*np.quantile(logs, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf"))
 
 
-def risk_variance(risks: Array, blur: Array | None) -> Array:
-    """The variance of the risk across trees, less the ``blur`` that a few runs add to each."""
-    return risks.var(0) if blur is None else np.maximum(risks.var(0) - blur, 0)
+def risk_variance(risks: Array, monte_carlo_variance: Array | None) -> Array:
+    """The variance of the risk across trees, less what having few runs adds to each."""
+    return (
+        risks.var(0)
+        if monte_carlo_variance is None
+        else np.maximum(risks.var(0) - monte_carlo_variance, 0)
+    )
 
 
-def risk_band(risks: Array, blur: Array | None, level: float) -> Band:
+def risk_band(risks: Array, monte_carlo_variance: Array | None, level: float) -> Band:
     """The mean of the risks (trees, ...), and the interval that the trees give it.
 
-    Quantiles of simulated risks would be widened by their blur. The interval is then that of the
-    beta law with the same mean m and the variance v that is left: its two parameters are m and
+    Quantiles of simulated risks would be widened by their noise. The interval is then that of the
+    beta distribution with the same mean m and the variance v that is left: its parameters are m and
     1 - m, times m (1 - m) / v - 1. A variance too small for the runs to show is not taken for none:
     v is at least its own standard error.
     """
     mean, (_, lower, upper) = risks.mean(0), quantile_band(risks, level)
     if len(risks) == 1:
         return Band(mean, lower * np.nan, upper * np.nan)
-    if blur is None:
+    if monte_carlo_variance is None:
         return Band(mean, lower, upper)
-    variance = np.maximum(risk_variance(risks, blur), blur * np.sqrt(2 / len(risks)))
+    variance = np.maximum(
+        risk_variance(risks, monte_carlo_variance), monte_carlo_variance * np.sqrt(2 / len(risks))
+    )
     varies, lower, upper = variance > 0, mean.copy(), mean.copy()
     m = mean[varies]
     concentration = np.maximum(m * (1 - m) / variance[varies] - 1, 1e-3)

@@ -19,8 +19,8 @@ def particulars(projection: Projection, level: float) -> list[str]:
     rows, lines = projection.summary(level).T, []
     if projection._setting:
         lines.append(f"For {describe_covariates(projection._setting)}.")
-    if projection._has_years:
-        uncrowded = ", when uncrowded" * projection._is_crowded
+    if projection.has_years:
+        uncrowded = ", when uncrowded" * projection.is_crowded
         lines.append(
             f"Growth rate r{uncrowded}: {_figure(rows.stochastic_growth_rate, '.3f')} through good "
             f"and bad years; {_figure(rows.growth_rate, '.3f')} if every year were the mean year."
@@ -31,7 +31,7 @@ def particulars(projection: Projection, level: float) -> list[str]:
                 "Of the doubt about extinction, {:.0%} is due to the rates, {:.0%} to years and "
                 "{:.0%} to luck.".format(*shares)
             )
-    if projection._is_crowded:
+    if projection.is_crowded:
         equilibrium = _figure(rows.equilibrium, ",.0f")
         lines.append(f"Females at which crowding stops growth: {equilibrium}.")
     return lines
@@ -40,9 +40,9 @@ def particulars(projection: Projection, level: float) -> list[str]:
 def left_out(projections: Collection[Projection]) -> str:
     """A sentence on the dangers that some of these projections do not have."""
     missing = ["Males", "inbreeding"]
-    if not all(projection._has_years for projection in projections):
+    if not all(projection.has_years for projection in projections):
         missing.append("good and bad years")
-    if not all(projection._is_crowded for projection in projections):
+    if not all(projection.is_crowded for projection in projections):
         missing.append("crowding below a ceiling")
     listed = f"{', '.join(missing[:-1])}{',' * (len(missing) > 2)} and {missing[-1]}"
     return f"{listed} are left out: each tends to make the risk look too low."
