@@ -83,9 +83,12 @@ def write_csv(
             table.isetitem(place, table.iloc[:, place].astype(object).map(_as_text))
     table = table.rename(columns=_as_text, index=_as_text if index else None)
     table.index.names = [_as_text(name) for name in table.index.names]
-    if "\r" in table.to_csv(index=index, lineterminator="\n"):
+    text = table.to_csv(index=index, lineterminator="\n")
+    if "\r" in text:
         ending = "\r\n"  # before Python 3.13, only this ending has such a cell quoted
-    table.to_csv(path, index=index, lineterminator=ending)
+    # Without a byte order mark, Excel reads accents in the local code page.
+    encoding = "ascii" if text.isascii() else "utf-8-sig"
+    table.to_csv(path, index=index, lineterminator=ending, encoding=encoding, errors="replace")
 
 
 def _as_text(cell: Any) -> Any:

@@ -1,6 +1,7 @@
 """The mbt-bayes command: its subcommands, and how errors and warnings reach the user."""
 
 import atexit
+import errno
 import gc
 import io
 import sys
@@ -44,6 +45,12 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except (DataError, FitError) as error:
                 click.echo(f"Error: {error}", err=True)
+                ctx.exit(2)
+            except OSError as error:  # in printing, say, or in the compiler's own files
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+                sys.stdout = io.StringIO()  # or else Python tries to flush it again, as it exits
+                click.echo(f"Error: {error.strerror}. Free some space, and run it again.", err=True)
                 ctx.exit(2)
 
 

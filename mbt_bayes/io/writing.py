@@ -4,6 +4,7 @@ A run writes into a hidden scratch folder, which it keeps locked. The system fre
 run that is killed, and so a later run can tell which scratch folders are left over.
 """
 
+import errno
 import os
 import platform
 import shutil
@@ -24,6 +25,7 @@ _OWN_SCRATCH = f"{_SCRATCH}{zlib.crc32(platform.node().encode()):08x}-"  # of th
 _ABANDONED_SECONDS = 7 * 24 * 3600
 # Holds copies of the files to be replaced. A scratch folder that has it holds a finished result.
 _EARLIER = ".earlier"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -42,14 +44,25 @@ def staged_folder(folder: str | os.PathLike[str]) -> Iterator[Path]:
                 stack.enter_context(_locked(scratch))
             scratch.mkdir()  # not mkdtemp, whose files stay private to their owner on Windows
         except OSError as error:
-            raise DataError(f"Cannot write in the folder {target}: {error.strerror}.") from error
+            raise _cannot_write(target, error) from error
         _sweep(target)
         try:
             yield scratch
-        except BaseException:
+        except BaseException as error:
             shutil.rmtree(scratch, ignore_errors=True)
+            if isinstance(error, OSError) and error.errno in (*_NO_ROOM, errno.EROFS, errno.EIO):
+                raise _cannot_write(target, error) from error
             raise
         _publish(scratch, target)
+
+
+def _cannot_write(target: Path, error: OSError) -> DataError:
+    folder = target.parent if target.name.startswith(_SCRATCH) else target
+    remedy = " Free some space, or choose another folder." * (error.errno in _NO_ROOM)
+    return DataError(
+        f"Cannot write in the folder {folder}: {error.strerror}. No earlier file was changed."
+        + remedy
+    )
 
 
 @contextmanager
@@ -98,15 +111,20 @@ def _publish(scratch: Path, target: Path) -> None:
             if (target / name).is_dir():
                 raise IsADirectoryError("it is a folder")
             if os.path.lexists(target / name) and len(names) > 1:  # one file needs no way back
-                shutil.copy2(target / name, earlier / name, follow_symlinks=False)
+                try:  # a second name takes no room on a disk that is nearly full
+                    os.link(target / name, earlier / name, follow_symlinks=False)
+                except (OSError, NotImplementedError):
+                    shutil.copy2(target / name, earlier / name, follow_symlinks=False)
         for name in names:
             (scratch / name).replace(target / name)
             moved.append(name)
     except OSError as error:
+        held = f"If another program has {name} open, close it"
         raise DataError(
             f"Cannot write {target / name}: {error.strerror or error}. "
-            f"{_take_back(moved, scratch, target)} If another program has {name} open, close it; "
-            "then move the new files into place."
+            f"{_take_back(moved, scratch, target)} "
+            f"{'Free some space' if error.errno in _NO_ROOM else held}; then move the new files "
+            "into place."
         ) from error
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(_take_back(moved, scratch, target))

@@ -9,6 +9,7 @@ Format 1 is always birth flow, and has no ``life_cycle``, ``caveats`` or ``setti
 A change of format must raise ``FORMAT`` and go on reading every earlier one.
 """
 
+import io
 import json
 import os
 from dataclasses import asdict, dataclass, field
@@ -126,7 +127,9 @@ def write(path: str | os.PathLike[str], fit: Saved, verdict: dict[str, Any]) -> 
             contents[name] = _rows_dataset(source)
     target = Path(path)
     with staged_folder(target.parent) as scratch:
-        xr.DataTree.from_dict(contents).to_netcdf(scratch / target.name, engine="h5netcdf")
+        image = io.BytesIO()  # HDF5 crashes the interpreter if the disk fills while it writes
+        xr.DataTree.from_dict(contents).to_netcdf(image, engine="h5netcdf")
+        (scratch / target.name).write_bytes(image.getvalue())
 
 
 def read(path: str | os.PathLike[str]) -> Saved:
