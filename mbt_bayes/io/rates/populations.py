@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import difflib
+import re
 
 import numpy as np
 
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.report import option, quoted, some
-from mbt_bayes.io.tables import names
+from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
 
@@ -34,6 +35,15 @@ def choose(table: Table, name: str, wanted: object, choices: list[str]) -> str:
     return by_key[key]
 
 
+def sex_of(text: str) -> str:
+    """Whether a word or an agency's code says "female", "male" or "both"; empty if none."""
+    key = names.key(text.partition(":")[0]).removeprefix("sex")
+    if re.fullmatch("both(sexes)?|total|t|btsx|all|persons", key):
+        return "both"
+    sex = cells.SEXES.get({"fmle": "f", "mle": "m"}.get(key, key))
+    return "female" if sex == cells.FEMALE else "male" if sex == cells.MALE else ""
+
+
 def keep_one_population(table: Table) -> list[str]:
     """Keep the females of one country and time, and return what these are called."""
     options, chosen = table.options, []
@@ -55,7 +65,9 @@ def keep_one_population(table: Table) -> list[str]:
     if "country_code" in table and len(codes := table.distinct("country_code")) > 1:
         choose(table, "country", None, codes)
     if "sex" in table:
-        both = np.array([names.key(t) in ("both", "total", "bothsexes") for t in table.text("sex")])
+        sexes = np.array([sex_of(text) or text for text in table.text("sex")], dtype=object)
+        table.rewrite(table.column("sex"), sexes)
+        both = sexes == "both"
         if both.any() and not both.all():
             table.report.warn(f"Rows for both sexes together are left out: {table.where(both)}.")
             table.keep(~both)

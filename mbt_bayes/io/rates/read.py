@@ -26,7 +26,8 @@ def rates_from(tables: list[Table], label: str) -> GlobalRates:
     by_period = [table for table in tables if united_nations.periods(table)]
     for name in ("country", "period", "year"):
         present = any(role.startswith(name) for table in tables for role in table.roles)
-        if getattr(options, name) is not None and not (present or by_period):
+        unused = all(getattr(table.options, name) is not None for table in tables)
+        if unused and not (present or by_period):
             raise DataError(f"{option(name)} is set, but there is no column for the {name}.")
     elsewhere = any(map(rate_columns.has_fertility, tables))
     schedules = united_nations.read_tables(by_period)

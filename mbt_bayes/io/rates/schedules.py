@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, impossible
 from mbt_bayes.data.limits import MAX_CLASSES
@@ -17,6 +18,13 @@ from mbt_bayes.io.report import naming, option, quoted, some
 from mbt_bayes.io.tables import classes, names
 from mbt_bayes.io.tables.shares import stated_share
 from mbt_bayes.io.tables.table import Mask, Table
+
+_AGE_CODES = {
+    r"^(?:AGEGROUP_)?(?:YEARS00-01|AGELT1)$": "<1",
+    r"^(?:Y_LT|&lt; ?)(\d+).*": r"<\1",
+    r"^Y_GE(\d+).*": r"\1+",
+    r"^(?:AGEGROUP_)?(?:YEARS|Y|AGE)(\d+(?:-\d+|PLUS)?)(?::.*)?$": r"\1",
+}
 
 
 @dataclass
@@ -87,7 +95,13 @@ def read_schedule(table: Table, fertility_elsewhere: bool) -> Schedule:
 
 def _classes(table: Table) -> tuple[Floats, Floats, Mask]:
     """Sort the rows by age, and return each one's start, width, and whether it ends in a dash."""
+    _decode_ages(table)
     starts, widths, dashes = classes.read_ages(table)
+    # Eurostat lists an open class beside the single years that it sums up.
+    summed = np.isinf(widths) & np.isin(starts, starts[~np.isinf(widths)])
+    if summed.any() and np.isinf(widths[~summed]).any():
+        table.report.note(f"The open class on {table.where(summed)} repeats finer ones.")
+        starts[summed] = np.nan
     order = np.argsort(starts, kind="stable")[: np.isfinite(starts).sum()]
     table.keep(order)
     starts, widths, dashes = starts[order], widths[order], dashes[order]
@@ -122,6 +136,17 @@ def _classes(table: Table) -> tuple[Floats, Floats, Mask]:
         overlap, lambda i: f"the class at age {starts[i]:g}, {widths[i]:g} wide, overlaps the next"
     )
     return starts, np.where(overlap, np.append(steps, 0), widths), dashes
+
+
+def _decode_ages(table: Table) -> None:
+    """Write out the codes of the WHO, Eurostat and the UN: Y_LT1, AGE85PLUS, a span of -1."""
+    ages = pd.Series(table.text("age"), dtype=object)
+    for code, meaning in _AGE_CODES.items():
+        ages = ages.str.replace(code, meaning, regex=True)
+    table.rewrite(table.column("age"), ages.to_numpy(object))
+    if "width" in table:
+        spans = table.text("width")
+        table.rewrite(table.column("width"), np.where(spans == "-1", "inf", spans))
 
 
 def _inferred(table: Table, starts: Floats, widths: Floats) -> Floats:
