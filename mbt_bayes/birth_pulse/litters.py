@@ -1,8 +1,7 @@
 """How many young a female has in a class, given that she breeds.
 
-There are four laws on 1, 2, ..., each with a ``location`` m that changes with age and one
-``dispersion`` nu. In those that vary, the fitted mean follows the observed mean even if the shape
-is wrong, which is what R0 needs.
+Each distribution is on 1, 2, ..., with a ``location`` m that changes with age and a ``dispersion``
+parameter nu. The fitted mean follows the observed mean even if the shape is wrong, as R0 needs.
 
 - "single": always one.
 - "narrow": Conway-Maxwell-Poisson up to ``largest``, in proportion to exp(nu (k m - log k!)). With
@@ -11,6 +10,7 @@ is wrong, which is what R0 needs.
   variable than Poisson, or than geometric.
 - "poisson": a Poisson count of mean exp(m), given that it is not 0. It is for tables, which say
   nothing of how counts vary.
+- "listed": probabilities that the user typed in, in proportion to P(k) exp(k m).
 """
 
 from __future__ import annotations
@@ -18,18 +18,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.birth_pulse.exact.base import MOST_CELLS
-from mbt_bayes.birth_pulse.exact.laws import ByClass, Index, any_of, pick
+from mbt_bayes.simulation import draws
 
-_GREATEST_LOCATION = 30.0  # of the laws with no largest litter, whose draws must fit an integer
-_LEAST_LOCATION = -100.0  # of the Poisson law, whose litters are by then all single
+Index = NDArray[np.intp]
+MOST_CELLS = 8_000_000  # in the working arrays of the trees that are in hand at once
+_FEW_SIZES = 16
+_GREATEST_LOCATION = 30.0  # where there is no largest litter, draws must still fit an integer
+_LEAST_LOCATION = -100.0  # Poisson litters are by then all single
 _HALVINGS = 22
 _LEAST_LOG_WEIGHT = -100.0  # changes no sum, and keeps out numbers that underflow, which are slow
 
@@ -68,21 +70,57 @@ class Litters(NamedTuple):
             low, high = np.where(too_small, middle, low), np.where(too_small, high, middle)
         return self._replace(location=(low + high) / 2)
 
+    @property
+    def cells(self) -> int:
+        """About how many numbers ``sizes`` holds for one class of one tree."""
+        return self.largest if self.distribution in ("narrow", "listed") else 2
+
     def means(self) -> Array:
         """The mean litter, (trees, ages)."""
         rows, classes = map(np.arange, self.location.shape)
-        cells = self.location.size * self.sizes(rows[:1], classes[:1]).cells
-        groups = np.array_split(rows, 1 + cells // MOST_CELLS)
+        groups = np.array_split(rows, 1 + self.location.size * self.cells // MOST_CELLS)
         return np.concatenate([self.sizes(some, classes).mean().T for some in groups])
+
+    def table(self, tree: int) -> draws.LitterTable:
+        """One tree's litters, as compiled code draws from them."""
+        sizes = self.sizes(np.array([tree]), np.arange(self.location.shape[1]))
+        mean, pairs = sizes.mean()[:, 0], sizes.pairs()[:, 0]
+        kind, parameter, at_most = draws.LISTED, np.zeros((len(mean), 1)), np.ones((1, 1))
+        if isinstance(sizes, WideSizes):
+            kind, parameter = draws.WIDE, sizes.dispersion
+        elif isinstance(sizes, PoissonSizes):
+            kind, parameter = draws.POISSON, sizes.rate
+        else:
+            at_most = sizes.chances(np.arange(1, self.largest + 1))[..., 0].cumsum(1)
+        arrays = (mean, pairs + mean - mean**2, parameter[:, 0], at_most)
+        return draws.LitterTable(kind, *(np.array(part, float, order="C") for part in arrays))
+
+
+class ByClass:
+    """A value whose arrays, cached ones included, have classes first and trees last."""
+
+    def part(self, classes: slice = slice(None), trees: Any = slice(None)) -> Self:
+        """The same for some classes and some trees."""
+        chosen = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if isinstance(value, ByClass):
+                vars(chosen)[name] = value.part(classes, trees)
+            elif isinstance(value, np.ndarray):
+                which = np.arange(value.shape[-1])[trees]
+                vars(chosen)[name] = np.take(value[classes], which, axis=-1)
+            else:
+                vars(chosen)[name] = value
+        return chosen
+
+
+def pick(weights: Array, rng: np.random.Generator) -> Index:
+    """For each row, an index drawn in proportion to its weights."""
+    running = weights.cumsum(1)
+    return np.sum(running <= rng.random((len(running), 1)) * running[:, -1:], axis=1)
 
 
 class Sizes(ByClass, ABC):
-    """The law of a litter k. Arrays are (classes, trees), or (classes, sizes, trees)."""
-
-    @property
-    def cells(self) -> int:
-        """About how many numbers it holds for one class of one tree."""
-        return 2
+    """The distribution of a litter k. Arrays are (classes, trees), or (classes, sizes, trees)."""
 
     @abstractmethod
     def mean(self) -> Array:
@@ -107,16 +145,12 @@ class Sizes(ByClass, ABC):
 
 @dataclass(frozen=True, eq=False)
 class ListedSizes(Sizes):
-    """The narrow law, or the single one."""
+    """The narrow, listed and single distributions."""
 
     location: Array
     dispersion: Array
     largest: int
     listed: Array | None = None
-
-    @property
-    def cells(self) -> int:
-        return self.largest
 
     def _log_weights(self) -> Array:
         """log P(k) for k = 1..largest, less its greatest value."""
@@ -154,7 +188,17 @@ class ListedSizes(Sizes):
         return 2.0 * np.arange(self.largest) @ self._more_than
 
     def any_of(self, chance: NDArray) -> NDArray:
-        return any_of(self._more_than, chance)
+        # It is chance * sum_j P(k > j) (1 - chance)^j, which loses no digits for a small chance.
+        fails, more_than = 1 - chance, self._more_than
+        if self.largest > _FEW_SIZES and np.isrealobj(fails) and np.all(fails == fails[:1]):
+            # All classes share the powers, so the table is passed over only once.
+            powers = fails[0] ** np.arange(self.largest)[:, None]
+            return np.einsum("ajt,jt->at", more_than, powers) * chance
+        total = np.zeros_like(more_than[:, 0], fails.dtype)
+        for j in reversed(range(self.largest)):
+            total *= fails
+            total += more_than[:, j]
+        return total * chance
 
     def chances(self, counts: Index) -> Array:
         possible = (counts >= 1) & (counts <= self.largest)
@@ -166,7 +210,7 @@ class ListedSizes(Sizes):
 
 @dataclass(frozen=True, eq=False)
 class WideSizes(Sizes):
-    """The wide law, in closed form."""
+    """The wide distribution, in closed form."""
 
     extra: Array  # the mean of k - 1
     dispersion: Array
@@ -196,7 +240,7 @@ class WideSizes(Sizes):
 
 @dataclass(frozen=True, eq=False)
 class PoissonSizes(Sizes):
-    """The Poisson law, in closed form."""
+    """The Poisson distribution, in closed form."""
 
     rate: Array  # the mean count, were counts of 0 included
 

@@ -13,8 +13,7 @@ from scipy import special
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.simulation.life import breeding_chance, hazard_of
 
-_NODES, _WEIGHTS = special.roots_hermitenorm(31)
-_QUADRATURE = [(x, w) for x, w in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True) if w > 1e-12]
+NODES, FINE_NODES = 15, 31  # of the quadrature; a scenario may ask for far wider years than a fit
 _MOST_ROUNDS = 200
 
 
@@ -33,15 +32,18 @@ DEATH = Link(lambda q: np.log(-np.log1p(-q)), lambda x: -np.expm1(-hazard_of(x))
 BREEDS = Link(special.logit, breeding_chance, (-15.0, 15.0))
 
 
-def averaged(link: Link, values: Array, sd: Array | float, observed: Array | None = None) -> Array:
+def averaged(
+    link: Link, values: Array, sd: Array | float, observed: Array | None = None, nodes: int = NODES
+) -> Array:
     """The mean probability over years, on the link's scale.
 
     A year adds to ``values`` a normal effect with this ``sd``, and one of the ``observed`` effects,
     which have the years on their first axis.
     """
-    nodes = _QUADRATURE if np.any(sd) else [(0.0, 1.0)]
+    points, weights = special.roots_hermitenorm(nodes if np.any(sd) else 1)
+    rule = list(zip(points, weights / weights.sum(), strict=True))
     years = np.zeros(1) if observed is None else observed
-    total = sum(w * link.to_chance(values + year + sd * x) for year in years for x, w in nodes)
+    total = sum(w * link.to_chance(values + year + sd * x) for year in years for x, w in rule)
     with np.errstate(divide="ignore"):  # the event may be certain, or impossible
         mean = link.to_scale(np.minimum(total / len(years), 1.0))
     return np.where(np.isinf(values), values, mean)
@@ -52,7 +54,7 @@ def with_average(link: Link, wanted: Array, sd: Array) -> Array:
     free = (wanted > link.limits[0]) & (wanted < link.limits[1])
     values, sd = wanted.copy(), np.broadcast_to(sd, wanted.shape)[free]
     for _ in range(_MOST_ROUNDS):  # averaging flattens the link, so these steps do not overshoot
-        miss = wanted[free] - averaged(link, values[free], sd)
+        miss = wanted[free] - averaged(link, values[free], sd, nodes=FINE_NODES)
         values[free] += miss
         if np.all(np.abs(miss) < 1e-6):
             break

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.litters import Litters
-from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, averaged, with_average
+from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, FINE_NODES, averaged, with_average
 from mbt_bayes.core.scenario import Years
 from mbt_bayes.simulation.life import (
     BRED,
@@ -206,15 +206,14 @@ class PulseRates:
             later_mortality=given.later_mortality,
             breeding=-given.breeding,
         )
-        spells, trend = getattr(given, "autocorrelation", None), getattr(given, "trend", {})
         rates, trees = self, len(self.early)
-        if new_sd.any() or (spells is None and not trend):
+        if given.replaces_fitted:
             rates = self._with_random_years(new_sd, given.correlation)
         years = rates.years or YearVariation()
-        if spells is not None:
-            years = years._replace(autocorrelation=np.full(trees, spells))
-        if trend:
-            years = years._replace(trend=np.tile(by_effect(**trend), (trees, 1)))
+        if given.autocorrelation is not None:
+            years = years._replace(autocorrelation=np.full(trees, given.autocorrelation))
+        if trend := given.trend_by_rate:
+            years = years._replace(trend=np.tile(by_effect(0, **trend), (trees, 1)))
         return replace(rates, years=years)
 
     def _with_random_years(self, new_sd: Array, correlation: float) -> PulseRates:
@@ -222,11 +221,11 @@ class PulseRates:
         which, males = rates.mortality_effects, rates.males
 
         def recentred(log_hazard: Array) -> Array:
-            mean = averaged(DEATH, log_hazard, sd[:, which], observed[..., which])
+            mean = averaged(DEATH, log_hazard, sd[:, which], observed[..., which], FINE_NODES)
             return with_average(DEATH, mean, new_sd[which])
 
         on_breeding = sd[:, [BREEDING], None], observed[..., [BREEDING], None]
-        mean_log_odds = averaged(BREEDS, rates.log_odds, *on_breeding)
+        mean_log_odds = averaged(BREEDS, rates.log_odds, *on_breeding, FINE_NODES)
         values, vectors = np.linalg.eigh(np.where(np.eye(3), 1.0, correlation))
         factor = np.zeros((len(sd), len(EFFECTS), 3))
         factor[:, :3] = new_sd[:3, None] * vectors * np.sqrt(np.maximum(values, 0))

@@ -1,140 +1,54 @@
-"""The trees of birth pulse: breed or not, then a litter, in each age class."""
+"""The trees of birth pulse, and every output that they give."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
-from typing import Any, Self, get_args
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, logit
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.dynamics.pulse import PulseDynamics
-from mbt_bayes.birth_pulse.exact.base import Births
-from mbt_bayes.birth_pulse.exact.laws import CERTAIN_DEATH, DIED, ClassLaws, Index
-from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
-from mbt_bayes.birth_pulse.litters import Litters, Sizes
-from mbt_bayes.birth_pulse.mean_year import DEATH
+from mbt_bayes.birth_pulse.exact import growth, lives
+from mbt_bayes.birth_pulse.exact.base import Births, Solver, in_classes, whole_classes
+from mbt_bayes.birth_pulse.exact.elasticity import elasticities
+from mbt_bayes.birth_pulse.exact.extinction import persistence_by_age
+from mbt_bayes.birth_pulse.exact.family import Family, Founders
+from mbt_bayes.birth_pulse.exact.schedule import Schedule
+from mbt_bayes.birth_pulse.probabilities import checked_rates
 from mbt_bayes.birth_pulse.rates import PulseRates
-from mbt_bayes.core.arguments import within
+from mbt_bayes.core.arguments import (
+    check_elasticity,
+    checked_width,
+    non_negative,
+    one_number,
+    open_widths,
+)
+from mbt_bayes.core.lives import Histories, Kernels, flatten
 from mbt_bayes.core.scenario import Scenario
-from mbt_bayes.data.limits import MAX_COUNT
+from mbt_bayes.core.sizes import MAX_SIZE, Moments, from_log
+from mbt_bayes.core.trees import Trees
+from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES, MAX_COUNT
+from mbt_bayes.data.lives import UNKNOWN, LifeVectors
 from mbt_bayes.data.rates import checked_share
-from mbt_bayes.errors import DataError
+from mbt_bayes.errors import DataError, whole_number
 
-RESTING, BRED = 0, 1  # the phases
-_GREATEST_LOG_HAZARD = 100.0
-
-
-@dataclass(frozen=True, eq=False)
-class PulseLaws(ClassLaws):
-    """P(k) = S f(k) T(k) and p(k) = (S^early - S) f(k) + (1 - S^early) [k = 0].
-
-    f is the law of the count of a female who lives to the season, and T(k) her change of phase.
-    """
-
-    before: Array  # (classes, 1, trees): the hazard that falls before the season
-    breeds: Array  # (classes, 2, trees): the chance of breeding, if she lives to the season
-    idle: Array  # (classes, 2, 2, trees): f(0) T(0)
-    litters: Sizes
-    mean_litter: Array  # (classes, 1, trees)
-
-    @classmethod
-    def from_rates(
-        cls, rates: PulseRates, mean_litter: Array, rows: Index, classes: Index, factor: Array
-    ) -> PulseLaws:
-        """The laws of some classes of some trees, with a factor on each class's hazard."""
-        log_hazard = np.minimum(rates.log_hazard[rows].T[classes], _GREATEST_LOG_HAZARD)
-        hazard = (factor[:, None] * np.exp(log_hazard))[:, None]
-        log_odds = np.moveaxis(rates[rows].log_odds, 0, -1)[classes]
-        breeds, skips, rest = expit(log_odds), expit(-log_odds), rates.rest[rows]
-        idle = np.zeros((len(classes), 2, 2, len(rows)))
-        idle[:, RESTING, RESTING] = skips[:, RESTING]
-        idle[:, BRED, RESTING] = skips[:, BRED] * rest
-        idle[:, BRED, BRED] = skips[:, BRED] * (1 - rest)
-        return cls(
-            hazard=np.repeat(np.minimum(hazard, CERTAIN_DEATH), 2, axis=1),
-            moves=idle + _into_bred(breeds),
-            before=np.minimum(hazard * rates.early[rows], CERTAIN_DEATH),
-            breeds=breeds,
-            idle=idle,
-            litters=rates.litters.sizes(rows, classes),
-            mean_litter=mean_litter[rows].T[classes, None],
-        )
-
-    @property
-    def cells(self) -> int:
-        return 12 + self.litters.cells
-
-    @cached_property
-    def _has_litter(self) -> Array:
-        return np.exp(-self.before) * self.breeds
-
-    @cached_property
-    def _has_litter_and_survives(self) -> Array:
-        return np.exp(-self.hazard[:, :1]) * self.breeds
-
-    @cached_property
-    def births(self) -> Array:
-        return self._has_litter * self.mean_litter
-
-    def second_order(self) -> tuple[Array, Array]:
-        survivors = self._has_litter_and_survives * self.mean_litter
-        return self._has_litter * self.litters.pairs()[:, None], _into_bred(survivors)
-
-    def successes(self, chance: NDArray) -> tuple[NDArray, NDArray]:
-        some = self.litters.any_of(chance)[:, None]
-        return self._has_litter * some, _into_bred(self._has_litter_and_survives * some)
-
-    def kernels(self, counts: Index) -> tuple[Array, Array]:
-        none = counts == 0
-        dies_after = np.exp(-self.before) * -np.expm1(self.before - self.hazard)
-        litter = self.breeds[:, None] * self.litters.chances(counts)[:, :, None]
-        Pk, pk = _into_bred(litter), dies_after[:, None] * litter
-        Pk[:, none] = self.idle[:, None]
-        pk[:, none] = (dies_after * self.idle.sum(2) - np.expm1(-self.before))[:, None]
-        return np.exp(-self.hazard)[:, None, :, None] * Pk, pk
-
-    def draw(
-        self, age: int, phase: Index, tree: Index, rng: np.random.Generator
-    ) -> tuple[Index, Index]:
-        endures, mark = rng.standard_exponential(len(phase)), rng.random(len(phase))
-        breeds = (endures >= self.before[age, 0, tree]) & (mark < self.breeds[age, phase, tree])
-        count = np.zeros(len(phase), np.intp)
-        count[breeds] = self.litters.draw(age, tree[breeds], rng)
-        following = np.where(mark < self.moves[age, phase, BRED, tree], BRED, RESTING)
-        return count, np.where(endures < self.hazard[age, phase, tree], DIED, following)
-
-
-def _into_bred(values: NDArray) -> NDArray:
-    """Matrices (..., 2, 2, trees) that take ``values`` (..., 2, trees) from each phase to bred."""
-    matrices = np.zeros((*values.shape[:-1], 2, values.shape[-1]), values.dtype)
-    matrices[..., BRED, :] = values
-    return matrices
-
-
-def _checked_sizes(litter_sizes: ArrayLike, litter: ArrayLike) -> Array:
-    if np.any(np.asarray(litter) != 1):
-        raise DataError("Give either litter, the mean, or litter_sizes, the whole distribution.")
-    sizes = np.atleast_1d(within("litter_sizes", litter_sizes, 0, 1))
-    totals = sizes.sum(-1, keepdims=True)
-    if np.any(np.abs(totals - 1) > 0.015):  # three rounded thirds will do
-        raise DataError(
-            "litter_sizes are the probabilities of 1, 2, 3, ... young for a female who breeds, so "
-            f"they must add up to 1; got {totals.flat[np.abs(totals - 1).argmax()]:g}."
-        )
-    return sizes / totals
+_OF_BIRTH_FLOW = frozenset({"gamma", "lam", "mu", "alpha", "D0", "D1", "d"})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PulseTrees(SteppedTrees):
+class PulseTrees(Trees):
     """One tree of birth pulse, or a batch of them.
 
     In each age class a female may die before the season; if not, she breeds or does not, and may
-    die after it. Her phase, resting (0) or bred (1), remembers whether she has lately bred.
-    :class:`SteppedTrees` says what ages between classes and the two timings of births mean.
+    die after it. Her phase, resting (0) or bred (1), remembers whether she has lately bred. The
+    last class's rates hold at all older ages.
+
+    Survival falls at a constant hazard within a class. For births and families, an age or a time
+    stands for the start of the class that holds it, before that class's births.
 
     If years are good and bad, curves, totals and simulated lives are those of the mean year, whose
     chances of surviving and of breeding are the averages over years. Projections draw the years.
@@ -146,11 +60,15 @@ class PulseTrees(SteppedTrees):
     rates
         With the batch flattened to one axis.
     step
-        The length of a class.
+        The length of a class, in the unit of ages and times.
     births
-        When in a class its young are born: "start" or "spread".
+        With "start", young are born as a class begins, and it is their own class 0. Young of a
+        mother in class 0 are dated at its end, so that nobody breeds in the instant of her birth.
+        With "spread", young are born at a steady rate through the class while their mother lives.
+        Families are still followed in steps: a daughter starts her class 0 at the start or the end
+        of the class of her birth, with the chances that keep the growth rate as it is.
     daughter_share
-        Share of births that are daughters.
+        Share of births that are daughters, unless the rates estimate it.
     """
 
     shape: tuple[int, ...]
@@ -159,8 +77,6 @@ class PulseTrees(SteppedTrees):
     step: float = 1.0
     births: Births = "start"
     daughter_share: float = 1.0
-
-    _NOT_PICKLED = (*SteppedTrees._NOT_PICKLED, "_mean_year", "_mean_litter")
 
     def __post_init__(self) -> None:
         checked_share(self.daughter_share)
@@ -210,79 +126,10 @@ class PulseTrees(SteppedTrees):
         step, births, daughter_share
             As for the class.
         """
-        sizes = None if litter_sizes is None else _checked_sizes(litter_sizes, litter)
-        by_class = (
-            np.atleast_1d(within("mortality", mortality, 0, 1)),
-            within("breeding", breeding, 0, 1),
-            within("litter", litter, 1, MAX_COUNT) if sizes is None else sizes[..., 0],
+        shape, rates = checked_rates(
+            mortality, breeding, litter, litter_sizes, regularity, early, memory, rest
         )
-        by_tree = (
-            within("regularity", regularity, 1e-3, 1e6),
-            within("early", early, 0, 1),
-            within("memory", memory, -100, 100),
-            within("rest", rest, 0, 1),
-        )
-        try:
-            full = np.broadcast_arrays(*by_class, *(values[..., None] for values in by_tree))
-            flat = [values.reshape(-1, values.shape[-1]).copy() for values in full]
-        except ValueError as error:
-            shapes = ", ".join(str(values.shape) for values in by_class)
-            raise DataError(
-                "mortality, breeding and litter need one value for each of the same age classes, "
-                f"or one for all; the others, one for each tree. Their shapes are {shapes}."
-            ) from error
-        dies, breeds, mean_litter = flat[:3]
-        shape, before, remembered, rests = (values[:, 0] for values in flat[3:])
-        with np.errstate(divide="ignore"):  # probabilities of 0 and 1 are allowed
-            log_hazard = DEATH.to_scale(dies)
-            if sizes is not None:
-                most = sizes.shape[-1]
-                listed = np.broadcast_to(sizes, (*full[0].shape, most)).reshape(*dies.shape, most)
-                litters = Litters("listed", most, np.zeros_like(dies), shape, listed)
-            elif np.all(mean_litter == 1):
-                litters = Litters("single", 1, np.zeros_like(dies), shape)
-            else:
-                litters = Litters("wide", MAX_COUNT, np.log(mean_litter - 1), shape)
-        rates = PulseRates(log_hazard, logit(breeds), litters, before, remembered, rests)
-        return PulseTrees(
-            full[0].shape[:-1], rates, step=step, births=births, daughter_share=daughter_share
-        )
-
-    @property
-    def phases(self) -> int:
-        """Two: resting and bred."""
-        return 2
-
-    @property
-    def _classes(self) -> int:
-        return self._mean_year.log_hazard.shape[1]
-
-    @cached_property
-    def _mean_year(self) -> PulseRates:
-        return self.rates.in_the_mean_year()
-
-    @cached_property
-    def _mean_litter(self) -> Array:
-        """(trees, classes). It is kept because large litters take long to sum over."""
-        return self._mean_year.litters.means()
-
-    def _laws(self, rows: Index, classes: Index, hazard: Array) -> PulseLaws:
-        return PulseLaws.from_rates(self._mean_year, self._mean_litter, rows, classes, hazard)
-
-    def _shares(self, rows: Index) -> Array:
-        own = self.rates.daughter_share
-        return super()._shares(rows) if own is None else own[rows]
-
-    def _dynamics(self, scenario: Scenario) -> PulseDynamics:
-        return PulseDynamics(self, scenario)
-
-    def equilibrium(self) -> Array:
-        """The census at which crowding stops growth, in the mean year.
-
-        It is 0 for a population that declines however few it is, and infinite if crowding does not
-        stop it. Without ``density`` it is NaN.
-        """
-        return self._shaped(self._dynamics(Scenario()).equilibrium())
+        return PulseTrees(shape, rates, step=step, births=births, daughter_share=daughter_share)
 
     def __getitem__(self, which: Any) -> Self:
         """Some trees of a batch."""
@@ -291,6 +138,321 @@ class PulseTrees(SteppedTrees):
 
     def __repr__(self) -> str:
         return (
-            f"<PulseTrees with {self._classes} age classes of width {self.step:g}, "
-            f"births={self.births!r}, batch shape {self.shape}>"
+            f"<PulseTrees with {self.rates.log_hazard.shape[1]} age classes of width "
+            f"{self.step:g}, births={self.births!r}, batch shape {self.shape}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}
+
+    if not TYPE_CHECKING:  # or every misspelt name would pass for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _OF_BIRTH_FLOW:
+                raise AttributeError(
+                    f"{name} belongs to the hidden phases of birth flow, and these trees have "
+                    "rates by age. Use hazard(ages), fertility(ages) or kernels(), or the fit's "
+                    "coefficients()."
+                )
+            return object.__getattribute__(self, name)
+
+    @property
+    def phases(self) -> int:
+        """Two: resting and bred."""
+        return 2
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver.of(self.rates, self.daughter_share, self.births)
+
+    def _dynamics(self, scenario: Scenario) -> PulseDynamics:
+        if not self._breeds:
+            raise DataError(
+                "Nothing is known of births in this fit, so no population can be projected from "
+                "it. Fit data with counts of offspring."
+            )
+        return PulseDynamics(self.rates, self._solver, self.step, scenario)
+
+    def _if_breeding(self, values: Array) -> Array:
+        """A copy of the values; NaN if nothing is known of births."""
+        return values * (1.0 if self._breeds else np.nan)
+
+    # Curves by age, and summaries of a life
+
+    def _curve(self, ages: ArrayLike, curve: Callable[..., Array], *by_tree: Array) -> Any:
+        def at(points: Array) -> Array:
+            return self._solver.each(partial(curve, ages=in_classes(points, self.step)), *by_tree)
+
+        return self._along("ages", ages, at)
+
+    def _widths(self, ages: ArrayLike, width: ArrayLike | None) -> Array:
+        widths = checked_width(self.step if width is None else width, np.shape(ages))
+        return in_classes(widths.ravel(), self.step)
+
+    def survival(self, ages: ArrayLike) -> Array:
+        """The probability that a newborn reaches each age, at a constant hazard within a class."""
+        return self._curve(ages, Schedule.survival)
+
+    def hazard(self, ages: ArrayLike) -> Array:
+        """The instantaneous death rate at each age, per unit of time."""
+        return self._curve(ages, Schedule.hazard_at) / self.step
+
+    def mortality(self, ages: ArrayLike, width: ArrayLike | None = None) -> Array:
+        """The probability of dying within ``width`` of each age, for a female who reached it.
+
+        The default width is one class.
+        """
+        return self._curve(ages, partial(Schedule.mortality, widths=self._widths(ages, width)))
+
+    def fertility(self, ages: ArrayLike, width: ArrayLike | None = None) -> Array:
+        """Mean offspring within ``width`` of each age, for a female who reached it.
+
+        An age stands for the start of the class that holds it. The default width is one class; a
+        part of a class has that part of its young.
+        """
+        curve = partial(Schedule.fertility, widths=self._widths(ages, width))
+        return self._if_breeding(self._curve(ages, curve))
+
+    def extinction(self, ages: ArrayLike = 0.0) -> Array:
+        """The probability that the family of one female of each age ever dies out.
+
+        She is at the start of the class that holds her age, with its births still to come.
+        """
+        return self._if_breeding(
+            1 - self._curve(ages, persistence_by_age, self._solver.persistence)
+        )
+
+    def net_reproduction(self) -> Array:
+        """R0: a newborn's mean number of daughters."""
+        return self._shaped(self._if_breeding(self._solver.cohort["R0"]))
+
+    def growth_rate(self) -> Array:
+        """The Malthusian parameter r: in the long run the mean population changes as exp(r t).
+
+        It solves sum exp(-r x) l(a) b(a) = 1, where x is the mother's age at the birth, dated as
+        ``births`` says. If barren survivors in the last class dwindle more slowly, r is theirs.
+        """
+        return self._shaped(self._if_breeding(self._solver.growth / self.step))
+
+    def life_expectancy(self) -> Array:
+        """A newborn's mean length of life: the area under ``survival``.
+
+        Deaths fall at a constant hazard within a class, so a life table's years lived in it are
+        its deaths over its hazard. If few die, that is half a class for each death.
+        """
+        return self._shaped(self._solver.cohort["lifetime"] * self.step)
+
+    def generation_time(self) -> Array:
+        """A cohort's mean age at giving birth, dated as ``births`` says; NaN if there are none."""
+        return self._shaped(self._if_breeding(self._solver.cohort["generation"] * self.step))
+
+    def equilibrium(self) -> Array:
+        """The census at which density dependence stops growth, in the mean year.
+
+        It is 0 for a population that declines however few it is, and infinite if nothing
+        stops it. Without ``density`` it is NaN.
+        """
+        dynamics = PulseDynamics(self.rates, self._solver, self.step, Scenario())
+        return self._shaped(self._if_breeding(dynamics.equilibrium()))
+
+    def _over_ranges(
+        self, ages: ArrayLike, width: ArrayLike | None, output: Callable[[Array, Array], Array]
+    ) -> Any:
+        """``output(starts, ends)``, of the ranges of ages in classes."""
+        widths = open_widths(self.step if width is None else width, np.shape(ages))
+
+        def of_ages(x: Array) -> Array:
+            ranges = in_classes([x, x + widths], self.step)
+            return self._if_breeding(output(*ranges))
+
+        return self._along("ages", ages, of_ages)
+
+    def stable_age_structure(self, ages: ArrayLike, width: ArrayLike | None = None) -> Array:
+        """The long-run share of all females who are within ``width`` of each age.
+
+        With births at the start of a class, this is the count just after them, so class 0 holds
+        every newborn, as in a post-breeding Leslie matrix. With births spread, it is the count at
+        any moment. The default width is one class; a part of a class has that part of its females,
+        and an infinite width takes in all older ages. Shares are not rescaled to the classes asked
+        for.
+        """
+
+        def shares(starts: Array, ends: Array) -> Array:
+            return self._solver.each(
+                partial(growth.age_structure, starts=starts, ends=ends), self._solver.growth
+            )
+
+        return self._over_ranges(ages, width, shares)
+
+    def reproductive_value(self, ages: ArrayLike) -> Array:
+        """Fisher's value of a female of each age, a newborn's being 1; NaN if nobody breeds.
+
+        She is at the start of the class that holds her age, with its births still to come.
+        """
+        return self._if_breeding(self._curve(ages, growth.reproductive_value, self._solver.growth))
+
+    def remaining_life_expectancy(self, ages: ArrayLike) -> Array:
+        """The mean time left to live, for a female who has reached each age."""
+        return self._curve(ages, Schedule.remaining_life) * self.step
+
+    def elasticity(
+        self, output: str, rate: str, ages: ArrayLike, width: ArrayLike | None = None
+    ) -> Array:
+        """The proportional change in an output, per proportional change in a rate at some ages.
+
+        Parameters
+        ----------
+        output
+            "net_reproduction"; "extinction", of a newborn's family; or "growth_rate". As r may be
+            zero, the last is the elasticity of exp(r): the change in r itself, per unit of time.
+        rate
+            "mortality" (the hazard) or "fertility" (the share of the young that count).
+        ages, width
+            The rate changes within ``width`` of each age; by default, in one class. A part of a
+            class has that part of its elasticity, and an infinite width takes in all older ages.
+            Elasticities of adjoining classes add up.
+        """
+        check_elasticity(output, rate)
+
+        found = self._over_ranges(ages, width, partial(elasticities, self._solver, output, rate))
+        return found / self.step if output == "growth_rate" else found
+
+    # The family of one female
+
+    def _steps(self, times: ArrayLike) -> Array:
+        return whole_classes(times, self.step)
+
+    def _family(self, output: Callable[[Family, Founders], Array], age: float) -> Array:
+        solver, classes = self._solver, self._steps([one_number("age", age)])
+        return self._if_breeding(solver.families(output, classes, solver.phases_at(classes)))
+
+    def _persistence(self, spans: Array, age: float) -> Array:
+        return self._family(partial(Family.persistence, spans=spans), age)[..., 0]
+
+    def extinction_by(self, times: ArrayLike, age: float = 0) -> Array:
+        """The probability that the family of one female of this age has died out by each time.
+
+        It rises to ``extinction(age)``, by a jump at the end of each class.
+        """
+        return self._along("times", times, lambda t: 1 - self._persistence(self._steps(t), age))
+
+    def extinction_density(self, times: ArrayLike, age: float = 0) -> Array:
+        """The probability of dying out during the class that holds each time, over its length."""
+
+        def density(t: Array) -> Array:
+            spans = np.append(self._steps(t), self._steps(t) + 1)
+            before, after = np.split(self._persistence(spans, age), 2, axis=1)
+            return np.maximum(before - after, 0) / self.step
+
+        return self._along("times", times, density)
+
+    def population_moments(self, times: ArrayLike, age: float = 0) -> Moments:
+        """The ``mean`` and ``variance`` of the number alive at each time, from one female.
+
+        They are counted at the start of the class that holds the time, before its births.
+        """
+        at = non_negative("times", times)
+        logs = self._family(partial(Family.log_moments, spans=self._steps(at.ravel())), age)
+        return Moments(*(self._shaped(from_log(logs[:, k]), *at.shape) for k in (0, 1)))
+
+    def population_size(self, time: float, max_size: int, *, age: float = 0) -> Array:
+        """The probabilities that 0 to ``max_size`` females are alive at ``time``.
+
+        The family starts from one female of this age, who is counted while she lives. The count is
+        at the start of the class that holds the time, before its births. The absolute error is
+        about 1e-10. What the probabilities lack of 1 is the chance of a larger family.
+        """
+        return self._counted(time, max_size, age, births=False)
+
+    def total_progeny(self, time: float, max_size: int, *, age: float = 0) -> Array:
+        """The probabilities that 0 to ``max_size`` females are born into the family by ``time``.
+
+        The founder is not counted. Otherwise as :meth:`population_size`.
+        """
+        return self._counted(time, max_size, age, births=True)
+
+    def _counted(self, time: float, max_size: int, age: float, births: bool) -> Array:
+        most = whole_number("max_size", max_size, 0, MAX_SIZE)
+        span = self._steps([one_number("time", time)])
+        output = partial(Family.distribution, span=span, most=most, births=births)
+        return self._shaped(self._family(output, age), most + 1)
+
+    # Individual lives
+
+    def _require_step(self, widths: ArrayLike | None, whose: str) -> None:
+        if widths is None:
+            return
+        if not np.allclose(checked_width(widths, np.shape(widths)), self.step, rtol=1e-6, atol=0):
+            raise DataError(
+                f"These trees move in classes of width {self.step:g}, so {whose} must be that too. "
+                "For other or unequal widths, use the birth-flow life cycle."
+            )
+
+    def kernels(self, max_count: int, width: float | None = None, *, age: float = 0) -> Kernels:
+        """P(k) and p(k) for k = 0..max_count, and P and p, for the class that holds this age."""
+        counts = np.arange(whole_number("max_count", max_count, 0, MAX_COUNT) + 1)
+        self._require_step(width, "width")
+        held = min(int(in_classes(one_number("age", age), self.step)), self._solver.classes - 1)
+        stacks = [
+            lives.kernel_stack(schedule, slice(held, held + 1), counts)
+            for _, schedule in self._solver.schedules()
+        ]
+        steps, ends = (np.concatenate(part)[:, 0] for part in zip(*stacks, strict=True))
+        parts = (steps[:, :-1], ends[:, :-1], steps[:, -1], ends[:, -1])
+        return Kernels(*(self._shaped(part, *part.shape[1:]) for part in parts))
+
+    def _require_plain(self, data: LifeVectors) -> None:
+        if not isinstance(data, LifeVectors):
+            raise DataError(f"log_likelihood needs LifeVectors; got {type(data).__name__}.")
+        if data.sightings is not None or not data.ages_known:
+            raise DataError(
+                "These trees know nothing of animals that are missed, or whose age is unknown. Fit "
+                "such data with the birth-pulse life cycle, and use the trees of that fit."
+            )
+        self._require_step(data.widths, "the width of the lives' classes")
+
+    def log_likelihood(self, data: LifeVectors) -> Array:
+        """The log-probability of each life, given survival to its entry; -inf if impossible."""
+        self._require_plain(data)
+        classes = min(self._solver.classes, len(data.widths))
+        plan, counts = lives.plan_by_class(data, classes)
+        output = partial(lives.log_likelihood, plan=plan, counts=counts, classes=classes)
+        kernel_cells = 18 * (len(counts) + 1)
+        return self._shaped(self._solver.each(output, extra_cells=kernel_cells), len(data))
+
+    def _redraw(
+        self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
+    ) -> Histories:
+        self._require_plain(data)
+        return Histories(lives.redraw(self._solver.whole, windows, data.entry_class, rng))
+
+    def simulate(
+        self,
+        size: int,
+        horizon: float,
+        width: float | None = None,
+        seed: int | np.random.Generator | None = None,
+    ) -> LifeVectors:
+        """Follow ``size`` newborns, exactly, through the classes that end by age ``horizon``.
+
+        If nothing is known of births, their counts are unknown.
+        """
+        if self.shape:
+            raise DataError("simulate needs one tree; pick it from the batch, as in trees[0].")
+        self._require_step(width, "width")
+        size = whole_number("size", size, 1, MAX_CELLS)
+        classes = int(in_classes(one_number("horizon", horizon), self.step))
+        most = min(MAX_CLASSES, MAX_CELLS // size)
+        if not 1 <= classes <= most:
+            raise DataError(
+                f"horizon must cover from 1 to {most:,} classes of width {self.step:g} for "
+                f"{size:,} lives; got {horizon!r}."
+            )
+        windows = np.full((size, classes + 1), UNKNOWN, np.int32)
+        if self._breeds:
+            windows[:, :-1] = 0
+        zeros, rng = np.zeros(size, np.intp), np.random.default_rng(seed)
+        codes, offsets = flatten(lives.redraw(self._solver.whole, windows, zeros, rng))
+        return LifeVectors.from_flat(
+            codes, offsets, width=self.step, daughter_share=self.daughter_share, label="simulated"
         )

@@ -1,4 +1,4 @@
-"""One history of a population, as counts by age class and phase. Ages and times are in classes.
+"""Simulates a population of females as counts by age class and phase. Times are in classes.
 
 In each step:
 
@@ -9,6 +9,9 @@ In each step:
 
 A year's census is taken in its first step: the females aged ``counted_from`` or more at its start,
 and if that age is 0, those who then enter class 0. Stage 2 goes by the latest census that is known.
+
+The counts have a row for each age class of the wild-born and the residents. If released females
+fare differently, each release has a further block of such rows.
 """
 
 import math
@@ -19,240 +22,308 @@ from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit, lean
-from mbt_bayes.simulation.draws import LitterLaw, binomial, keep_at_random, poisson, young
+from mbt_bayes.simulation.draws import LitterTable, binomial, keep_at_random, poisson, young
+from mbt_bayes.simulation.life import (
+    BRED,
+    BREEDING,
+    EFFECTS,
+    FIRST_YEAR_MORTALITY,
+    GREATEST_EFFECT,
+    IMMIGRATION,
+    LATER_MORTALITY,
+    LITTER,
+    RESTING,
+    bred_next,
+    breeding_chance,
+    mortality_effect,
+    reaches_season,
+    survives,
+)
 
-RESTING, BRED = 0, 1
-FIRST_YEAR, LATER, BREEDING = range(3)  # what a year, or crowding, shifts
-GREATEST_SHIFT = 30.0
-# So that counts never overflow, a huge population is folded: each female stands for FOLD more.
-FOLD = 1e50
+Whole = NDArray[np.int64]
+# So that counts never overflow, a huge population is rescaled: each female stands for SCALE more.
+SCALE = 1e50
 _NEGLIGIBLE = 1e-9  # a share of the newborns
+_EFFECTS = len(EFFECTS)
 
 
 class Life(NamedTuple):
-    """One tree's rates by age class, with the scenario's changes. The last class holds for ever."""
+    """One tree's rates, with the scenario's changes. The last age class holds for ever."""
 
-    hazard: Array
-    odds: Array  # (classes, 2): of breeding, by phase
-    daughters: Array  # the mean number that each young counts as
-    same_step: Array  # the chance that a daughter enters class 0 in the step of her birth
+    hazard: Array  # (periods, rows)
+    daughters: Array  # (periods, rows): the mean number that each young counts as
+    log_odds: Array  # (classes, 2): of breeding, by phase
+    same_step: Array  # (classes,): the chance that a daughter enters class 0 in her step of birth
+    litters: LitterTable
     early: float
     rest: float
-    slopes: Array  # (3,): of crowding
+    classes_a_year: float  # at least 1
+    slopes: Array  # (effects,): of density dependence
     usual: float
-    arriving_bred: Array  # for each arrival, the chance that a female is in that phase
+
+
+class Arrivals(NamedTuple):
+    """Groups of females who join, in order of time."""
+
+    step: Whole
+    row: Whole
+    females: Array
+    survival: Array
+    bred: Array  # the chance that a female is in that phase
+
+
+class Immigrants(NamedTuple):
+    """As ``birth_pulse.rates.Immigration``, for one tree and in classes."""
+
+    rate: float = 0.0
+    number: float = 0.0
+    age: int = 0
+    counted_from: int = 0
+    bred: float = 0.0
 
 
 class Plan(NamedTuple):
-    """A scenario. The first four arrays describe its arrivals, in order of time."""
+    """A scenario."""
 
-    when: NDArray[np.int64]
-    age: NDArray[np.int64]
-    females: Array
-    survival: Array
+    arrivals: Arrivals
+    periods: Whole  # the step in which each period of ``Life`` starts
     threshold: float
     ceiling: float
     strikes: Array  # for each kind of catastrophe, the mean number in a step
     spared: Array  # and the chance of surviving one
-    classes_a_year: float  # at least 1
     counted_from: int
-    earlier_census: float  # of the year before the start; NaN to take the females at the start
-    folds: int  # how often the arrivals have been folded
+    immigrants: Immigrants = Immigrants()
+    earlier_census: float = math.nan  # of the year before the start; NaN for those at the start
+    rescaled: int = 0  # how often the arrivals have been divided by SCALE
 
 
-class Histories(NamedTuple):
-    """Three arrays (runs, reported steps), and each run's least and greatest census (runs, 2)."""
+class Record(NamedTuple):
+    """What is reported of each run, (runs, steps)."""
 
     log_sizes: Array
     lost: NDArray[np.bool_]
-    censuses: Array
-    census_range: Array
+    censuses: Array  # the latest
+    counted: Array  # the females aged ``counted_from`` or more, before the births
+    breeders: Array
+    census_range: Array  # (runs, 2): the least and the greatest of all steps
 
 
 @lean
-def _factors(life: Life, year: Array, census: float, factors: Array) -> None:
-    """Fill in what multiplies the two hazards and the odds of breeding."""
-    for k in range(3):
-        shift = year[k] + life.slopes[k] * (census - life.usual)
-        factors[k] = math.exp(min(max(shift, -GREATEST_SHIFT), GREATEST_SHIFT))
+def _set_effects(life: Life, year: Array, census: float, effects: Array) -> None:
+    """Fill in the sum of the year's effects and those of density."""
+    for k in range(_EFFECTS):
+        effect = year[k] + life.slopes[k] * (census - life.usual)
+        effects[k] = min(max(effect, -GREATEST_EFFECT), GREATEST_EFFECT)
+
+
+@lean
+def _hazard(life: Life, period: int, row: int, effects: Array) -> float:
+    which = mortality_effect(row % len(life.log_odds), life.classes_a_year)
+    return life.hazard[period, row] * math.exp(effects[which])
+
+
+@lean
+def _aged(counts: Array, classes: int, youngest: int) -> float:
+    """How many females are in that age class or an older one."""
+    total = 0.0
+    for row in range(len(counts)):
+        if row % classes >= youngest:
+            total += counts[row, RESTING] + counts[row, BRED]
+    return total
 
 
 @lean
 def _season(
-    rng: np.random.Generator,
-    life: Life,
-    litters: LitterLaw,
-    age: int,
-    females: Array,
-    hazard_factor: float,
-    odds_factor: float,
-) -> float:
-    """Take the ``females`` (2,) of one class through stage 2, and return their daughters."""
-    reaches = math.exp(-life.early * life.hazard[age] * hazard_factor)
-    mothers = 0.0
+    rng: np.random.Generator, life: Life, period: int, row: int, females: Array, effects: Array
+) -> tuple[float, float]:
+    """Take the ``females`` (2,) of one row through stage 2. Returns the mothers and daughters."""
+    age, mothers = row % len(life.log_odds), 0.0
+    reaches = reaches_season(_hazard(life, period, row, effects), life.early)
     for phase in (RESTING, BRED):
         alive = binomial(rng, females[phase], reaches)
-        breeders = binomial(rng, alive, 1.0 - 1.0 / (1.0 + life.odds[age, phase] * odds_factor))
+        chance = breeding_chance(life.log_odds[age, phase] + effects[BREEDING])
+        breeders = binomial(rng, alive, chance)
         females[phase] = alive - breeders
         mothers += breeders
-    lapsed = binomial(rng, females[BRED], life.rest)
+    lapsed = binomial(rng, females[BRED], 1.0 - bred_next(BRED, 0.0, life.rest))
     females[RESTING] += lapsed
     females[BRED] += mothers - lapsed
-    born, each = young(rng, litters, age, mothers), life.daughters[age]
-    return born * np.floor(each) + binomial(rng, born, each - np.floor(each))
+    born = young(rng, life.litters, age, mothers)
+    each = life.daughters[period, row] * math.exp(effects[LITTER])
+    return mothers, born * np.floor(each) + binomial(rng, born, each - np.floor(each))
 
 
 @lean
-def _newborn_fertility(life: Life, hazard_factor: float, odds_factor: float) -> float:
-    """A newborn's chance of breeding in class 0."""
-    reaches = math.exp(-life.early * life.hazard[0] * hazard_factor)
-    return reaches * (1.0 - 1.0 / (1.0 + life.odds[0, RESTING] * odds_factor))
+def _newborn_fertility(life: Life, period: int, effects: Array) -> float:
+    """In proportion to a newborn's mean number of daughters in class 0."""
+    reaches = reaches_season(_hazard(life, period, 0, effects), life.early)
+    breeds = breeding_chance(life.log_odds[0, RESTING] + effects[BREEDING])
+    return reaches * breeds * life.daughters[period, 0] * math.exp(effects[LITTER])
 
 
 @jit
 def _births(
-    rng: np.random.Generator,
-    life: Life,
-    litters: LitterLaw,
-    first_year: float,
-    counts: Array,
-    factors: Array,
-) -> tuple[float, float]:
-    """Stages 2 and 3. Returns how many daughters entered class 0, and how many are waiting."""
-    entering = waiting = 0.0
-    for age in range(len(counts) - 1, 0, -1):
-        if counts[age, RESTING] + counts[age, BRED] > 0.0:
-            harder = factors[FIRST_YEAR if age < first_year else LATER]
-            born = _season(rng, life, litters, age, counts[age], harder, factors[BREEDING])
-            at_once = binomial(rng, born, life.same_step[age])
+    rng: np.random.Generator, life: Life, period: int, counts: Array, effects: Array
+) -> tuple[float, float, float]:
+    """Stages 2 and 3. Returns the mothers, the daughters who entered class 0, and those waiting."""
+    breeders = entering = waiting = 0.0
+    for row in range(len(counts) - 1, 0, -1):
+        if counts[row, RESTING] + counts[row, BRED] > 0.0:
+            mothers, born = _season(rng, life, period, row, counts[row], effects)
+            at_once = binomial(rng, born, life.same_step[row % len(life.log_odds)])
+            breeders += mothers
             entering, waiting = entering + at_once, waiting + born - at_once
     # Those in class 0 may have daughters who enter it too, round after round. Each round is smaller
-    # than the last at the fitted rates, so whatever a good year adds to it waits.
-    harder, keener, same_step = factors[FIRST_YEAR], factors[BREEDING], life.same_step[0]
-    fitted, actual = _newborn_fertility(life, 1.0, 1.0), _newborn_fertility(life, harder, keener)
-    if actual > fitted:
-        same_step *= fitted / actual
+    # than the last at the lasting rates, so whatever a good year or period adds to it waits.
+    lasting = _newborn_fertility(life, len(life.hazard) - 1, np.zeros(_EFFECTS))
+    actual = _newborn_fertility(life, period, effects)
+    same_step = life.same_step[0] * (lasting / actual if actual > lasting else 1.0)
     entered, females = entering, np.zeros(2)
     entering += counts[0, RESTING]
     counts[0, RESTING] = 0.0
     while entering > 0.0:
         females[RESTING], females[BRED] = entering, 0.0
-        born = _season(rng, life, litters, 0, females, harder, keener)
+        mothers, born = _season(rng, life, period, 0, females, effects)
         counts[0, RESTING] += females[RESTING]
         counts[0, BRED] += females[BRED]
         entering = binomial(rng, born, same_step) if born > _NEGLIGIBLE * entered else 0.0
+        breeders += mothers
         entered, waiting = entered + entering, waiting + born - entering
-    return entered, waiting
+    return breeders, entered, waiting
 
 
 @lean
 def _grow_older(
     rng: np.random.Generator,
     life: Life,
-    first_year: float,
+    period: int,
     counts: Array,
-    earlier_factors: Array,
-    factors: Array,
+    in_season: Array,
+    effects: Array,
     spared: float,
 ) -> None:
     """Stage 4. The hazard that is left is the class's, less what fell before the season."""
-    oldest = len(counts) - 1
-    for age in range(oldest, -1, -1):
-        if counts[age, RESTING] + counts[age, BRED] > 0.0:
-            which = FIRST_YEAR if age < first_year else LATER
-            left = life.hazard[age] * max(factors[which] - life.early * earlier_factors[which], 0.0)
-            survival = spared * math.exp(-left)
+    for row in range(len(counts) - 1, -1, -1):
+        if counts[row, RESTING] + counts[row, BRED] > 0.0:
+            before = life.early * _hazard(life, period, row, in_season)
+            survival = spared * survives(max(_hazard(life, period, row, effects) - before, 0.0))
+            older = row + 1 if (row + 1) % len(life.log_odds) else row
             for phase in (RESTING, BRED):
-                survivors = binomial(rng, counts[age, phase], survival)
-                counts[age, phase] = 0.0
-                counts[min(age + 1, oldest), phase] += survivors
+                survivors = binomial(rng, counts[row, phase], survival)
+                counts[row, phase] = 0.0
+                counts[older, phase] += survivors
+
+
+@lean
+def _admit(rng: np.random.Generator, counts: Array, row: int, females: float, bred: float) -> None:
+    have_bred = binomial(rng, females, bred)
+    counts[row, RESTING] += females - have_bred
+    counts[row, BRED] += have_bred
+
+
+@lean
+def _rescale(cells: Array, rescaled: int) -> int:
+    """Keep the counts within the range of a float. Returns how often they now stand divided."""
+    alive = cells.sum()
+    if alive == 0.0:
+        return 0
+    if alive <= SCALE**3 and (rescaled == 0 or alive >= SCALE):
+        return rescaled
+    change = 1 if alive > SCALE**3 else -1
+    for cell in range(len(cells)):
+        cells[cell] = np.rint(cells[cell] * SCALE ** float(-change))
+    return rescaled + change
 
 
 @jit
 def _run(
     rng: np.random.Generator,
     life: Life,
-    litters: LitterLaw,
     plan: Plan,
     years: Array,
-    steps: NDArray[np.int64],
-    log_sizes: Array,
-    lost: NDArray[np.bool_],
-    censuses: Array,
-) -> tuple[float, float]:
-    """Fill in the last three arrays at each of ``steps``; return the least and greatest census.
-
-    ``years`` (any number, 3) holds each year's shifts, and is gone through again if need be.
-    """
-    cells = np.zeros(2 * len(life.hazard))
-    counts, season_factors, factors = cells.reshape((-1, 2)), np.ones(3), np.ones(3)
-    census, least, greatest = plan.earlier_census, np.inf, 0.0
-    folds, group, report, year, fallen = plan.folds, 0, 0, -1, False
+    steps: Whole,
+    record: Record,
+    run: int,
+) -> None:
+    """Fill in one run. ``years`` (any number, effects) is gone through again if need be."""
+    arrivals, immigrants, classes = plan.arrivals, plan.immigrants, len(life.log_odds)
+    cells = np.zeros(2 * life.hazard.shape[1])
+    counts, in_season, effects = cells.reshape((-1, 2)), np.zeros(_EFFECTS), np.zeros(_EFFECTS)
+    census, least, greatest, expected_immigrants = plan.earlier_census, np.inf, 0.0, 0.0
+    rescaled, group, report, period, year, fallen = plan.rescaled, 0, 0, 0, -1, False
     for step in range(steps[-1] + 1):
-        while group < len(plan.when) and plan.when[group] == step:
-            arrived = binomial(rng, plan.females[group], plan.survival[group])
-            arrived = np.rint(arrived * FOLD ** float(plan.folds - folds))
-            bred = binomial(rng, arrived, life.arriving_bred[group])
-            counts[plan.age[group], RESTING] += arrived - bred
-            counts[plan.age[group], BRED] += bred
+        while period + 1 < len(plan.periods) and plan.periods[period + 1] <= step:
+            period += 1
+        new_year = int(step / life.classes_a_year + 1e-9) > year
+        while group < len(arrivals.step) and arrivals.step[group] == step:
+            arrived = binomial(rng, arrivals.females[group], arrivals.survival[group])
+            arrived = np.rint(arrived * SCALE ** float(plan.rescaled - rescaled))
+            _admit(rng, counts, arrivals.row[group], arrived, arrivals.bred[group])
             group += 1
+        if new_year and expected_immigrants > 0.0:
+            _admit(rng, counts, immigrants.age, poisson(rng, expected_immigrants), immigrants.bred)
         if cells.sum() > plan.ceiling:
             keep_at_random(rng, cells, plan.ceiling)
-        alive = cells.sum()
-        if alive == 0.0:
-            folds = 0
-        elif alive > FOLD**3 or (folds > 0 and alive < FOLD):
-            change = 1 if alive > FOLD**3 else -1
-            for cell in range(len(cells)):
-                cells[cell] = np.rint(cells[cell] * FOLD ** float(-change))
-            alive, folds = cells.sum(), folds + change
-        few = folds == 0 and alive <= plan.threshold
-        if few and group == len(plan.when):
+        rescaled = _rescale(cells, rescaled)
+        alive, weight = cells.sum(), SCALE ** float(min(rescaled, 2))
+        few = rescaled == 0 and alive <= plan.threshold
+        if few and group == len(arrivals.step):
             fallen = True
 
-        new_year = int(step / plan.classes_a_year + 1e-9) > year
-        counted, weight = cells[2 * plan.counted_from :].sum(), FOLD ** float(min(folds, 2))
+        counted = _aged(counts, classes, plan.counted_from) * weight
         if new_year:
             year += 1
+            attracting = _aged(counts, classes, immigrants.counted_from)
+            expected_immigrants = immigrants.number + immigrants.rate * attracting
             if plan.counted_from > 0 or math.isnan(census):
-                census = counted * weight
-            _factors(life, years[year % len(years)], census, season_factors)
-        entered, waiting = _births(rng, life, litters, plan.classes_a_year, counts, season_factors)
+                census = counted
+            _set_effects(life, years[year % len(years)], census, in_season)
+        breeders, entered, waiting = _births(rng, life, period, counts, in_season)
         if new_year:
             if plan.counted_from == 0:
-                census = (counted + entered) * weight
-            _factors(life, years[year % len(years)], census, factors)
+                census = counted + entered * weight
+            _set_effects(life, years[year % len(years)], census, effects)
+            expected_immigrants *= math.exp(effects[IMMIGRATION])
             if alive > 0.0:
                 least, greatest = min(least, census), max(greatest, census)
         spared = 1.0
         for kind in range(len(plan.strikes)):
             spared *= plan.spared[kind] ** poisson(rng, plan.strikes[kind])
-        _grow_older(rng, life, plan.classes_a_year, counts, season_factors, factors, spared)
+        _grow_older(rng, life, period, counts, in_season, effects, spared)
         counts[0, RESTING] = binomial(rng, waiting, spared)
-        season_factors[FIRST_YEAR], season_factors[LATER] = factors[FIRST_YEAR], factors[LATER]
+        for which in (FIRST_YEAR_MORTALITY, LATER_MORTALITY):
+            in_season[which] = effects[which]
 
-        ended = alive == 0.0 and group == len(plan.when)
+        ended = alive == 0.0 and group == len(arrivals.step) and expected_immigrants == 0.0
         while report < len(steps) and (steps[report] == step or ended):
-            log_sizes[report] = math.log(alive) + folds * math.log(FOLD) if alive else -np.inf
-            lost[report], censuses[report] = fallen or few, 0.0 if ended else census
+            record.log_sizes[run, report] = np.log(alive) + rescaled * math.log(SCALE)
+            record.lost[run, report] = fallen or few
+            record.censuses[run, report] = 0.0 if ended else census
+            record.counted[run, report], record.breeders[run, report] = counted, breeders * weight
             report += 1
         if ended:
             break
-    return min(least, greatest), greatest
+    record.census_range[run, 0], record.census_range[run, 1] = min(least, greatest), greatest
 
 
 @jit
-def run_through(
-    rng: np.random.Generator,
-    life: Life,
-    litters: LitterLaw,
-    plan: Plan,
-    years: Array,
-    steps: NDArray[np.int64],
-    found: Histories,
+def _run_all(
+    rng: np.random.Generator, life: Life, plan: Plan, years: Array, steps: Whole, record: Record
 ) -> None:
-    """Fill in ``found``. Each pair of its runs lives through the next sequence of ``years``."""
-    for k in range(len(found.lost)):
-        rows = found.log_sizes[k], found.lost[k], found.censuses[k]
-        least, greatest = _run(rng, life, litters, plan, years[k // 2 % len(years)], steps, *rows)
-        found.census_range[k, 0], found.census_range[k, 1] = least, greatest
+    for run in range(len(record.lost)):
+        _run(rng, life, plan, years[run // 2 % len(years)], steps, record, run)
+
+
+def simulate(
+    rng: np.random.Generator, life: Life, plan: Plan, years: Array, steps: Whole, runs: int
+) -> Record:
+    """So many runs, reported at each of ``steps``.
+
+    Each pair of runs lives through the next sequence of ``years`` (sequences, years, effects).
+    """
+    shape = (runs, len(steps))
+    log_sizes, censuses, counted, breeders = np.empty((4, *shape))
+    lost, census_range = np.empty(shape, bool), np.empty((runs, 2))
+    record = Record(log_sizes, lost, censuses, counted, breeders, census_range)
+    _run_all(rng, life, plan, np.ascontiguousarray(years), steps, record)
+    return record

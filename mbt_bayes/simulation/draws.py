@@ -1,8 +1,8 @@
 """Random numbers of females, at a cost that does not grow with the number.
 
-Counts are floats, so that they can pass any integer. Each law is exact for small counts, where luck
-decides a population's fate. For large ones a continuous law with the same mean and variance stands
-in for it.
+Counts are floats, so that they can pass any integer. Each draw is exact for small counts, where
+demographic stochasticity decides a population's fate. For large ones a continuous distribution with
+the same mean and variance stands in.
 """
 
 import math
@@ -19,8 +19,8 @@ _HANDFUL = 8  # so few trials are quicker made one by one
 _FEW = 40  # so many are dealt with one by one
 
 
-class LitterLaw(NamedTuple):
-    """One tree's litters, by age class. birth_pulse/litters.py describes the laws."""
+class LitterTable(NamedTuple):
+    """One tree's litters, by age class. birth_pulse/litters.py describes the kinds."""
 
     kind: int
     mean: Array
@@ -65,26 +65,29 @@ def poisson(rng: np.random.Generator, mean: float) -> float:
 
 
 @lean
-def young(rng: np.random.Generator, law: LitterLaw, age: int, mothers: float) -> float:
+def young(rng: np.random.Generator, litters: LitterTable, age: int, mothers: float) -> float:
     """The sum of the litters of so many mothers of one age class."""
-    extra, variance = law.mean[age] - 1.0, law.variance[age]  # of the young beyond the first
+    extra, variance = (
+        litters.mean[age] - 1.0,
+        litters.variance[age],
+    )  # of the young beyond the first
     if mothers == 0.0 or extra <= 0.0 or variance <= 0.0:
-        return mothers * np.rint(law.mean[age])
-    if law.kind == WIDE:  # a sum of negative binomials is one
-        shape = law.parameter[age]
+        return mothers * np.rint(litters.mean[age])
+    if litters.kind == WIDE:  # a sum of negative binomials is one
+        shape = litters.parameter[age]
         return mothers + poisson(rng, rng.standard_gamma(mothers * shape) * extra / shape)
-    if mothers > _FEW:  # a gamma law, rounded at random so as to keep its mean
+    if mothers > _FEW:  # a gamma variable, rounded at random so as to keep its mean
         drawn = rng.standard_gamma(mothers * extra**2 / variance) * variance / extra
         return mothers + np.floor(drawn + rng.random())
     total = mothers
     for _ in range(int(mothers)):
         mark = rng.random()
-        if law.kind == POISSON:  # as arrivals: when the first came, and how many came after it
-            rate = law.parameter[age]
+        if litters.kind == POISSON:  # as arrivals: when the first came, and how many came after it
+            rate = litters.parameter[age]
             total += poisson(rng, max(rate + math.log1p(mark * math.expm1(-rate)), 0.0))
         else:
             size = 0
-            while size < law.at_most.shape[1] - 1 and mark > law.at_most[age, size]:
+            while size < litters.at_most.shape[1] - 1 and mark > litters.at_most[age, size]:
                 size += 1
             total += size
     return total

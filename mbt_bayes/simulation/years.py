@@ -35,12 +35,6 @@ def _normals(rng: np.random.Generator, shape: tuple[int, ...], autocorrelation: 
     return normals
 
 
-def _uniforms(rng: np.random.Generator, shape: tuple[int, int], autocorrelation: float) -> Array:
-    """Uniform numbers (sequences, years). Each repeats the last with chance ``autocorrelation``."""
-    fresh = np.where(rng.random(shape) < autocorrelation, 0, np.arange(shape[1]))
-    return np.take_along_axis(rng.random(shape), np.maximum.accumulate(fresh, axis=1), axis=1)
-
-
 def draw_years(
     rng: np.random.Generator,
     sites: Sequence[YearVariation | None],
@@ -68,14 +62,33 @@ def draw_years(
             own += normals[..., : factor.shape[1]] @ factor.T
 
     if records := [(own, site.observed) for own, site in varying if site.observed is not None]:
-        marks = common = _uniforms(rng, shape, spells)
+        # A year repeats the one before with probability ``spells``, at all sites together.
+        drawn_in = np.where(rng.random(shape) < spells, 0, np.arange(years))
+        drawn_in = np.maximum.accumulate(drawn_in, axis=1)
+        marks = common = rng.random(shape)
         for own, observed in records:
             if apart:  # two sites both take the common year with probability ``shared``
-                joins = _uniforms(rng, shape, spells) < np.sqrt(shared)
-                marks = np.where(joins, common, _uniforms(rng, shape, spells))
-            own += observed[(marks * len(observed)).astype(np.intp)]
+                marks = np.where(rng.random(shape) < np.sqrt(shared), common, rng.random(shape))
+            which = (marks * len(observed)).astype(np.intp)
+            own += observed[np.take_along_axis(which, drawn_in, axis=1)]
 
     for own, site in varying:
         if site.trend is not None:
             own += np.arange(years)[:, None] * site.trend
+    return effects
+
+
+def balanced_years(rng: np.random.Generator, years: YearVariation, count: int) -> Array:
+    """The effects (count, effects) of an even number of years, with next to no sampling error.
+
+    They are for long-run averages, so spells and any trend are left out.
+    """
+    effects = np.zeros((count, len(EFFECTS)))
+    if years.factor is not None:
+        normals = rng.standard_normal((count // 2, years.factor.shape[1]))
+        half = np.linalg.qr(normals)[0] * np.sqrt(count // 2)
+        effects += rng.permutation(np.concatenate([half, -half])) @ years.factor.T
+    if years.observed is not None:
+        drawn = years.observed[rng.permutation(np.arange(count) % len(years.observed))]
+        effects += drawn - drawn.mean(0) + years.observed.mean(0)
     return effects

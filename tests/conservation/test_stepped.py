@@ -8,10 +8,8 @@ from numpy.testing import assert_allclose
 
 import mbt_bayes as mbt
 from mbt_bayes import Catastrophe, Change, Scenario
-from mbt_bayes.birth_pulse.exact.dynamics import SteppedDynamics
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from tests.conservation.individuals import assert_alike, histories
-from tests.contract.test_trees import RandomTrees
 from tests.stepped.oracle import Animal, assert_mean
 
 EVERYTHING = Scenario(
@@ -32,8 +30,6 @@ INDEPENDENT = replace(
     ceiling=None,
     catastrophes=(),
 )
-SIMULATORS = {"compiled": lambda trees, plan: trees._dynamics(plan), "kernels": SteppedDynamics}
-each_simulator = pytest.mark.parametrize("simulator", SIMULATORS.values(), ids=SIMULATORS)
 # One young at most, and death at 2: a yearling's family ends unless her one daughter lives on.
 BIENNIAL = PulseTrees.from_probabilities([0.2, 1.0], [0.0, 0.9], daughter_share=0.5)
 
@@ -43,40 +39,28 @@ def sizes(dynamics, runs):
     return np.exp(found.log_sizes.astype(float)), found.lost
 
 
-@each_simulator
 @pytest.mark.parametrize("law", ["narrow", "wide", "poisson", "single"])
-def test_every_field_of_a_scenario_agrees_with_females_simulated_one_by_one(simulator, law):
+def test_every_field_of_a_scenario_agrees_with_females_simulated_one_by_one(law):
     animal = Animal(log_odds=(-np.inf, 0.3, 1.0, 0.0), law=law, memory=0.0)
     expected = histories(animal, EVERYTHING, 3000)[0]
-    alive, lost = sizes(simulator(animal.trees()[None], EVERYTHING), 2000)
+    alive, lost = sizes(animal.trees()[None]._dynamics(EVERYTHING), 2000)
     assert_alike(alive, expected)
     assert_alike(alive**2, expected**2)
     assert_alike(lost[:, -1], expected[:, 3:].min(1) <= 2)
 
 
-@each_simulator
 @pytest.mark.parametrize("births", ["start", "spread"])
-def test_runs_agree_with_the_equations_given_memory_and_mothers_in_class_0(simulator, births):
+def test_runs_agree_with_the_equations_given_memory_and_mothers_in_class_0(births):
     trees = Animal(share=0.6).trees(births=births)[None]
     exact = mbt.project(trees, INDEPENDENT, times=range(8)).bands().set_index("curve").estimate
-    alive, lost = sizes(simulator(trees, INDEPENDENT), 3000)
+    alive, lost = sizes(trees._dynamics(INDEPENDENT), 3000)
     assert_mean(alive, exact["size_rates_only"])
     assert_mean(lost[:, -1], exact["extinction"].iloc[-1])
 
 
-def test_trees_that_give_only_kernels_take_a_ceiling():
-    trees, plan = RandomTrees(np.array([0.7])), replace(INDEPENDENT, founders={1: 1})
-    exact = mbt.project(trees, plan).extinction_probability
-    roomy = mbt.project(trees, replace(plan, ceiling=10**6), replicates=2000, seed=1)
-    assert roomy.extinction_probability == pytest.approx(exact, abs=4 * roomy.monte_carlo_error)
-    cramped = mbt.project(trees, replace(plan, ceiling=2), replicates=200, seed=1)
-    assert cramped.bands().query("curve == 'size'").upper.max() == 2
-
-
-@each_simulator
-def test_a_population_beyond_any_integer_grows_at_its_rate(simulator):
+def test_a_population_beyond_any_integer_grows_at_its_rate():
     trees = PulseTrees.from_probabilities([[0.5, 1.0]], [0.0, 1.0], 41.0)  # 20.5-fold a step
-    found = simulator(trees, Scenario({1: 10**6}, 300)).simulate(0, np.array([300.0]), 2, (1,))
+    found = trees._dynamics(Scenario({1: 10**6}, 300)).simulate(0, np.array([300.0]), 2, (1,))
     assert_allclose(found.log_sizes, np.log(1e6) + 300 * np.log(20.5), atol=0.01)
 
 

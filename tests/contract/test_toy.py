@@ -9,33 +9,13 @@ import pytest
 from scipy import stats
 
 import mbt_bayes as mbt
-from mbt_bayes.birth_pulse.exact.laws import ListedLaws
-from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
 from mbt_bayes.core.forward_pass import ForwardPass
 from mbt_bayes.core.life_cycle import LifeCycle
 
 
-@dataclass(frozen=True, eq=False)
-class CoinTrees(SteppedTrees):
+def coin_trees(survives, breeds):
     """At every age, one coin decides whether she has a daughter and another whether she lives."""
-
-    survives: np.ndarray
-    breeds: np.ndarray
-    _classes = 1
-
-    @property
-    def shape(self):
-        return np.shape(self.survives)
-
-    def __getitem__(self, which):
-        return CoinTrees(self.survives[which], self.breeds[which])
-
-    def _laws(self, rows, classes, hazard):
-        survives = np.ravel(self.survives)[rows, None, None] ** hazard[:, None]
-        breeds = np.ravel(self.breeds)[rows, None, None]
-        count = np.concatenate([1 - breeds, breeds], axis=-1)
-        Pk, pk = survives * count, (1 - survives) * count  # (trees, classes, counts), in one phase
-        return ListedLaws.from_kernels(Pk[..., None, None], pk[..., None])
+    return mbt.PulseTrees.from_probabilities(1 - survives[..., None], breeds[..., None])
 
 
 @dataclass(frozen=True)
@@ -53,12 +33,12 @@ class Coins(LifeCycle):
         return model
 
     def trees(self, draws, data):
-        return CoinTrees(draws["survives"].values, draws["breeds"].values)
+        return coin_trees(draws["survives"].values, draws["breeds"].values)
 
 
 @pytest.mark.examples
 def test_a_toy_life_cycle_gets_its_conjugate_posterior_and_all_that_follows(tmp_path):
-    lives = CoinTrees(np.array(0.7), np.array(0.4)).simulate(150, 8, seed=1)
+    lives = coin_trees(np.array(0.7), np.array(0.4)).simulate(150, 8, seed=1)
     fit = mbt.fit(lives, life_cycle=Coins(2.0), seed=1, draws=500, jobs=1, progress=False)
     assert fit.converged
 

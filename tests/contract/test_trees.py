@@ -1,15 +1,12 @@
 """What the trees of every life cycle must satisfy. To add a life cycle, list it in ``KINDS``."""
 
 import itertools
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from scipy import integrate
 
 from mbt_bayes import MBT, Change, DataError, LifeVectors, Scenario
-from mbt_bayes.birth_pulse.exact.laws import ListedLaws
-from mbt_bayes.birth_pulse.exact.trees import SteppedTrees
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from mbt_bayes.core.lives import flatten, windows_of
 from tests.stepped.oracle import assert_mean
@@ -18,40 +15,6 @@ SHAPE = (2, 3)
 AGES = np.arange(150.0)  # by the last of which nobody is left
 VIGOUR = np.linspace(0.3, 1.6, 6).reshape(SHAPE)  # from a failing population to a thriving one
 close = np.testing.assert_allclose
-
-
-@dataclass(frozen=True, eq=False)
-class RandomTrees(SteppedTrees):
-    """Arbitrary kernels, whose three phases differ in everything."""
-
-    vigour: np.ndarray
-    births: str = "start"
-    daughter_share = 0.8
-    _classes = 3
-
-    @property
-    def shape(self):
-        return np.shape(self.vigour)
-
-    def __getitem__(self, which):
-        return replace(self, vigour=self.vigour[which])
-
-    def _newborn(self, rows):
-        return np.tile([0.5, 0.3, 0.2], (len(rows), 1))
-
-    def _laws(self, rows, classes, hazard):
-        rng = np.random.default_rng(0)
-        survives = rng.uniform(0.4, 0.8, (3, 1, 3))[classes] ** hazard[:, None, None]
-        weights = rng.uniform(size=(3, 4, 3, 4))[classes]  # (classes, counts, phases, fates)
-        weights = (
-            weights
-            * np.power.outer(np.ravel(self.vigour)[rows] / 2, range(4))[:, None, :, None, None]
-        )
-        Pk, pk = weights[..., :3], weights[..., 3]
-        return ListedLaws.from_kernels(
-            Pk * (survives / Pk.sum((2, 4))[:, :, None])[..., None],
-            pk * (1 - survives) / pk.sum(2, keepdims=True),
-        )
 
 
 def flow():
@@ -68,8 +31,6 @@ KINDS = {
     "birth flow": flow,
     "birth pulse, start": lambda: pulse("start"),
     "birth pulse, spread": lambda: pulse("spread"),
-    "any kernels, start": lambda: RandomTrees(VIGOUR),
-    "any kernels, spread": lambda: RandomTrees(VIGOUR, "spread"),
 }
 CURVES = [
     "survival", "hazard", "mortality", "fertility", "extinction", "extinction_by",

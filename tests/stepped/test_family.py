@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mbt_bayes import Change, DataError, Scenario
-from mbt_bayes.birth_pulse.exact.dynamics import factors_of
+from mbt_bayes.birth_pulse.dynamics.changes import factors_of
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from tests.stepped.oracle import Animal, assert_mean
 

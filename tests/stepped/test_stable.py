@@ -121,7 +121,7 @@ def changed_output(trees, output, change):
         return dynamics.growth_rate()[0]
     if output == "extinction":
         return np.log1p(-dynamics.lasting_for_ever(np.zeros(1))[0, 0])
-    schedule = trees._schedule(np.zeros(1, int), dynamics.factors)
+    schedule = dynamics.solver.whole
     return np.log(schedule.net_reproduction()[0])
 
 

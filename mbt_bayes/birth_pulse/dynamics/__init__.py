@@ -1,1 +1,1 @@
-"""A population under a scenario, one class at a time: with good and bad years, and crowding."""
+"""A population of females under a scenario: solved from equations, or simulated by counts."""

@@ -22,17 +22,17 @@ _TINY = 1e-300
 class Reached(NamedTuple):
     """At the start of each of some classes: the share in each phase, and the log of the mass."""
 
-    phases: Array  # (classes, n, trees)
+    phases: Array  # (classes, 2, trees)
     log_mass: Array  # (classes, trees)
 
 
 def times(matrices: NDArray, vectors: NDArray) -> NDArray:
-    """Matrices (..., n, n, trees) times columns (..., n, trees)."""
+    """Matrices (..., 2, 2, trees) times columns (..., 2, trees)."""
     return np.einsum("...ijt,...jt->...it", matrices, vectors)
 
 
 def averaged(phases: NDArray, values: NDArray) -> NDArray:
-    """The mean of ``values`` over ``phases``, both (..., n, trees)."""
+    """The mean of ``values`` over ``phases``, both (..., 2, trees)."""
     return np.einsum("...it,...it->...t", phases, values)
 
 
@@ -41,31 +41,8 @@ def a_class_older(values: NDArray) -> NDArray:
     return np.concatenate([values[1:], values[-1:]])
 
 
-def _for_ever(step: Array, leak: Array, gains: Array) -> Array:
-    """(I - step)^-1 gains, where ``leak`` is what each row of ``step`` lacks of 1.
-
-    Each pivot is summed from the ways of leaving a phase (Grassmann, Taksar and Heyman), since
-    1 - step[i, i] would lose a small hazard to rounding.
-    """
-    step, leak, total = step.copy(), leak + LEAST_LEAK, gains.copy()
-    for i in range(len(step)):
-        later = slice(i + 1, None)
-        pivot = np.maximum(leak[i] + step[i, later].sum(0), LEAST_LEAK)
-        step[i, later], leak[i], total[i] = (
-            step[i, later] / pivot,
-            leak[i] / pivot,
-            total[i] / pivot,
-        )
-        leak[later] += step[later, i] * leak[i]
-        total[later] += step[later, i] * total[i]
-        step[later, later] += step[later, i, None] * step[i, later]
-    for i in reversed(range(len(step) - 1)):
-        total[i] += averaged(step[i, i + 1 :], total[i + 1 :])
-    return total
-
-
 def _stepped(phases: Array, step: Array) -> tuple[Array, Array]:
-    """The phases (..., n, trees) after one step, and the share of the mass that is left."""
+    """The phases (..., 2, trees) after one step, and the share of the mass that is left."""
     moved = np.einsum("...it,ijt->...jt", phases, step) + _TINY * phases
     left = moved.sum(-2)
     return moved / left[..., None, :], left
@@ -73,17 +50,17 @@ def _stepped(phases: Array, step: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A mass that starts in some phases, and is multiplied by a matrix in each class."""
+    """A mass of 1 that starts in the first of two phases, and meets a matrix in each class."""
 
-    start: Array  # (n, trees)
-    steps: Array  # (classes, n, n, trees)
-    leaks: Array  # (classes, n, trees): 1 less each row's sum, free of that subtraction's rounding
+    steps: Array  # (classes, 2, 2, trees)
+    leaks: Array  # (classes, 2, trees): 1 less each row's sum, free of that subtraction's rounding
 
     @classmethod
-    def decaying(cls, start: Array, hazard: Array, moves: Array) -> Chain:
-        """The chain whose steps are exp(-hazard) ``moves``. The hazard may be negative."""
+    def decaying(cls, hazard: Array, moves: Array) -> Chain:
+        """The steps are exp(-hazard) ``moves``. The hazard (classes, trees) may be negative."""
         log_left = np.clip(-hazard, -GREATEST_LOG, GREATEST_LOG)
-        return cls(start, np.exp(log_left)[:, :, None] * moves, -np.expm1(log_left))
+        leaks = np.repeat(-np.expm1(log_left)[:, None], 2, axis=1)
+        return cls(np.exp(log_left)[:, None, None] * moves, leaks)
 
     @property
     def last(self) -> int:
@@ -94,7 +71,7 @@ class Chain:
     def reached(self) -> Reached:
         """At the start of every class up to the last."""
         phases, left = np.empty(self.leaks.shape), np.empty(self.leaks[1:, 0].shape)
-        phases[0] = self.start
+        phases[0] = [[1.0], [0.0]]
         for age in range(self.last):
             phases[age + 1], left[age] = _stepped(phases[age], self.steps[age])
         lost = averaged(phases[:-1], self.leaks[:-1])
@@ -116,16 +93,24 @@ class Chain:
         return Reached(phases, log_mass)
 
     def remaining(self, gains: Array) -> Array:
-        """The sum of ``gains`` (classes, n, trees) from each class and phase on."""
+        """The sum of ``gains`` (classes, 2, trees) from each class and phase on."""
         total = np.empty(self.leaks.shape)
         total[-1] = self.for_ever(gains[-1])
         for age in reversed(range(self.last)):
             total[age] = gains[age] + times(self.steps[age], total[age + 1])
         return total
 
+    def total(self, gains: Array) -> Array:
+        """The sum of ``gains`` from the start, (trees,)."""
+        return self.remaining(gains)[0, 0]
+
     def for_ever(self, gains: Array) -> Array:
-        """The sum of ``gains`` (n, trees) from each phase of the last class on."""
-        return _for_ever(self.steps[-1], self.leaks[-1], gains)
+        """The sum of ``gains`` (2, trees) from each phase of the last class on."""
+        # The inverse of I - step, written with the leaks: 1 - step[i, i] would lose a small hazard.
+        leak = np.maximum(self.leaks[-1], 0) + LEAST_LEAK
+        leaves = self.steps[-1][[0, 1], [1, 0]]
+        determinant = leak[0] * leak[1] + leak[0] * leaves[1] + leak[1] * leaves[0]
+        return ((leak + leaves)[::-1] * gains + leaves * gains[::-1]) / determinant
 
     def between(self, gains: Array, starts: Array, ends: Array, log_unit: Array | float) -> Array:
         """The sum of mass times ``gains`` over each range of ages, (ranges, trees).

@@ -17,9 +17,11 @@ from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.exact.chain import a_class_older, averaged, times
-from mbt_bayes.birth_pulse.exact.laws import Index
 from mbt_bayes.birth_pulse.exact.schedule import Schedule
+from mbt_bayes.birth_pulse.litters import MOST_CELLS, Index
+from mbt_bayes.core.sizes import inverted
 from mbt_bayes.errors import DataError
+from mbt_bayes.simulation.life import RESTING
 
 MOST_STEPS = 100_000
 _UNCHANGED = 1e-15
@@ -38,7 +40,7 @@ class Founders(NamedTuple):
     """Females whose families are followed: the listed class of each, and her phase."""
 
     classes: Index
-    phases: Array  # (founders, n, trees)
+    phases: Array  # (founders, 2, trees)
 
     def mean(self, values: NDArray) -> NDArray:
         """(founders, trees), from values by class and phase."""
@@ -75,13 +77,9 @@ class Family:
     schedule: Schedule
     same_step: Array
 
-    def of_trees(self, trees: Index) -> Family:
-        """The same for some of the trees."""
-        return Family(self.schedule.of_trees(trees), self.same_step[:, trees])
-
     @cached_property
     def _newborns(self) -> Family:
-        return Family(self.schedule.of_newborns(), self.same_step[:1])
+        return Family(self.schedule.part(slice(1)), self.same_step[:1])
 
     def _mixed(self, longer: NDArray, shorter: NDArray) -> NDArray:
         """A daughter's value, from a newborn's over t + 1 steps and over t."""
@@ -90,7 +88,9 @@ class Family:
     def _through_a_class(self, daughter: NDArray, older: NDArray, per_birth: NDArray) -> NDArray:
         """1 - E z^N, from the same of a daughter born in each class and of herself after it."""
         chance = (1 - per_birth) + per_birth * daughter
-        founds, and_survives = self.schedule.laws.successes(self.schedule.through_daughters(chance))
+        founds, and_survives = self.schedule.transitions.successes(
+            self.schedule.through_daughters(chance)
+        )
         return founds + times(self.schedule.life.steps - and_survives, older)
 
     def _newborn_after(self, before: NDArray, older: NDArray, per_birth: NDArray) -> NDArray:
@@ -99,7 +99,7 @@ class Family:
 
         def implied(guess: NDArray) -> NDArray:
             by_phase = newborns._through_a_class(newborns._mixed(guess, before), older, per_birth)
-            return averaged(self.schedule.newborn, by_phase[0])
+            return by_phase[0, RESTING]
 
         guess = np.ones_like(before)
         if not newborns.same_step.any():
@@ -119,43 +119,43 @@ class Family:
     ) -> NDArray:
         """1 - E(per_female^alive per_birth^born) after each span: (spans, founders, trees)."""
         wanted, index = np.unique(spans, return_inverse=True)
-        values = np.broadcast_to(1 - per_female, self.schedule.laws.hazard.shape)
+        values = np.broadcast_to(1 - per_female, self.schedule.daughters.shape)
         result = np.empty((len(wanted), len(founders.classes), values.shape[-1]), values.dtype)
         steps, settled = 0, False
         for i, span in enumerate(wanted):
             while steps < span and not settled:
                 if steps == MOST_STEPS:
                     raise _too_long(span)
-                before, older = averaged(self.schedule.newborn, values[0]), a_class_older(values)
+                before, older = values[0, RESTING], a_class_older(values)
                 daughter = self._mixed(self._newborn_after(before, older[:1], per_birth), before)
                 earlier, values = values, self._through_a_class(daughter, older, per_birth)
                 steps, settled = steps + 1, bool(np.all(np.abs(values - earlier) < _UNCHANGED))
             result[i] = founders.mean(values)
         return result[index]
 
-    def lasting(self, founders: Founders, spans: Array) -> Array:
+    def persistence(self, founders: Founders, spans: Array) -> Array:
         """The chance that anyone is alive after each span, (spans, founders, trees)."""
         chance = self.generating(founders, spans, np.zeros(1), np.ones(1))
         return np.where(spans[:, None, None] == 0, 1.0, np.clip(chance, 0, 1))
 
     def _summed(self, values: Array, extra: Array | float) -> tuple[Array, Array]:
         """One more step for a moment that adds up over relatives; and a daughter's share in it."""
-        newborn, daughters = self.schedule.newborn, self.schedule.daughters
+        daughters = self.schedule.daughters
         own = extra + times(self.schedule.life.steps, a_class_older(values))
-        before, at_birth = averaged(newborn, values[0]), averaged(newborn, daughters[0])
+        before, at_birth = values[0, RESTING], daughters[0, RESTING]
         at_once = at_birth * self.same_step[0]
-        after = (averaged(newborn, own[0]) + (at_birth - at_once) * before) / (1 - at_once)
+        after = (own[0, RESTING] + (at_birth - at_once) * before) / (1 - at_once)
         daughter = self._mixed(after, before)[:, None]
         return own + daughters * daughter, daughter
 
     def _moments(self) -> Iterator[_Scaled]:
         """After 0, 1, 2, ... steps."""
-        laws, per_young = self.schedule.laws, self.schedule.per_young[:, None]
-        sibling_pairs, with_mother = laws.second_order()
+        transitions, per_young = self.schedule.transitions, self.schedule.per_young[:, None]
+        sibling_pairs, with_mother = transitions.second_order()
         extra_copy = per_young % 1
         copy_pairs = per_young * (per_young - 1) + extra_copy * (1 - extra_copy)
-        sister_pairs = sibling_pairs * per_young**2 + laws.births * copy_pairs
-        shape = laws.hazard.shape
+        sister_pairs = sibling_pairs * per_young**2 + transitions.births * copy_pairs
+        shape = transitions.births.shape
         now = _Scaled(np.ones(shape), np.zeros(shape), np.zeros(shape[-1]))
         while True:
             yield now
@@ -179,3 +179,22 @@ class Family:
                 result[:, spans == steps] = moments.logs(founders)[:, None]
         result[0, spans == 0], result[1, spans == 0] = 0.0, -np.inf
         return result
+
+    def distribution(self, founder: Founders, span: Array, most: int, births: bool) -> Array:
+        """P(0) to P(most) of the number alive, or of the births so far: (sizes, trees)."""
+        classes, trees = self.same_step.shape
+        cells = 12 + getattr(self.schedule.transitions.litters, "largest", 2)
+        side_by_side = max(MOST_CELLS // (4 * classes * cells), 1)
+
+        def generating(circle: NDArray) -> NDArray:
+            values = np.empty(trees * len(circle), complex)
+            for first in range(0, len(values), side_by_side):
+                pairs = np.arange(first, min(first + side_by_side, len(values)))
+                tree, z = pairs // len(circle), circle[pairs % len(circle)]
+                per_female, per_birth = (np.ones_like(z), z) if births else (z, np.ones_like(z))
+                family = Family(self.schedule.part(trees=tree), self.same_step[:, tree])
+                she = founder._replace(phases=founder.phases[..., tree])
+                values[pairs] = family.generating(she, span, per_female, per_birth)[0, 0]
+            return 1 - values.reshape(trees, len(circle))
+
+        return inverted(generating, most).T

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.birth_pulse.exact.laws import Index
+from mbt_bayes.birth_pulse.litters import Index
 
 Equation = Callable[[Array], Array]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,9 @@ from scipy.special import exprel
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.exact.chain import GREATEST_LOG, Chain, a_class_older, averaged, times
-from mbt_bayes.birth_pulse.exact.laws import ClassLaws, Index
+from mbt_bayes.birth_pulse.exact.transitions import Transitions
+from mbt_bayes.birth_pulse.litters import Index
+from mbt_bayes.simulation.life import RESTING
 
 _ENDLESS = 1e30  # a greater sum is that of a female who may live for ever
 _SETTLED = 1e7  # classes, by which the shares of the phases have stopped changing
@@ -41,35 +43,35 @@ def _unbounded(total: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Laws for two or more classes, with what turns their counts into a population of females."""
+    """The survival and fertility of some trees, in two or more classes. Newborns are resting."""
 
-    laws: ClassLaws
-    newborn: Array  # (n, trees): her phase
+    transitions: Transitions
     per_young: Array  # (classes, trees): the mean number of daughters that each young counts as
     spread: bool  # whether young are born all through a class, and not at its start
 
-    def of_trees(self, trees: Any) -> Schedule:
-        """The same for some of the trees."""
-        laws = self.laws.part(trees=trees)
-        return Schedule(laws, self.newborn[:, trees], self.per_young[:, trees], self.spread)
+    def part(self, classes: slice = slice(None), trees: Any = slice(None)) -> Schedule:
+        """The same for some classes and some trees."""
+        transitions = self.transitions.part(classes, trees)
+        return Schedule(transitions, self.per_young[classes, trees], self.spread)
 
-    def of_newborns(self) -> Schedule:
-        """Class 0 alone."""
-        return replace(self, laws=self.laws.part(slice(1)), per_young=self.per_young[:1])
+    @property
+    def hazard(self) -> Array:
+        """(classes, trees)."""
+        return self.transitions.hazard
 
     def listed(self, ages: Array) -> Index:
-        """The class whose laws hold at each age."""
+        """The class whose rates hold at each age."""
         return np.minimum(ages, self.life.last).astype(np.intp)
 
     @cached_property
     def life(self) -> Chain:
         """The chance that a newborn is alive, and in each phase."""
-        return Chain.decaying(self.newborn, self.laws.hazard, self.laws.moves)
+        return Chain.decaying(self.hazard, self.transitions.moves)
 
     @cached_property
     def daughters(self) -> Array:
-        """Mean daughters in each class, from each phase at its start: (classes, n, trees)."""
-        return self.laws.births * self.per_young[:, None]
+        """Mean daughters in each class, from each phase at its start: (classes, 2, trees)."""
+        return self.transitions.births * self.per_young[:, None]
 
     def through_daughters(self, chance: NDArray) -> NDArray:
         """The chance that a young succeeds, if each daughter that it counts as has ``chance``.
@@ -86,74 +88,65 @@ class Schedule:
         return some_copy + all_fail * extra * chance
 
     # When in its class a young is born. With births spread, at a constant rate while the mother
-    # lives: deaths thin them, at the mean hazard of the phases. Otherwise at the start; but at
-    # the end of class 0, or a newborn's daughters would breed in the instant of her own birth.
-
-    @cached_property
-    def _thinning(self) -> Array:
-        return self.laws.hazard.mean(1)
+    # lives: deaths thin them. Otherwise at the start; but at the end of class 0,
+    # or a newborn's daughters would breed in the instant of her own birth.
 
     @cached_property
     def _undiscounted(self) -> Array:
-        return mean_decay(self._thinning)
+        return mean_decay(self.hazard)
 
     def discount(self, growth: Array) -> Array:
         """The mean of exp(-growth u), for births at a time u into each class: (classes, trees)."""
         if self.spread:
-            return mean_decay(self._thinning + growth) / self._undiscounted
-        discount = np.ones_like(self._thinning)
+            return mean_decay(self.hazard + growth) / self._undiscounted
+        discount = np.ones_like(self.hazard)
         discount[0] = np.exp(-growth)
         return discount
 
     def delay(self, growth: Array | float = 0.0) -> Array:
         """The mean of that u, weighted by exp(-growth u)."""
         if self.spread:
-            return mean_time(self._thinning + growth)
-        delay = np.zeros_like(self._thinning)
+            return mean_time(self.hazard + growth)
+        delay = np.zeros_like(self.hazard)
         delay[0] = 1.0
         return delay
 
-    def _alive_at(self, ages: Array) -> tuple[Array, Array]:
-        """The phase in which she began her class, and log-survival, at a constant hazard in it."""
-        whole, part = np.divmod(ages, 1)
-        phases, log_survival = self.life.at(whole)
-        if not part.any():
-            return phases, log_survival
-        phases = phases * np.exp(-part[:, None, None] * self.laws.hazard[self.listed(ages)])
-        left = phases.sum(1)
-        return phases / left[:, None], log_survival + np.log(left)
+    def _log_survival(self, ages: Array) -> Array:
+        """At a constant hazard within each class."""
+        listed = self.listed(ages)
+        before = np.insert(self.hazard.cumsum(0), 0, 0.0, axis=0)[listed]
+        return -before - (ages - listed)[:, None] * self.hazard[listed]
 
     def by_age(self, values: Array, ages: Array) -> Array:
-        """Average ``values`` (classes, n, trees) over those who start the class of each age."""
+        """Average ``values`` (classes, 2, trees) over those who start the class of each age."""
         return averaged(self.life.at(np.floor(ages)).phases, values[self.listed(ages)])
 
     def survival(self, ages: Array) -> Array:
         """l(x), (ages, trees)."""
-        return np.exp(np.minimum(self._alive_at(ages)[1], 0.0))
+        return np.exp(self._log_survival(ages))
 
-    def hazard(self, ages: Array) -> Array:
+    def hazard_at(self, ages: Array) -> Array:
         """Minus the slope of log l(x)."""
-        return averaged(self._alive_at(ages)[0], self.laws.hazard[self.listed(ages)])
+        return self.hazard[self.listed(ages)]
 
     def mortality(self, ages: Array, widths: Array) -> Array:
         """1 - l(x + width) / l(x)."""
-        starts = np.minimum(ages, _SETTLED)
-        log_left = self._alive_at(starts + widths)[1] - self._alive_at(starts)[1]
-        return 0.0 - np.expm1(np.minimum(log_left, 0.0))
+        starts = np.minimum(ages, self.life.last)
+        return 0.0 - np.expm1(self._log_survival(starts + widths) - self._log_survival(starts))
 
     def fertility(self, ages: Array, widths: Array) -> Array:
         """The sum of l(a) b(a) / l(x) over ``widths`` classes, from the one that holds x."""
         starts = np.floor(np.minimum(ages, _SETTLED))
         log_survival = self.life.at(starts).log_mass
-        return self.life.between(self.laws.births, starts, starts + widths, log_survival)
+        return self.life.between(self.transitions.births, starts, starts + widths, log_survival)
 
     def remaining_life(self, ages: Array) -> Array:
         """The integral of l beyond each age, over l there."""
-        listed, to_go = self.listed(ages), 1 - ages[:, None, None] % 1
-        later = a_class_older(self.life.remaining(mean_decay(self.laws.hazard)))[listed]
-        exposure = to_go * self.laws.hazard[listed]
-        after = np.exp(-exposure) * times(self.laws.moves[listed], later)
-        return _unbounded(averaged(self._alive_at(ages)[0], to_go * mean_decay(exposure) + after))
+        to_go = 1 - ages[:, None] % 1
+        exposure = to_go * self.hazard_at(ages)
+        from_start = self.life.remaining(np.stack([mean_decay(self.hazard)] * 2, 1))[:, RESTING]
+        later = np.exp(-exposure) * from_start[self.listed(ages + 1)]
+        return _unbounded(to_go * mean_decay(exposure) + later)
 
     @cached_property
     def daughters_to_come(self) -> Array:
@@ -162,12 +155,11 @@ class Schedule:
 
     def net_reproduction(self) -> Array:
         """The sum of l(a) b(a), in daughters: (trees,)."""
-        return _unbounded(averaged(self.newborn, self.daughters_to_come[0]))
+        return _unbounded(self.daughters_to_come[0, RESTING])
 
     def generation_time(self) -> Array:
         """The sum of (a + delay) l(a) b(a), over R0."""
         # Each class that she survives adds one to her age at all the births still to come.
         waiting = times(self.life.steps, a_class_older(self.daughters_to_come))
-        ages = self.life.remaining(self.daughters * self.delay()[:, None] + waiting)[0]
-        total = averaged(self.newborn, self.daughters_to_come[0])
-        return _unbounded(ratio(averaged(self.newborn, ages), total))
+        ages = self.life.total(self.daughters * self.delay()[:, None] + waiting)
+        return _unbounded(ratio(ages, self.daughters_to_come[0, RESTING]))
