@@ -10,7 +10,7 @@ import pandas as pd
 
 import mbt_bayes as mbt
 from benchmarks.timing import command, seconds_a_call
-from mbt_bayes.backend.graph.target import Target
+from mbt_bayes.backend.graph.weighted import posterior_target
 from mbt_bayes.core.life_cycle import FitInputs
 
 SIZES = (6_250, 25_000, 100_000)
@@ -52,7 +52,8 @@ def gradients_with_years() -> pd.DataFrame:
             covariates={"trait": rng.standard_normal(size)},
         )
         evidence = FitInputs(lives)
-        target = Target.of(cycle.settled(evidence, 1, 1)[0].model(evidence))
+        plan = cycle.settled(evidence, 1, 1)[0].sampling_plan(evidence, 1, 1)
+        target = posterior_target(plan.model, plan.log_densities)
         calls[size] = partial(target.evaluate, target.coordinates.initial)
         rows[size] = lives.to_rates().at_risk.sum()
     table = pd.DataFrame({"female-years": rows, "ms": 1e3 * seconds_a_call(calls, rounds=5)})

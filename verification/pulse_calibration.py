@@ -65,7 +65,7 @@ def prior_trees() -> Any:
 
 def ranks(number: int) -> dict[str, float]:
     cycle, rng = template()[0], np.random.default_rng([7, number])
-    truth, classes = prior_trees()[0, number], cycle._layout.oldest + 1
+    truth, classes = prior_trees()[0, number], cycle.specification.oldest + 1
     if number % 2:
         lives = field_study(truth, LIVES, classes, rng)
     else:

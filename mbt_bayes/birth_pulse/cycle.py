@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from mbt_bayes.backend.arrays import SAMPLE
-from mbt_bayes.birth_pulse import reading
-from mbt_bayes.birth_pulse.design.by_age import rates_by_age
-from mbt_bayes.birth_pulse.design.layout import Layout
+from mbt_bayes.birth_pulse import readout
+from mbt_bayes.birth_pulse.design.by_age import RatesByAge
 from mbt_bayes.birth_pulse.design.options import Options, check_suits
-from mbt_bayes.birth_pulse.design.settle import layout_for
+from mbt_bayes.birth_pulse.design.parameters import Parameters
+from mbt_bayes.birth_pulse.design.population import StudyPopulation
+from mbt_bayes.birth_pulse.design.resolve import specification_for
+from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.birth_pulse.formulas.parsing import has_levels_of, is_smooth
 from mbt_bayes.core.caveats import Caveat
@@ -24,11 +26,7 @@ from mbt_bayes.errors import DataError
 if TYPE_CHECKING:
     import xarray as xr
 
-_PARAMETERS = (
-    "coefficient", "early", "memory", "rest", "regularity", "decline", "ageing", "recovery",
-    "unseen_survival", "crowding", "year_factor", "year_effect", "mortality_deviation",
-    "litter_deviation",
-)  # fmt: skip
+    from mbt_bayes.birth_pulse.model.default import PulseModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +59,14 @@ class BirthPulse(Options, LifeCycle):
         projections feed their own numbers back.
     census_from
         The youngest age that ``density`` counts. By default it includes the year's young.
+    inbreeding
+        Whether to estimate the lethal equivalents on first-year survival, from the covariate
+        ``inbreeding``. That covariate may also stand in any formula.
     prior_width
         Multiplies the prior's standard deviations, to see how much an answer owes to it.
     """
 
-    _layout: Layout | None = field(default=None, compare=False, repr=False)
+    _specification: Specification | None = field(default=None, compare=False, repr=False)
 
     name: ClassVar[str] = "birth-pulse"
 
@@ -75,51 +76,68 @@ class BirthPulse(Options, LifeCycle):
         if evidence.priors is not None:
             raise DataError("Priors is for birth flow. For birth pulse, set prior_width.")
         check_suits(self, evidence.data)
-        layout = layout_for(self, evidence)
-        first = None if layout.first_breeding is None else layout.first_breeding * layout.step
-        detection = self.detection or ("1" if "detection" in layout.predictors else None)
-        settled = replace(self, first_breeding=first, detection=detection, _layout=layout)
-        return settled, tuple(reading.notes(self, layout, evidence))
+        spec = specification_for(self, evidence)
+        first = None if spec.first_breeding is None else spec.first_breeding * spec.step
+        detection = self.detection or ("1" if "detection" in spec.predictors else None)
+        resolved = replace(self, first_breeding=first, detection=detection, _specification=spec)
+        return resolved, tuple(readout.notes(self, spec, evidence))
+
+    @property
+    def specification(self) -> Specification:
+        """What a settled life cycle has taken from its data."""
+        assert self._specification is not None
+        return self._specification
+
+    def _built(self, inputs: FitInputs) -> PulseModel:
+        from mbt_bayes.birth_pulse.model.default import PulseModel
+
+        return PulseModel(self.specification, inputs, self.prior_width)
 
     def model(self, evidence: FitInputs) -> Any:
-        from mbt_bayes.birth_pulse.model.default import default_model
-
-        assert self._layout is not None
-        return default_model(self._layout, evidence, self.prior_width)
+        return self._built(evidence).model()
 
     def sampling_plan(self, evidence: FitInputs, seed: int, jobs: int) -> SamplingPlan:
-        return SamplingPlan(self.model(evidence), target_accept=0.85, prior_starts=2)
+        built = self._built(evidence)
+        plan = SamplingPlan(None, built.starts(), target_accept=0.85, prior_starts=2)
+        if type(self).model is not BirthPulse.model:  # a subclass has added to the model
+            model = self.model(evidence)
+            free = {variable.name for variable in model.free_RVs}
+            starts = [{name: start[name] for name in start.keys() & free} for start in plan.starts]
+            return plan._replace(model=model, starts=starts)
+        return plan._replace(model=built.model(), log_densities=built.log_densities)
 
     def trees(self, draws: xr.Dataset, data: Data) -> FittedPulse:
-        assert self._layout is not None
-        shape = tuple(draws.sizes[dim] for dim in SAMPLE)
-        ordered = {
-            name: draws[name].transpose(*SAMPLE, ...) for name in _PARAMETERS if name in draws
-        }
-        parameters = {name: v.values.reshape(-1, *v.shape[2:]) for name, v in ordered.items()}
+        spec = self.specification
+        names = [name for name in (*Parameters(spec).places, "year_factor") if name in draws]
+        ordered = {name: draws[name].transpose(*SAMPLE, ...).values for name in names}
+        by_age = RatesByAge(
+            spec,
+            StudyPopulation.of(data, spec),
+            {name: values.reshape(-1, *values.shape[2:]) for name, values in ordered.items()},
+            fixed={},
+        )
         return FittedPulse(
-            shape,
-            rates_by_age(self._layout, parameters, {}),
-            step=self._layout.step,
+            tuple(draws.sizes[dim] for dim in SAMPLE),
+            by_age.rates(),
+            step=spec.step,
             births=self.births,
             daughter_share=data.daughter_share,
-            layout=self._layout,
-            parameters=parameters,
+            by_age=by_age,
         )
 
     def coefficients(self, trees: Trees) -> pd.DataFrame:
         assert isinstance(trees, FittedPulse)
-        return reading.coefficients(trees)
+        return readout.coefficients(trees)
 
     def caveats(self, trees: Trees, evidence: FitInputs) -> tuple[Caveat, ...]:
         assert isinstance(trees, FittedPulse)
-        return tuple(reading.caveats(self, trees, evidence))
+        return tuple(readout.caveats(self, trees, evidence))
 
     def why_no_mle(self) -> str:
         if self.years:
             return 'years=True has random effects; for a fixed effect of each year use "C(year)"'
         fitted = self._formulas
-        if self._layout is None or self._layout.first_breeding is None:
+        if self._specification is None or self._specification.first_breeding is None:
             fitted.pop("fertility")  # it plays no part if the data turn out to have no counts
         for name, formula in fitted.items():
             if is_smooth(formula):
@@ -138,9 +156,12 @@ class BirthPulse(Options, LifeCycle):
 
     def describe(self) -> str:
         extras = {"years": self.years, "density": self.density, "detection": self.detection}
+        extras["inbreeding"] = self.inbreeding
         named = ", ".join(name for name, chosen in extras.items() if chosen)
         return f"birth pulse ({named})" if named else "birth pulse"
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> BirthPulse:
-        return replace(cls(**fields), _layout=Layout.from_record(fields["_layout"]))
+        stored = fields.get("_specification") or fields["_layout"]  # its name in format 2
+        options = {name: value for name, value in fields.items() if not name.startswith("_")}
+        return cls(**options, _specification=Specification.from_record(stored))

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.entry_points import forward_pass
-from mbt_bayes.birth_pulse.design.by_age import Parameters, predicted, rates_by_age
-from mbt_bayes.birth_pulse.design.kernels import NUMPY, Values, kernels, life_terms
-from mbt_bayes.birth_pulse.design.layout import Layout
+from mbt_bayes.birth_pulse.design.by_age import RatesByAge
+from mbt_bayes.birth_pulse.design.encoding import encoded, observations_of
 from mbt_bayes.birth_pulse.design.options import listed
-from mbt_bayes.birth_pulse.design.redraw import Stage
-from mbt_bayes.birth_pulse.design.symbols import spelled
+from mbt_bayes.birth_pulse.design.rate_function import RateFunction
+from mbt_bayes.birth_pulse.design.replicates import HistorySimulator
+from mbt_bayes.birth_pulse.design.specification import Specification
+from mbt_bayes.birth_pulse.numerics.lives import lives_and_gradient
 from mbt_bayes.birth_pulse.trees import PulseTrees
 from mbt_bayes.core.lives import Histories
 from mbt_bayes.data.lives import LifeVectors
@@ -27,68 +26,72 @@ from mbt_bayes.errors import DataError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedPulse(PulseTrees):
-    """Trees whose outputs are for one setting of the covariates.
+    """Trees whose outputs are for the study's females, or for chosen values of the covariates.
 
     The likelihood of a life, and a replicate of it, follow her own covariates and years instead.
     """
 
     _: KW_ONLY
-    layout: Layout
-    parameters: Parameters
-    setting: Mapping[str, Any] = field(default_factory=dict)
+    by_age: RatesByAge
     _prepared: dict[str, tuple] = field(default_factory=dict)  # shared by all slices of a batch
+
+    @property
+    def spec(self) -> Specification:
+        return self.by_age.spec
 
     def __getitem__(self, which: Any) -> Self:
         """Some trees of a batch."""
         rows = self._chosen(which).ravel()
-        parameters = {name: values[rows] for name, values in self.parameters.items()}
-        return replace(super().__getitem__(which), parameters=parameters)
+        draws = {name: values[rows] for name, values in self.by_age.draws.items()}
+        return replace(super().__getitem__(which), by_age=replace(self.by_age, draws=draws))
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_prepared": {}}
 
     @property
     def _breeds(self) -> bool:
-        return self.layout.first_breeding is not None
+        return self.spec.first_breeding is not None
 
     @property
     def _detected(self) -> bool:
-        return "detection" in self.layout.predictors
+        return "detection" in self.spec.predictors
 
     def detection(self, ages: ArrayLike) -> Array | None:
         """The chance that a living female of each age is seen; None if all are always seen.
 
-        It is NaN for a setting of which the sightings say nothing, such as the first year.
+        It is NaN for covariates of which the sightings say nothing, such as the first year.
         """
         if not self._detected:
             return None
         try:
-            self.layout.predictors["detection"].check_setting(self.setting)
+            self.spec.predictors["detection"].check_setting(self.by_age.fixed)
+            known = 1.0
         except DataError:
-            return self._along(
-                "ages", ages, lambda at: np.full((len(self.rates.early), len(at)), np.nan)
-            )
-
-        def chance(at: Array) -> Array:
-            classes = np.minimum(np.floor(at / self.step + 1e-9), self.layout.oldest)
-            return expit(
-                predicted(self.layout, self.parameters, "detection", classes, self.setting)
-            )
-
-        return self._along("ages", ages, chance)
+            known = np.nan
+        by_age = self.by_age if known == 1 else replace(self.by_age, fixed={})
+        return self._along("ages", ages, lambda at: known * by_age.detection(at / self.step + 1e-9))
 
     @property
     def _setting(self) -> dict[str, Any]:
-        layout, described = self.layout, {}
-        for predictor in reversed(list(layout.predictors.values())):
+        spec, population, fixed = self.spec, self.by_age.population, self.by_age.fixed
+        described = {}
+        for predictor in reversed(list(spec.predictors.values())):
             for name, typical in predictor.typical.items():
-                numeric = isinstance(typical, float) and name != "year"
+                numeric = isinstance(typical, float)
                 described[name] = f"its mean, {typical:.4g}" if numeric else "the average"
-        if layout.year_effects:
+        described |= dict.fromkeys(population.females, "as in the females of each age")
+        described |= dict.fromkeys(
+            population.years, "as in that year" if "year" in fixed else "as in the study's years"
+        )
+        if spec.males:
+            described["sex"] = "female"
+        if "inbreeding" in spec.covariates and spec.lifespan is not None:
+            described["inbreeding"] = f"its mean in the young, {population.inbreeding or 0:.3g}"
+        if spec.year_effects or "year" in described:
             described["year"] = "the mean year"
-        if layout.census is not None and "year" not in self.setting:
-            described[layout.census.name] = f"its mean, {layout.census.usual:.4g}"
-        return dict(sorted(described.items())) | dict(self.setting)
+        if spec.census is not None and "year" not in fixed:
+            described[spec.census.name] = f"its mean, {spec.census.usual:.4g}"
+        return dict(sorted(described.items())) | dict(fixed)
 
     def at(self, **covariates: Any) -> Self:
         """The same trees, for females with these values of the covariates.
@@ -96,77 +99,90 @@ class FittedPulse(PulseTrees):
         ``year`` picks one of the years that were fitted, and the name of the census holds the
         number of females fixed. Projections then no longer vary that.
         """
-        layout, known = self.layout, replace(self, setting={})._setting
+        known = replace(self, by_age=replace(self.by_age, fixed={}))._setting
         if not covariates or not known:
             return super().at(**covariates)
         if unknown := sorted(covariates.keys() - known.keys()):
             raise DataError(f"This fit has no {listed(unknown)}. It depends on {listed(known)}.")
-        setting = {name: _checked(name, value) for name, value in covariates.items()}
-        # The first occasion has a survival and no detection, so that does not bar a year.
-        rates = {name: p for name, p in layout.predictors.items() if name != "detection"}
-        for predictor in rates.values():
-            predictor.check_setting(setting)
-        if self._detected:
-            others = {name for predictor in rates.values() for name in predictor.typical}
-            own = {name: value for name, value in setting.items() if name not in others}
-            layout.predictors["detection"].check_setting(own)
-        if layout.years and setting.get("year", layout.years[0]) not in layout.years:
-            first, last = layout.years[0], layout.years[-1]
-            gaps = sorted(set(range(first, last)) - set(layout.years))
-            raise DataError(
-                f"The fit has no year {covariates['year']!r}; it has {first} to {last}"
-                + (f", without {listed(gaps)}." if gaps else ".")
-            )
-        if layout.census and isinstance(setting.get(layout.census.name), str):
-            raise DataError(f"{layout.census.name} must be a number of females.")
-        setting = {**self.setting, **setting}
-        return replace(self, setting=setting, rates=rates_by_age(layout, self.parameters, setting))
+        values = {name: _checked(name, value) for name, value in covariates.items()}
+        _check_fitted(self.spec, values)
+        by_age = replace(self.by_age, fixed={**self.by_age.fixed, **values})
+        return replace(self, by_age=by_age, rates=by_age.rates())
 
     def log_likelihood(self, data: LifeVectors) -> Array:
         """The log-probability of each life, given her entry; -inf if impossible.
 
         A year that was not fitted has no effects of its own.
         """
-        if self.layout.is_table or not isinstance(data, LifeVectors):
+        if self.spec.is_table or not isinstance(data, LifeVectors):
             return super().log_likelihood(data)
-        lives = self._prepare(spelled, data)
-        result = np.empty((len(self.rates.early), len(data)))
-        for row in range(len(result)):
-            parts = kernels(NUMPY, self.layout, lives.symbols, self._values(row))
-            terms = forward_pass(*map(np.ascontiguousarray, parts), lives.plan)
-            result[row] = life_terms(NUMPY, terms, lives.mixture)
+        sums, lives = self._prepare(_encode, data)
+        result, no_weights = np.empty((len(self.rates.early), len(data))), np.empty(0)
+        for row, parameters in enumerate(self.by_age.vectors):
+            result[row] = lives_and_gradient(sums.values(parameters), *lives, no_weights)[0]
         return self._shaped(result, len(data))
 
     def _redraw(
         self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
     ) -> Histories:
-        if self.layout.is_table:
+        if self.spec.is_table:
             return super()._redraw(data, windows, rng)
-        return self._prepare(Stage.of, data).draw(self._values(0), windows, rng)
+        return self._prepare(HistorySimulator, data).draw(self.by_age.vectors[0], windows, rng)
 
-    def _in_new_years(self, rng: np.random.Generator) -> Self:
-        """The same trees, with the effects of the data's years drawn afresh."""
-        normals = rng.standard_normal(self.parameters["year_effect"].shape)
-        effects = self.parameters["year_factor"] @ normals
-        return replace(self, parameters={**self.parameters, "year_effect": effects})
+    def in_new_years(self, rng: np.random.Generator) -> Self:
+        """The same trees, with the random effects of the data's years drawn afresh."""
+        draws = dict(self.by_age.draws)
+        draws["year_effect"] = draws["year_factor"] @ rng.standard_normal(
+            draws["year_effect"].shape
+        )
+        return replace(self, by_age=replace(self.by_age, draws=draws))
 
-    def _values(self, row: int) -> Values:
-        return {name: values[row] for name, values in self.parameters.items()}
-
-    def _prepare(self, build: Callable[[LifeVectors, Layout], Any], lives: LifeVectors) -> Any:
-        """``build(lives, layout)``, kept for as long as the same lives are asked about."""
-        kept = self._prepared.get(build.__name__)
-        if kept is None or kept[0] is not lives:
+    def _prepare(
+        self, build: Callable[[LifeVectors, Specification], Any], lives: LifeVectors
+    ) -> Any:
+        """``build(lives, spec)``, cached for as long as the same lives are asked about."""
+        cached = self._prepared.get(build.__name__)
+        if cached is None or cached[0] is not lives:
             self._check_like_the_fitted(lives)
-            kept = self._prepared[build.__name__] = lives, build(lives, self.layout)
-        return kept[1]
+            cached = self._prepared[build.__name__] = lives, build(lives, self.spec)
+        return cached[1]
 
     def _check_like_the_fitted(self, lives: LifeVectors) -> None:
         self._require_step(lives.widths, "these lives")
-        if absent := sorted(self.layout.covariates - set(lives.conditions())):
+        if absent := sorted(self.spec.covariates - set(lives.conditions())):
             raise DataError(f"The fit depends on {listed(absent)}, which these lives do not have.")
         if (lives.sightings is not None) != self._detected:
             raise DataError("Sightings and ordinary lives cannot be scored by each other's fits.")
+
+
+def _encode(lives: LifeVectors, spec: Specification) -> tuple:
+    rates = RateFunction(spec)
+    arrays = encoded(observations_of(lives, rates), rates)
+    return rates.sums.arrays(), arrays
+
+
+def _check_fitted(spec: Specification, values: dict[str, Any]) -> None:
+    """Refuse values of the covariates for which the fit has no rates."""
+    # The first occasion has a survival and no detection, so that does not bar a year.
+    rates = [predictor for name, predictor in spec.predictors.items() if name != "detection"]
+    for predictor in rates:
+        predictor.check_setting(values)
+    if "detection" in spec.predictors:
+        others = {name for predictor in rates for name in predictor.typical}
+        spec.predictors["detection"].check_setting({k: values[k] for k in values.keys() - others})
+    if spec.years and values.get("year", spec.years[0]) not in spec.years:
+        first, last, year = spec.years[0], spec.years[-1], values["year"]
+        gaps = sorted(set(range(first, last)) - set(spec.years))
+        raise DataError(
+            f"The fit has no year {listed([year])}; it has {first} to {last}"
+            + (f", without {listed(gaps)}." if gaps else ".")
+        )
+    if spec.census and isinstance(values.get(spec.census.name), str):
+        raise DataError(f"{spec.census.name} must be a number of females.")
+    if spec.males and values.get("sex", "female") not in ("female", "male"):
+        raise DataError(f'sex must be "female" or "male"; got {values["sex"]!r}.')
+    if spec.load and (isinstance(f := values.get("inbreeding", 0), str) or not 0 <= f <= 1):
+        raise DataError(f"inbreeding must be a coefficient from 0 to 1; got {f!r}.")
 
 
 def _checked(name: str, value: Any) -> float | str:

@@ -32,7 +32,6 @@ from mbt_bayes.simulation.life import (
 )
 from mbt_bayes.simulation.years import YearVariation
 
-SHIFTED = EFFECTS[:3]  # those that a fit to lives estimates
 _FLATTENING = (16 * np.sqrt(3) / (15 * np.pi)) ** 2  # of log odds, by averaging over a normal
 
 

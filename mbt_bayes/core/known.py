@@ -47,7 +47,7 @@ class KnownSurvival:
             )
 
     @property
-    def _cohort(self) -> tuple[float, float]:
+    def cohort(self) -> tuple[float, float]:
         """How many of the equivalent cohort survive, and how many die."""
         size = self.estimate * (1 - self.estimate) / self.se**2
         return size * self.estimate, size * (1 - self.estimate)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -51,6 +51,9 @@ class SamplingPlan(NamedTuple):
     target_accept: float = 0.8
     prior_starts: int = 8  # how many more starts to draw from the prior
     standardised: bool = False  # whether its prior has unit scale, which is else measured
+    # The model's log prior and log-likelihood, as graphs of its unconstrained values laid end to
+    # end. If given they are compiled in its place, so that many models can share one compilation.
+    log_densities: Callable[[Any], tuple[Any, Any]] | None = None
 
 
 @dataclass(frozen=True)

@@ -105,8 +105,8 @@ def yearly_rates(fit: Estimate, level: float = 0.95, *, seed: int = 0) -> pd.Dat
     calendar = Calendar(lives, trees._breeds)
     trees = trees[np.linspace(0, len(trees) - 1, _REPLICATES).round().astype(int)]
     own = fresh = _replicated(trees, lives, calendar, rng)
-    if isinstance(trees, FittedPulse) and trees.layout.year_effects:
-        fresh = _replicated(trees._in_new_years(rng), lives, calendar, rng)
+    if isinstance(trees, FittedPulse) and trees.spec.year_effects:
+        fresh = _replicated(trees.in_new_years(rng), lives, calendar, rng)
 
     sightings = None if lives.sightings is None else on_grid(lives, lives.sightings)
     parts = []

@@ -133,7 +133,7 @@ def test_pickled_trees_give_the_same_and_leave_their_working_arrays_behind(rich)
 def test_beyond_the_data_no_prior_draw_is_immortal_or_ever_more_fertile(data, options):
     case = Unsampled(data, **options)
     case.x = case.coordinates.from_prior(np.random.default_rng(1), 300)[None]
-    trees, oldest = case.fit.trees, case.cycle._layout.oldest
+    trees, oldest = case.fit.trees, case.cycle.specification.oldest
     ages = oldest + np.array([0, 1, 2, 5, 10, 30, 1000])
     assert np.all(np.diff(trees.hazard(ages)) >= -1e-12)
     for rate in (trees.rates.breeding, trees.rates.litters.location):
@@ -146,6 +146,6 @@ def test_beyond_the_data_no_prior_draw_is_immortal_or_ever_more_fertile(data, op
 def test_beyond_the_data_the_band_of_a_smooth_hazard_widens():
     case = Unsampled(as_lives(followed()), (1, 200))
     fixed = case.draws.assign(coefficient=case.draws["coefficient"] * 0 - 0.1)
-    ages = case.cycle._layout.oldest + np.arange(4)
+    ages = case.cycle.specification.oldest + np.arange(4)
     spread = np.log(case.cycle.trees(fixed, case.data).hazard(ages)[0]).std(0)
     assert spread[0] < 1e-9 and np.all(np.diff(spread) > 0.01)

@@ -122,7 +122,7 @@ def test_a_columns_name_and_its_cells_are_only_ever_text(tmp_path):
     cells = [code if i % 2 else "1/0" for i in range(len(females))]
     evidence = FitInputs(as_lives(females, covariates={code: cells}))
     cycle, _ = mbt.BirthPulse(mortality=f"`{code}`").settled(evidence, seed=0, jobs=1)
-    names = [column.name for column in cycle._layout.predictors["mortality"].columns]
+    names = [column.name for column in cycle.specification.predictors["mortality"].columns]
     assert names == ["Intercept", f"{code}[{code}]"]
     assert not (tmp_path / "ran").exists()
 
@@ -135,7 +135,7 @@ def test_opening_a_fit_whose_formula_was_replaced_by_code_runs_nothing(tmp_path)
         honest = file.attrs["life_cycle"]
     in_options, in_layout = json.loads(honest), json.loads(honest)
     in_options["fields"]["mortality"] = code
-    predictor = in_layout["fields"]["_layout"]["predictors"]["mortality"]
+    predictor = in_layout["fields"]["_specification"]["predictors"]["mortality"]
     predictor["formula"], predictor["codings"][code] = code, predictor["codings"]["age"]
     for record in (in_options, in_layout):
         with h5netcdf.File(path, "r+") as file:

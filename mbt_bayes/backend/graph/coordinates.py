@@ -66,7 +66,7 @@ class Coordinates:
     def _split(self, x: Array) -> list[Array]:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         return [
-            part.reshape(*x.shape[:-1], *shape).astype(variable.dtype)
+            part.reshape((*x.shape[:-1], *shape)).astype(variable.dtype)
             for part, shape, variable in zip(
                 np.split(x, ends[:-1], axis=-1), self.shapes, self.variables, strict=True
             )

@@ -33,6 +33,7 @@ class CompiledOp(PortableOp):
     entry_point: ClassVar[Any]
     gufunc_signature: ClassVar[str]
     index_inputs: ClassVar[tuple[int, ...]] = ()  # these are int32; all else is float64
+    first_data: ClassVar[int | None] = None  # no gradient from here on; by default the first index
     gradient_with_value: ClassVar[type | None] = None  # its first output repeats this Op's
 
     def _ranks(self) -> list[list[int]]:
@@ -60,7 +61,7 @@ class CompiledOp(PortableOp):
             cell[0] = result
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        data_from = min(self.index_inputs, default=len(node.inputs))
+        data_from = self.first_data or min(self.index_inputs, default=len(node.inputs))
         return [[i < data_from] * len(node.outputs) for i in range(len(node.inputs))]
 
 

@@ -58,7 +58,7 @@ def _observe_known(name: str, theta: Any, fact: KnownSurvival, youngest: float) 
     terms = _life_terms(name, theta, *plan)
     survivors, deaths = (
         data_input(f"{name}_{fate}", np.array(size))
-        for fate, size in zip(("survivors", "deaths"), fact._cohort, strict=True)
+        for fate, size in zip(("survivors", "deaths"), fact.cohort, strict=True)
     )
     pm.Potential(name, survivors * terms[0] + deaths * pt.logsumexp(terms[1:]))
 

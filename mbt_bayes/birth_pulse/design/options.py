@@ -32,12 +32,13 @@ class Options:
     years: bool = False
     density: str | None = None
     census_from: float = 0.0
+    inbreeding: bool = False
     prior_width: float = 1.0
 
     def __post_init__(self) -> None:
         if self.births not in get_args(Births):
             raise DataError(f'births must be "start" or "spread"; got {self.births!r}.')
-        for name in ("memory", "years"):
+        for name in ("memory", "years", "inbreeding"):
             if not isinstance(getattr(self, name), bool):
                 raise DataError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         if not isinstance(self.density, str | None):
@@ -107,6 +108,7 @@ def check_suits(options: Options, data: Data) -> None:
         )
     wanted = {name for formula in options._formulas.values() for name in variables_of(formula)}
     wanted = wanted - {"age"} | ({"year"} if options._yearly else set())
+    wanted |= {"inbreeding"} if options.inbreeding else set()
     if not isinstance(data, LifeVectors):
         if wanted:
             raise DataError(
@@ -125,6 +127,8 @@ def check_suits(options: Options, data: Data) -> None:
             "These lives have no calendar years, which years=True, density and a formula with year "
             "need. Give the file a column of years, or of years of birth."
         )
+    if options.inbreeding:
+        _check_inbreeding(conditions.get("inbreeding"))
     if absent := sorted(wanted - set(conditions)):
         raise DataError(
             f"A formula names {listed(absent)}, which the lives do not have. They have "
@@ -132,6 +136,21 @@ def check_suits(options: Options, data: Data) -> None:
         )
     for name in sorted(wanted):
         _check_complete(data, name, conditions[name])
+
+
+def _check_inbreeding(coefficients: pd.Series | None) -> None:
+    if coefficients is None:
+        raise DataError(
+            "inbreeding=True needs each animal's inbreeding coefficient. Read the lives with "
+            'covariates=["inbreeding"], from a file with that column or with both parents.'
+        )
+    if coefficients.dtype.kind != "f" or not coefficients.dropna().between(0, 1).all():
+        raise DataError("inbreeding must be a coefficient from 0 to 1, and not a percentage.")
+    if coefficients.nunique() < 2:
+        raise DataError(
+            "All these animals are equally inbred, so the lethal equivalents cannot be estimated. "
+            "Leave inbreeding=True out, and state a load in the scenario."
+        )
 
 
 def _check_complete(lives: LifeVectors, name: str, values: pd.Series) -> None:

@@ -1,4 +1,4 @@
-"""Lives spelled out class by class, once for each age that a female may have had.
+"""Lives as a row for each class, once for each age that a female may have had.
 
 A *path* is one life at one age of entry. It starts with the classes before her entry that matter:
 
@@ -18,11 +18,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.birth_pulse.design.layout import Layout
+from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import MISSED, UNKNOWN, UNSURVEYED, LifeVectors
 
 Index = NDArray[np.intp]
+_MOST_COMBINATIONS = 2**62
 
 
 class Paths(NamedTuple):
@@ -73,12 +74,12 @@ def surveyed_occasions(lives: LifeVectors) -> NDArray[np.float64]:
     return np.unique(occasions[(lives.sightings != UNSURVEYED) & np.isfinite(occasions)])
 
 
-def spelled_out(lives: LifeVectors, layout: Layout) -> tuple[Paths, Rows]:
+def rows_of(lives: LifeVectors, spec: Specification) -> tuple[Paths, Rows]:
     """The paths of all the lives, in order, and their rows."""
-    unknown_span = np.floor((lives.entry_max - lives.entry) / layout.step + 1e-9)
-    life, older = counted_up(1 + np.minimum(unknown_span, layout.most_older).astype(int))
+    unknown_span = np.floor((lives.entry_max - lives.entry) / spec.step + 1e-9)
+    life, older = counted_up(1 + np.minimum(unknown_span, spec.most_older).astype(int))
     least = lives.entry_class[life]
-    start = np.minimum(least, layout.first_breeding or 0) if layout.memory else least
+    start = np.minimum(least, spec.first_breeding or 0) if spec.memory else least
     before_entry = least + older - start
     lengths = before_entry + np.maximum(lives.classes[life] - least, 0)
     path, place = counted_up(lengths)
@@ -94,26 +95,32 @@ def spelled_out(lives: LifeVectors, layout: Layout) -> tuple[Paths, Rows]:
         survey[later] = lives.sightings[source[later]]
         occasion = occasions_at_birth(lives)[life[path]] + position
         survey[mortal & ~entered & np.isin(occasion, surveyed_occasions(lives))] = MISSED
-    count = np.where(entered, lives.codes[source], UNKNOWN).astype(np.int32)
+    counted = entered & ~lives.is_male[life[path]]  # the young that a male sired are not modelled
+    count = np.where(counted, lives.codes[source], UNKNOWN).astype(np.int32)
     return (
         Paths(life, older, before_entry, np.append(0, np.cumsum(lengths))),
         Rows(path, source, age_class, count, survey, entered, mortal),
     )
 
 
-def distinct(*keys: NDArray) -> tuple[Index, Index]:
+def distinct(*keys: NDArray | pd.Series) -> tuple[Index, Index]:
     """The first entry with each combination of these keys, and which of those each entry is."""
-    table = pd.DataFrame(dict(enumerate(keys)))
-    index = table.groupby(list(table), sort=False, dropna=False, observed=True).ngroup().to_numpy()
-    return np.unique(index, return_index=True)[1], index
+    index, combinations = np.zeros(len(keys[0]), np.intp), 1
+    for key in keys:
+        codes, values = pd.factorize(key, use_na_sentinel=False)
+        if combinations * len(values) > _MOST_COMBINATIONS:
+            index, combinations = pd.factorize(index)[0], len(index)
+        index, combinations = index * len(values) + codes, combinations * len(values)
+    index = pd.factorize(index)[0]  # numbered as they first appear
+    return np.flatnonzero(np.diff(np.maximum.accumulate(index), prepend=-1)), index
 
 
 def cells_of(
-    lives: LifeVectors, rows: Rows, layout: Layout, names: frozenset[str]
+    lives: LifeVectors, rows: Rows, spec: Specification, names: frozenset[str]
 ) -> tuple[pd.DataFrame, Index]:
     """The distinct combinations of age and these covariates, and which of them each row has."""
     conditions = lives.conditions()[sorted(names - {"age"})]
     keys = [pd.factorize(values)[0][rows.source] for _, values in conditions.items()]
     first, index = distinct(rows.age_class, *keys)
     cells = conditions.iloc[rows.source[first]].reset_index(drop=True)
-    return cells.assign(age=layout.ages_of(rows.age_class[first])), index
+    return cells.assign(age=spec.ages_of(rows.age_class[first])), index

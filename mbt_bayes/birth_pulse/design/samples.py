@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy.special import logit
 
 from mbt_bayes.backend.arrays import Array, totals_by
-from mbt_bayes.birth_pulse.design.layout import Layout
-from mbt_bayes.birth_pulse.design.rows import cells_of, spelled_out
+from mbt_bayes.birth_pulse.design.rows import cells_of, rows_of
+from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.design.table import Observed
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.data.lives import SEEN, UNSURVEYED, LifeVectors
@@ -42,10 +42,10 @@ def crude_mortality(rates: GlobalRates, from_class: int = 0) -> float:
 
 
 def samples_of_lives(
-    lives: LifeVectors, layout: Layout, formulas: Mapping[str, str]
+    lives: LifeVectors, spec: Specification, formulas: Mapping[str, str]
 ) -> dict[str, Sample]:
     """A sample for each rate in ``formulas`` of which the lives hold anything."""
-    paths, rows = spelled_out(lives, layout)
+    paths, rows = rows_of(lives, spec)
     rates, life = lives.to_rates(), paths.life[rows.path]
     likely = (1 - crude_mortality(rates, 1)) ** paths.older
     weights = (likely / np.bincount(paths.life, likely)[paths.life])[rows.path] * rows.entered
@@ -53,8 +53,8 @@ def samples_of_lives(
     weights *= _STILL_ALIVE ** np.clip(since_alive, 0, 30)
 
     def sample(name: str, used: NDArray[np.bool_], each: Array, crude: float) -> Sample:
-        used = used & (rows.age_class <= layout.oldest)
-        cells, index = cells_of(lives, rows.chosen(used), layout, variables_of(formulas[name]))
+        used = used & (rows.age_class <= spec.oldest)
+        cells, index = cells_of(lives, rows.chosen(used), spec, variables_of(formulas[name]))
         animals = totals_by(index, weights[used])
         return Sample(cells, animals, totals_by(index, (weights * each)[used]), crude)
 
@@ -76,13 +76,13 @@ def samples_of_lives(
             float(np.log(-np.log1p(-crude))),
         )
     }
-    counted = (rows.young >= 0) & layout.can_breed(rows.age_class)
+    counted = (rows.young >= 0) & spec.can_breed(rows.age_class)
     if "breeding" in formulas and counted.any():
         chance, overall = share(rows.young > 0, counted)
         found["breeding"] = sample("breeding", counted, chance * (1 - chance), logit(overall))
     if "litter" in formulas and (litters := rows.young > 0).any():
         mean, variance = rows.young[litters].mean(), rows.young[litters].var() + 0.1
-        size = mean if layout.law == "narrow" else mean - 0.95
+        size = mean if spec.litter_distribution == "narrow" else mean - 0.95
         each = np.full(len(weights), size**2 / variance)
         found["litter"] = sample("litter", litters, each, float(np.log(size)))
     if "detection" in formulas and (looked := rows.entered & (rows.survey != UNSURVEYED)).any():
@@ -105,7 +105,9 @@ def _survivors(q: Array) -> Array:
     return (1 - q) * np.log1p(-q) ** 2 / q
 
 
-def samples_of_table(mortality: Observed, fertility: Observed, layout: Layout) -> dict[str, Sample]:
+def samples_of_table(
+    mortality: Observed, fertility: Observed, spec: Specification
+) -> dict[str, Sample]:
     """The same for a table. ``fertility`` holds only the classes that can breed."""
     hazard = -np.log1p(-np.minimum(mortality.value, 1 - 0.5 / (mortality.females + 1)))
     information, found = table_information(mortality, fertility), {}
@@ -116,6 +118,6 @@ def samples_of_table(mortality: Observed, fertility: Observed, layout: Layout) -
         if len(curve.classes):
             limited = information[name] / (1 + information[name] * TABLE_DEVIATION**2)
             positive = rate[rate > 0] if rate.any() else 0.5 / (curve.females.sum() + 1)
-            cells = pd.DataFrame({"age": layout.ages_of(curve.classes)})
+            cells = pd.DataFrame({"age": spec.ages_of(curve.classes)})
             found[name] = Sample(cells, limited + 0.1, limited, float(np.mean(np.log(positive))))
     return found

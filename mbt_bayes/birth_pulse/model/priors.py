@@ -1,27 +1,32 @@
-"""Birth pulse's prior, as variables of the current PyMC model.
+"""The table of ``design/parameters.py`` as PyMC variables, and as the arguments of one Op.
 
-The coefficients' own prior is described in ``formulas/scaling.py``. ``width`` multiplies every
-standard deviation.
+Random effects are partly centred. Sampled as they are, effects that the data do not pin down form
+a funnel with an uncertain sd; sampled as standard normals z, those that the data do pin down form
+a curved ridge with the sd and the mean. Measured from where the prior pulls it, in units of its own
+posterior deviation sd / sqrt(1 + information sd^2), each effect is nearly independent of both.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
+from scipy.special import betaln
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.graph.compat import pm
 from mbt_bayes.backend.graph.inputs import data_input, prior_input
-from mbt_bayes.birth_pulse.design.layout import Layout
+from mbt_bayes.birth_pulse.design.parameters import Parameter, Parameters
 from mbt_bayes.birth_pulse.design.samples import Sample
-from mbt_bayes.birth_pulse.formulas.coding import WIGGLE
+from mbt_bayes.birth_pulse.design.specification import SHIFTED, Specification
 from mbt_bayes.birth_pulse.formulas.scaling import scaling_of
-from mbt_bayes.birth_pulse.rates import SHIFTED
+from mbt_bayes.birth_pulse.model import ops
+from mbt_bayes.birth_pulse.numerics import prior as kernel
 
-Variables = dict[str, Any]
+_LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 def dimension(name: str, labels: Any) -> str:
@@ -30,99 +35,137 @@ def dimension(name: str, labels: Any) -> str:
     return name
 
 
-def partly_centred(name: str, sd: Any, information: Any, dims: Any, mean: Any = None) -> Any:
-    """Standard normals z, for effects ``mean + sd z`` of which the data have this much precision.
+class Prior:
+    """The prior of one model.
 
-    Sampled as they are, effects that the data do not pin down form a funnel with an uncertain
-    ``sd``; sampled as z, those that the data do pin down form a curved ridge with ``sd`` and
-    ``mean``. Measured from where the prior pulls it, in units of its own posterior deviation
-    sd / sqrt(1 + information sd^2), each effect is nearly independent of both.
+    ``information`` is, for each random effect by its name, the rough precision that the data give
+    each of its entries. That of the coefficients comes from the ``samples``.
     """
-    stretch = pt.sqrt(1 + information * sd**2)
-    # PyTensor 2 rewrites a product with 0 differently from run to run, and then compiles it again.
-    centre = 0.0 if mean is None else mean * information * sd / stretch
-    return (pm.Normal(name, centre, stretch, dims=dims) - centre) / stretch
+
+    def __init__(
+        self,
+        spec: Specification,
+        samples: Mapping[str, Sample],
+        information: Mapping[str, Array],
+        width: float,
+    ) -> None:
+        self.parameters, scalings = Parameters(spec, width), []
+        for name, predictor in spec.predictors.items():
+            # A resample may hold nothing of a rate, such as no litter. Its prior is a plain one.
+            cells, animals, precision, crude = samples.get(name) or samples["mortality"]
+            matrix = predictor.matrix(cells)
+            scalings.append(scaling_of(matrix, predictor.columns, animals, precision, crude))
+        self.mean = np.concatenate([scaling.mean for scaling in scalings])
+        self.factor = width * block_diag(*(scaling.factor for scaling in scalings))
+        curves = ["", *dict.fromkeys(filter(None, spec.curve_of_term))]
+        self.curve = np.array([curves.index(name) for name in spec.curve_of_term])  # 0 for none
+        wiggles = np.concatenate([scaling.information for scaling in scalings]) * (self.curve > 0)
+        self.information = {**information, "z": wiggles * width**2}
+
+    def variables(self) -> Any:
+        """Add the variables to the current model. Returns the parameters as one flat vector."""
+        named: dict[str, Any] = {}
+        for row in self.parameters.rows.values():
+            if row.family != kernel.RANDOM_EFFECT:
+                named[row.name] = _variable(row)
+            elif row.effect == "coefficient":
+                named[row.effect] = self._coefficients(row, named.get(row.sd))
+            elif row.effect != "year_effect":
+                effect = named[row.sd] * self._partly_centred(row, named[row.sd])
+                named[row.effect] = pm.Deterministic(row.effect, effect, dims=row.dimension)
+            elif row.effect not in named:
+                named[row.effect] = self._year_effects(named["year_sd"], named["year_link"])
+        return pt.concatenate([value.ravel() for value in named.values()])
+
+    def _partly_centred(self, row: Parameter, sd: Any, mean: Any = None) -> Any:
+        """Standard normals z, for effects ``mean + sd z``."""
+        information = prior_input(f"{row.name}_information", self.information[row.name])
+        stretch = pt.sqrt(1 + information * sd**2)
+        # PyTensor 2 rewrites a product with 0 differently in each run, and then compiles it again.
+        centre = 0.0 if mean is None else mean * information * sd / stretch
+        return (pm.Normal(row.name, centre, stretch, **_axis(row)) - centre) / stretch
+
+    def _coefficients(self, row: Parameter, roughness: Any) -> Any:
+        if roughness is None:
+            standard = pm.Normal(row.name, **_axis(row))
+        else:
+            sd = pt.concatenate([[1.0], roughness])[prior_input("curve", self.curve)]
+            standard = sd * self._partly_centred(row, sd)
+        mean, factor = data_input("prior_mean", self.mean), data_input("prior_factor", self.factor)
+        return pm.Deterministic(row.effect, mean + factor @ standard, dims=row.dimension)
+
+    def _year_effects(self, sd: Any, link: Any) -> Any:
+        """(3, years): normal, with three correlations of which none is extreme."""
+        a, b, c = (pt.tanh(link[i]) for i in range(3))
+        a_left, b_left, c_left = (pt.sqrt(1 - partial**2) for partial in (a, b, c))
+        correlation_root = [[1.0, 0.0, 0.0], [a, a_left, 0.0], [b, c * b_left, b_left * c_left]]
+        factor = [[sd[i] * entry for entry in row] for i, row in enumerate(correlation_root)]
+        flat = pt.stack([entry for row in factor for entry in row])
+        sources = dimension("source", range(3))
+        pm.Deterministic("year_factor", flat.reshape((3, 3)), dims=("shifted", sources))
+        effects: list[Any] = []
+        standard: list[Any] = []
+        for i, name in enumerate(SHIFTED):  # each effect, given those before it
+            mean = sum(factor[i][j] * z for j, z in enumerate(standard))
+            row = self.parameters.rows[f"{name}_year_z"]
+            standard.append(self._partly_centred(row, factor[i][i], mean if standard else None))
+            effects.append(mean + factor[i][i] * standard[i])
+        return pm.Deterministic("year_effect", pt.stack(effects), dims=("shifted", "year"))
+
+    def compiled(self, x: Any) -> tuple[Any, Any]:
+        """The same vector, and the variables' log-density, from their unconstrained values x."""
+        parameters, size = self.parameters, self.parameters.size
+        entries, numbers, links = parameters.entries, np.zeros((size, 3)), np.full((size, 6), -1)
+        for name, row in parameters.rows.items():
+            numbers[entries[name]] = row.first, row.second, _log_constant(row)
+            links[entries[name], kernel.FAMILY] = row.family
+            if row.family == kernel.RANDOM_EFFECT:
+                numbers[entries[name], kernel.FIRST] = self.information[name]
+                links[entries[name], kernel.SD] = entries.get(row.sd, [-1])[0]
+        links[entries["z"], kernel.SD] = np.append(-1, entries.get("roughness", []))[self.curve]
+        for i, own in enumerate(parameters.places.get("year_effect", [])):
+            links[own, kernel.SD] = 2 * size + 3 * i + i
+            for j in range(i):
+                links[own, kernel.LOADING + j] = 2 * size + 3 * i + j
+                links[own, kernel.EARLIER + j] = size + parameters.places["year_effect"][j]
+        starts = np.array([entries.get(name, [-1])[0] for name in ("z", "year_sd", "year_link")])
+        arrays = numbers, self.mean, self.factor, links.astype(np.int32), starts.astype(np.int32)
+        vector, log_density, _ = ops.Prior()(x, *(data_input("prior", part) for part in arrays))
+        return vector, log_density[0]
+
+    def centre(self) -> dict[str, Array]:
+        """A value near the middle of its prior, for each free variable."""
+        return {
+            name: np.full(row.shape, _middle(row)) for name, row in self.parameters.rows.items()
+        }
 
 
-def coefficients(layout: Layout, samples: dict[str, Sample], width: float) -> Any:
-    """The coefficients of all the predictors, end to end."""
-    scalings, labels, smooths = [], [], []
-    for name, predictor in layout.predictors.items():
-        # A resample may hold nothing of a rate, such as no litter. Its prior is then a plain one.
-        cells, animals, information, crude = samples.get(name) or samples["mortality"]
-        matrix = predictor.matrix(cells)
-        scalings.append(scaling_of(matrix, predictor.columns, animals, information, crude))
-        labels += [f"{name}: {column.name}" for column in predictor.columns]
-        smooths += [f"{name}: {c.smooth}" if c.kind == WIGGLE else "" for c in predictor.columns]
-    terms, curves = dimension("term", labels), list(dict.fromkeys(filter(None, smooths)))
-    if curves:
-        roughness = pm.HalfNormal("roughness", 0.5, dims=dimension("smooth", curves))
-        curve = np.array([["", *curves].index(smooth) for smooth in smooths])
-        sd = pt.concatenate([[1.0], roughness])[prior_input("curve", curve)]
-        information = np.concatenate([s.information for s in scalings]) * (curve > 0) * width**2
-        standard = sd * partly_centred("z", sd, prior_input("information", information), terms)
-    else:
-        standard = pm.Normal("z", dims=terms)
-    mean = data_input("prior_mean", np.concatenate([s.mean for s in scalings]))
-    factor = data_input("prior_factor", width * block_diag(*(s.factor for s in scalings)))
-    return pm.Deterministic("coefficient", mean + factor @ standard, dims=terms)
+def _axis(row: Parameter) -> dict[str, Any]:
+    if row.dimension is None:
+        return {"shape": row.shape}
+    return {"dims": dimension(row.dimension, row.labels)}
 
 
-def of_all_data(layout: Layout, samples: dict[str, Sample], width: float) -> Variables:
-    """The variables that lives and tables share."""
-    variables = {"coefficient": coefficients(layout, samples, width)}
-    if layout.declines:
-        variables["decline"] = pm.LogNormal("decline", np.log(0.5), 2.5)
-    if layout.ages_further:  # the rise in the log hazard, over as many classes as the data span
-        variables["ageing"] = pm.LogNormal("ageing", np.log(0.7), 1.0)
-    if layout.youngest > 0:
-        stretches = dimension("unseen_until", layout.ages_of(np.array(layout.unseen_edges[1:])))
-        variables["unseen_survival"] = pm.Beta("unseen_survival", 1, 1, dims=stretches)
-    return variables
+def _variable(row: Parameter) -> Any:
+    if row.family == kernel.FLAT:
+        return pm.Flat(row.name, **_axis(row))
+    if row.family == kernel.HALF_NORMAL:
+        return pm.HalfNormal(row.name, row.first, **_axis(row))
+    kinds = {kernel.NORMAL: pm.Normal, kernel.LOG_NORMAL: pm.LogNormal, kernel.BETA: pm.Beta}
+    return kinds[row.family](row.name, row.first, row.second, **_axis(row))
 
 
-def of_lives(layout: Layout, year_information: Array, width: float) -> Variables:
-    """The variables that only lives can inform."""
-    variables = {}
-    if "breeding" in layout.predictors:
-        variables["early"] = pm.Beta("early", 1, 2)
-    if layout.memory:
-        variables["memory"] = pm.Normal("memory", 0, 3 * width)
-        variables["rest"] = pm.Beta("rest", 2, 2)
-    if "litter" in layout.predictors:
-        median, spread = (1.0, 0.7) if layout.law == "narrow" else (3.0, 1.5)
-        variables["regularity"] = pm.LogNormal("regularity", np.log(median), spread * width)
-    if any(layout.found_dead):
-        groups = np.array(["age known", "age unknown"])[list(layout.found_dead)]
-        variables["recovery"] = pm.Beta("recovery", 1, 1, dims=dimension("animals", groups))
-    if layout.years:
-        dimension("shifted", SHIFTED)
-    if layout.census is not None:  # for each standard deviation of the census
-        variables["crowding"] = pm.Normal("crowding", 0, 0.7 * width, dims="shifted")
-    if layout.year_effects:
-        variables["year_effect"] = _year_effects(layout, year_information, width)
-    return variables
+def _log_constant(row: Parameter) -> float:
+    if row.family in (kernel.NORMAL, kernel.LOG_NORMAL):
+        return -_LOG_ROOT_TWO_PI - np.log(row.second)
+    if row.family == kernel.HALF_NORMAL:
+        return -_LOG_ROOT_TWO_PI - np.log(row.first / 2)
+    if row.family == kernel.BETA:
+        return -betaln(row.first, row.second)
+    return -_LOG_ROOT_TWO_PI * (row.family == kernel.RANDOM_EFFECT)
 
 
-def _year_effects(layout: Layout, information: Array, width: float) -> Any:
-    """(3, years), normal with three deviations and three correlations, of which none is extreme."""
-    sd = pm.HalfNormal("year_sd", width, dims="shifted")
-    # The correlations of the first with the others, and of those two given the first.
-    partials = pt.tanh(pm.Normal("year_link", 0, 0.6, shape=3))
-    a, b, c = partials[0], partials[1], partials[2]
-    a_left, b_left, c_left = (pt.sqrt(1 - partial**2) for partial in (a, b, c))
-    correlation_root = [[1.0, 0.0, 0.0], [a, a_left, 0.0], [b, c * b_left, b_left * c_left]]
-    factor = [[sd[i] * entry for entry in row] for i, row in enumerate(correlation_root)]
-    flat = pt.stack([entry for row in factor for entry in row])
-    pm.Deterministic(
-        "year_factor", flat.reshape((3, 3)), dims=("shifted", dimension("source", range(3)))
-    )
-    years, effects = dimension("year", layout.years), []
-    standard: list[Any] = []
-    for i, name in enumerate(SHIFTED):  # each effect, given those before it
-        mean = sum(factor[i][j] * z for j, z in enumerate(standard))
-        known = prior_input(f"{name}_information", information[i])
-        given = mean if standard else None
-        standard.append(partly_centred(f"{name}_year_z", factor[i][i], known, years, given))
-        effects.append(mean + factor[i][i] * standard[i])
-    return pm.Deterministic("year_effect", pt.stack(effects), dims=("shifted", years))
+def _middle(row: Parameter) -> float:
+    if row.family == kernel.BETA:
+        return row.first / (row.first + row.second)
+    return np.exp(row.first) if row.family == kernel.LOG_NORMAL else row.first

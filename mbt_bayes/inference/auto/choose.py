@@ -121,8 +121,7 @@ class _Contest:
         except DataError as error:
             self.enter(YEARS, "ruled out", f"Good and bad years could not be tried. {error}")
             return 0.0
-        assert cycle._layout is not None
-        if (count := len(cycle._layout.years)) < _FEWEST_YEARS:
+        if (count := len(cycle.specification.years)) < _FEWEST_YEARS:
             self.enter(YEARS, "ruled out", f"{count} years are too few to show how years vary.")
             return 0.0
         self.settings.say("Predicting each year from the others.")

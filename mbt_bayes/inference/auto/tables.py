@@ -75,8 +75,9 @@ def flow_peak(phases: int, seed: int, jobs: int, inputs: FitInputs) -> Trees:
 
 def model_peak(cycle: LifeCycle, inputs: FitInputs) -> Trees:
     """The most probable tree of a settled life cycle that has one mode."""
-    from mbt_bayes.backend.graph.target import Target
+    from mbt_bayes.backend.graph.weighted import posterior_target
 
-    target = Target.of(cycle.model(inputs))
+    plan = cycle.sampling_plan(inputs, 0, 1)
+    target = posterior_target(plan.model, plan.log_densities)
     best = target.maximise(target.coordinates.initial)
     return cycle.trees(target.coordinates.dataset(best.x[None, None]), inputs.data)[0, 0]

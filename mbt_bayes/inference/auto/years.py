@@ -20,7 +20,7 @@ from scipy.special import logsumexp
 
 from mbt_bayes.backend.arrays import SAMPLE, Array
 from mbt_bayes.birth_pulse.cycle import BirthPulse
-from mbt_bayes.birth_pulse.rates import SHIFTED
+from mbt_bayes.birth_pulse.design.specification import SHIFTED
 from mbt_bayes.data.lives import LifeVectors
 
 TRACED = np.array([-4, -2.5, -1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5, 2.5, 4])  # shifts, on link scales
@@ -35,8 +35,7 @@ _TINY = 1e-300
 
 def traced_likelihood(cycle: BirthPulse, draws: xr.Dataset, lives: LifeVectors) -> Array:
     """log f (rates, years, ``TRACED``). ``cycle`` has years, and ``draws`` are of one without."""
-    assert cycle._layout is not None
-    rates, years = len(SHIFTED), len(cycle._layout.years)
+    rates, years = len(SHIFTED), len(cycle.specification.years)
     shape = rates, years, len(TRACED)
     effects = np.eye(rates * years)[:, None] * TRACED[:, None]
     effects = effects.reshape(1, -1, rates, years)

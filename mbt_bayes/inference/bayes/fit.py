@@ -133,7 +133,7 @@ def _fit_cycle(
         settings.say(note)
 
     from mbt_bayes.backend.graph.compat import pm
-    from mbt_bayes.backend.graph.target import Target
+    from mbt_bayes.backend.graph.weighted import posterior_target
     from mbt_bayes.inference.bayes.sampling import explore
     from mbt_bayes.results.diagnostics import diagnose
 
@@ -142,7 +142,7 @@ def _fit_cycle(
     settings.say("Searching for the posterior's modes.")
     with pm.Model(model=None):  # or the new model would become part of one that the caller is in
         plan = cycle.sampling_plan(inputs, seed, settings.jobs)
-    target = Target.of(plan.model)
+    target = posterior_target(plan.model, plan.log_densities)
     settings = within_memory(settings, target.size, outputs)
 
     def judge(x: Array, diverging: Array) -> Any:

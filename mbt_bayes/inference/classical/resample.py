@@ -57,7 +57,7 @@ def _redrawn_survival(
     fact: KnownSurvival, truth: Trees | None, rng: np.random.Generator
 ) -> KnownSurvival:
     """What another cohort of the same size might have shown. Unlike a binomial, never 0 or 1."""
-    size = sum(fact._cohort)
+    size = sum(fact.cohort)
     centre = fact.estimate if truth is None else float(truth.survival(fact.age))
     centre = np.clip(centre, _NEVER_QUITE, 1 - _NEVER_QUITE)
     share = rng.beta((size - 1) * centre, (size - 1) * (1 - centre))

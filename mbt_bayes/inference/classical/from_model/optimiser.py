@@ -14,7 +14,7 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.graph.target import Peak, Target
 from mbt_bayes.backend.graph.weighted import LIFE_WEIGHTS, apart, weighted_target
 from mbt_bayes.backend.parallel import parallel_map
-from mbt_bayes.core.life_cycle import LifeCycle
+from mbt_bayes.core.life_cycle import LifeCycle, SamplingPlan
 from mbt_bayes.core.optimiser import (
     SAME_LOG_DENSITY,
     Estimator,
@@ -35,9 +35,14 @@ _WARM_STARTS = 3
 _CLEAR_OF_EDGES = 3.0  # in x, from the centre of the prior
 
 
-def _target_of(cycle: LifeCycle, estimator: Estimator, data: Data) -> Target:
+def _plan_of(cycle: LifeCycle, estimator: Estimator, data: Data, seed: int = 0) -> SamplingPlan:
     with apart():
-        return weighted_target(cycle.model(estimator.inputs(data)), prior=estimator.has_prior)
+        return cycle.sampling_plan(estimator.inputs(data), seed, 1)
+
+
+def _target_of(cycle: LifeCycle, estimator: Estimator, data: Data) -> Target:
+    plan = _plan_of(cycle, estimator, data)
+    return weighted_target(plan.model, plan.log_densities, prior=estimator.has_prior)
 
 
 def _draws(target: Target, points: Array) -> xr.Dataset:
@@ -77,8 +82,9 @@ class ModelOptimiser(Optimiser):
 def _solve(
     cycle: LifeCycle, estimator: Estimator, data: Data, seed: int, jobs: int, label: str | None
 ) -> ModelSolution:
-    target = _target_of(cycle, estimator, data)
-    starts = _starts(cycle, estimator, data, target, seed)
+    plan = _plan_of(cycle, estimator, data, seed)
+    target = weighted_target(plan.model, plan.log_densities, prior=estimator.has_prior)
+    starts = _starts(plan, estimator, target, seed)
     peaks = parallel_map(target.maximise, starts, jobs, label)
     rough = _best(peaks)
     close = target.maximise(rough.x, _POLISHED)
@@ -100,20 +106,16 @@ def _solve(
     return solution
 
 
-def _starts(
-    cycle: LifeCycle, estimator: Estimator, data: Data, target: Target, seed: int
-) -> list[Array]:
+def _starts(plan: SamplingPlan, estimator: Estimator, target: Target, seed: int) -> list[Array]:
     """The centre of the prior, the life cycle's own starts, and points halfway to prior draws.
 
     The centre is first, and so wins a tie: from there an ascent ends in the middle of a ridge,
     where the ridge cannot be mistaken for an edge.
     """
     coordinates, rng = target.coordinates, np.random.default_rng([seed, 1])
-    with apart():
-        suggested = cycle.sampling_plan(estimator.inputs(data), seed, 1).starts
     drawn = coordinates.from_prior(rng, max(estimator.starts, 1))
     centre = coordinates.initial
-    return [centre, *map(coordinates.point, suggested), *(centre + drawn) / 2]
+    return [centre, *map(coordinates.point, plan.starts), *(centre + drawn) / 2]
 
 
 def _distinct(peaks: list[Peak]) -> list[Peak]:

@@ -1,13 +1,14 @@
-"""The choices that birth pulse makes from its data: its ages, its law of litters, its knots."""
+"""The choices that birth pulse makes from its data: ages, litter sizes, years and knots."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from mbt_bayes.birth_pulse.design.layout import Census, Layout
 from mbt_bayes.birth_pulse.design.options import Options, class_at, equal_step, missing_years
 from mbt_bayes.birth_pulse.design.samples import (
     Sample,
@@ -15,62 +16,81 @@ from mbt_bayes.birth_pulse.design.samples import (
     samples_of_lives,
     samples_of_table,
 )
+from mbt_bayes.birth_pulse.design.specification import Census, Specification
 from mbt_bayes.birth_pulse.design.table import Observed, observed_curves
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.birth_pulse.formulas.predictor import Predictor
 from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.histories import years_in
-from mbt_bayes.data.lives import UNSURVEYED, LifeVectors
+from mbt_bayes.data.lives import UNKNOWN, UNSURVEYED, LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
 
 _SURELY_SINGLE = 30  # litters, all of one, after which larger ones are ruled out
-_WIDE = 1.15  # litters whose variance is over this many times their mean follow the wide law
-_ROOM = 8  # the narrow law reaches at least so far above the largest litter seen
+_WIDE = (
+    1.15  # litters whose variance is over this many times their mean follow the wide distribution
+)
+_ROOM = 8  # the narrow distribution reaches at least so far above the largest litter seen
 _RARE_AGE = 0.01  # an unknown age is summed up to where the crude survival falls to this
 _OLD_FEMALE_CLASSES = 50  # the last so many give the crude mortality of the old
 _MOST_OLDER = 100
+_END_OF_LIFE = 0.1  # a life span is the age that this share of the adults would reach
+_LONGEST_LIFE, _MOST_SPANS = 150, 12  # in years, and in spans of the data
+_IMPLAUSIBLE_CENSUS = 0.5  # of the females who are known to have been alive
 
 
-def layout_for(options: Options, inputs: FitInputs) -> Layout:
-    """The layout of data that ``check_suits`` has passed."""
+def specification_for(options: Options, inputs: FitInputs) -> Specification:
+    """The spec of data that ``check_suits`` has passed."""
     data = inputs.data
     if isinstance(data, LifeVectors):
-        layout = _of_lives(options, inputs, data)
+        spec = _of_lives(options, inputs, data)
         formulas = {"mortality": options.mortality, "breeding": options.fertility}
-        if layout.law != "single":
+        if spec.litter_distribution != "single":
             formulas["litter"] = options.fertility
         if data.sightings is not None:
             formulas["detection"] = options.detection or "1"
-        samples = samples_of_lives(data, layout, formulas)
+        samples = samples_of_lives(data, spec, formulas)
     else:
-        layout = _of_table(options, inputs, data)
+        spec = _of_table(options, inputs, data)
         formulas = {"mortality": options.mortality, "litter": options.fertility}
-        samples = samples_of_table(*table_curves(inputs, layout), layout)
+        samples = samples_of_table(*table_curves(inputs, spec), spec)
     predictors = {
         name: Predictor.learned(
             formulas[name],
             sample.cells,
             sample.animals,
-            layout.step * 0.999 * (name == "mortality"),
+            spec.step * 0.999 * (name == "mortality"),
         )
         for name, sample in samples.items()
     }
-    return replace(layout, predictors=predictors)
+    _refuse_constant_terms(predictors, data)
+    return replace(spec, predictors=predictors)
 
 
-def samples_for(layout: Layout, inputs: FitInputs) -> dict[str, Sample]:
-    """What any data, such as a resample of those that gave the layout, say of its predictors."""
+def _refuse_constant_terms(predictors: Mapping[str, Predictor], data: Data) -> None:
+    """A term that varies in the data, though not where they tell of its rate, has a caveat."""
+    if isinstance(data, GlobalRates):
+        rows = pd.DataFrame({"age": data.ages})
+    else:
+        rows = data.conditions().assign(age=data.edges[data.age_class].round(9))[data.entered]
+    for name, predictor in predictors.items():
+        if variables := sorted(variables_of(predictor.formula)):
+            predictor.refuse_constant_terms(name, rows[variables].dropna().drop_duplicates())
+
+
+def samples_for(spec: Specification, inputs: FitInputs) -> dict[str, Sample]:
+    """What any data, such as a resample of those that gave the spec, say of its predictors."""
     if isinstance(inputs.data, GlobalRates):
-        return samples_of_table(*table_curves(inputs, layout), layout)
-    formulas = {name: predictor.formula for name, predictor in layout.predictors.items()}
-    return samples_of_lives(inputs.data, layout, formulas)
+        return samples_of_table(*table_curves(inputs, spec), spec)
+    formulas = {name: predictor.formula for name, predictor in spec.predictors.items()}
+    return samples_of_lives(inputs.data, spec, formulas)
 
 
-def table_curves(inputs: FitInputs, layout: Layout) -> tuple[Observed, Observed]:
+def table_curves(inputs: FitInputs, spec: Specification) -> tuple[Observed, Observed]:
     """A table's mortality, and its fertility from the age of first breeding on."""
     mortality, fertility = observed_curves(inputs.data.to_rates(), inputs.weighting)
-    return mortality, Observed(*(part[layout.can_breed(fertility.classes)] for part in fertility))
+    return mortality, Observed(*(part[spec.can_breed(fertility.classes)] for part in fertility))
 
 
 def _ages(
@@ -79,7 +99,7 @@ def _ages(
     span: tuple[int, int],
     counted: np.ndarray,
     with_births: np.ndarray,
-) -> Layout:
+) -> Specification:
     """From the first and last class observed, and those with a known count and with a birth."""
     step, (youngest, oldest) = equal_step(inputs.data), span
     assert step is not None
@@ -99,44 +119,69 @@ def _ages(
         first = int(np.clip(1, counted.min(), counted.max()))
     early = (fact.age for fact in inputs.known if fact.age < youngest * step)
     edges = {0, youngest, *(class_at("The age of a known survival", age, step) for age in early)}
-    return Layout(
+    classes_a_year = round(1 / (step * years_in(inputs.data.time_unit)), 9)
+    return Specification(
         step=step,
-        classes_a_year=round(1 / (step * years_in(inputs.data.time_unit)), 9),
+        classes_a_year=classes_a_year,
         unseen_edges=tuple(sorted(edges)),
         oldest=oldest,
         first_breeding=first,
         last_birth=int(with_births.max()) if len(with_births) else oldest,
+        lifespan=_lifespan(inputs.data.to_rates(), first or 1, oldest, classes_a_year),
     )
 
 
-def _of_table(options: Options, inputs: FitInputs, rates: GlobalRates) -> Layout:
+def _lifespan(rates: GlobalRates, adult: int, oldest: int, classes_a_year: float) -> int:
+    """A short study of a long-lived animal must not make it age as fast as the study is short."""
+    known = np.isfinite(rates.mortality) & (np.arange(len(rates)) >= min(adult, oldest))
+    if not known.any():
+        return oldest + 1
+    if np.isfinite(rates.at_risk[known]).all():
+        dying = crude_mortality(rates, min(adult, oldest))
+    else:
+        dying = float(np.clip(rates.mortality[known].mean(), 1e-6, 0.99))
+    implied = adult + np.log(_END_OF_LIFE) / np.log1p(-dying)
+    longest = min(_LONGEST_LIFE * classes_a_year, _MOST_SPANS * (oldest + 1))
+    return max(oldest + 1, int(min(implied, longest)))
+
+
+def _of_table(options: Options, inputs: FitInputs, rates: GlobalRates) -> Specification:
     mortality, fertility = observed_curves(rates, inputs.weighting)
     if len(mortality.classes) == 0:
         raise DataError("The table holds no mortality, which birth pulse needs.")
     span = int(mortality.classes[0]), int(np.append(mortality.classes, fertility.classes).max())
     ages = _ages(options, inputs, span, fertility.classes, fertility.classes[fertility.value > 0])
-    return replace(ages, law="poisson", open_ended=bool(np.isfinite(rates.open_rate)))
+    open_ended = bool(np.isfinite(rates.open_rate))
+    return replace(ages, litter_distribution="poisson", is_table=True, open_ended=open_ended)
 
 
-def _of_lives(options: Options, inputs: FitInputs, lives: LifeVectors) -> Layout:
-    position, counts = lives.age_class, lives.codes
+def _of_lives(options: Options, inputs: FitInputs, lives: LifeVectors) -> Specification:
+    position, of_male = lives.age_class, lives.is_male[lives.individual]
+    counts, fatherhood = (
+        np.where(of_male, UNKNOWN, lives.codes),
+        position[of_male & (lives.codes > 0)],
+    )
     youngest = int(lives.entry_class.min())
     oldest = max(int(np.minimum(lives.last_alive, lives.classes - 1).max()), youngest)
     ages = _ages(options, inputs, (youngest, oldest), position[counts >= 0], position[counts > 0])
     if options._yearly and ages.classes_a_year < 1:
         raise DataError("years=True and density need classes of at most a year.")
-    law, largest = _litter_law(counts[counts > 0], position[counts > 0])
+    distribution, largest = _litter_distribution(counts[counts > 0], position[counts > 0])
     breeds, age_unknown = ages.first_breeding is not None, lives.entry_max > lives.entry
     uses_age = breeds or any("age" in variables_of(f) for f in options._formulas.values())
     years = _years(lives) if options._yearly else ()
     return replace(
         ages,
-        law=law,
+        litter_distribution=distribution,
         largest=largest,
         memory=options.memory and breeds,
         most_older=_most_older(lives, oldest) if uses_age and age_unknown.any() else 0,
         years=years,
         year_effects=options.years,
+        males=lives.sexes == "both",
+        first_fatherhood=int(fatherhood.min()) if len(fatherhood) else None,
+        sexed_young=lives.sexed_young if lives.sexes == "both" else None,
+        load=options.inbreeding,
         census=None if options.density is None else _census(options, lives, years),
         found_dead=tuple(  # type: ignore[arg-type]
             lives.sightings is not None and bool(lives.died[group].any())
@@ -145,8 +190,8 @@ def _of_lives(options: Options, inputs: FitInputs, lives: LifeVectors) -> Layout
     )
 
 
-def _litter_law(litters: np.ndarray, classes: np.ndarray) -> tuple[str, int]:
-    """The law, and the largest litter that it lists."""
+def _litter_distribution(litters: np.ndarray, classes: np.ndarray) -> tuple[str, int]:
+    """The distribution, and the largest litter that it lists."""
     if len(litters) == 0 or (litters.max() == 1 and len(litters) >= _SURELY_SINGLE):
         return "single", 1
     mothers = np.bincount(classes)
@@ -182,6 +227,22 @@ def _years(lives: LifeVectors) -> tuple[int, ...]:
     return tuple(years.astype(int).tolist())
 
 
+def _check_census(name: str, census: pd.Series, lives: LifeVectors, counted_from: float) -> None:
+    """Projections feed their own number of females back, so an index or a density would mislead."""
+    assert lives.years is not None
+    alive = lives.observed & (lives.age_class <= lives.last_alive[lives.individual])
+    alive &= ~lives.is_male[lives.individual] & (lives.edges[lives.age_class] >= counted_from)
+    followed = pd.Series(lives.individual[alive]).groupby(lives.years[alive]).nunique()
+    followed = followed.reindex(census.index, fill_value=0)
+    if census.sum() < _IMPLAUSIBLE_CENSUS * followed.sum():
+        raise DataError(
+            f"density={name!r} averages {census.mean():.3g}, but the lives alone hold "
+            f"{followed.mean():.0f} females a year, so it is not their number. Give the number of "
+            "females; or set census_from, if it leaves out the young; or put an index of density "
+            "in the formulas, like any other covariate."
+        )
+
+
 def _census(options: Options, lives: LifeVectors, years: tuple[int, ...]) -> Census:
     name = str(options.density)
     if lives.yearly is None or name not in lives.yearly:
@@ -195,6 +256,7 @@ def _census(options: Options, lives: LifeVectors, years: tuple[int, ...]) -> Cen
     now = counts.reindex(years)
     if now.isna().any():
         raise missing_years(name, now.index[now.isna()].to_numpy())
+    _check_census(name, now, lives, options.census_from)
     if now.std() == 0:
         raise DataError(f"{name} is the same in every year, so it can say nothing of crowding.")
     at_breeding = now.to_numpy()

@@ -1,4 +1,4 @@
-"""All that birth pulse has learned from its data before sampling. It is stored with a fit."""
+"""The model specification: all that birth pulse takes from its data before sampling."""
 
 from __future__ import annotations
 
@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
+from mbt_bayes.birth_pulse.formulas.coding import WIGGLE
 from mbt_bayes.birth_pulse.formulas.parsing import is_smooth, variables_of
 from mbt_bayes.birth_pulse.formulas.predictor import Predictor
+from mbt_bayes.simulation.life import EFFECTS
 
-_STRETCHES = 8  # the decline after the last birth is measured per eighth of the ages in the data
+SHIFTED = EFFECTS[:3]  # the rates on which a fit estimates the effects of years and of density
+_STRETCHES = 8  # the decline after the last birth is measured per eighth of the life span
 _LEAST_BEYOND = 10  # classes
 
 
@@ -21,7 +24,7 @@ _LEAST_BEYOND = 10  # classes
 class Census:
     """The yearly covariate that counts the females, as the rates see it.
 
-    ``now`` and ``at_breeding`` have a value for each of the layout's years, in units of ``spread``
+    ``now`` and ``at_breeding`` have a value for each of the spec's years, in units of ``spread``
     from ``usual``: the count that acts on that year's mortality, and on its breeding.
     """
 
@@ -34,14 +37,14 @@ class Census:
     at_breeding: tuple[float, ...]
 
     @property
-    def by_shift(self) -> Array:
+    def by_effect(self) -> Array:
         """(3, years), in the order of ``SHIFTED``."""
         return np.array([self.now, self.now, self.at_breeding])
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The meaning of a fit's parameters. Ages are given as numbers of classes.
+class Specification:
+    """The meaning of a fit's parameters. It is stored with the fit. Ages are in classes.
 
     Attributes
     ----------
@@ -53,6 +56,9 @@ class Layout:
     first_breeding, last_birth
         The first class in which she can breed (None if no count is known), and the last in which
         a birth was seen.
+    lifespan
+        The classes by which ageing beyond the data is measured: the span of the data, or the life
+        span that the adults' crude mortality implies if that is longer. Older files have None.
     most_older
         How many classes older than her least age a female of unknown age may be.
     predictors
@@ -63,6 +69,11 @@ class Layout:
     found_dead
         For sightings: whether any female of known age was found dead, and any of unknown age.
         Records of deaths often come with records of births, so each has its own chance of it.
+    males, first_fatherhood, sexed_young
+        Whether the lives include males; the first class in which one was a father, if any was;
+        and the daughters and sons that give the sex ratio at birth.
+    load
+        Whether the inbreeding load is estimated.
     """
 
     step: float
@@ -71,7 +82,7 @@ class Layout:
     oldest: int
     first_breeding: int | None
     last_birth: int
-    law: str = "single"
+    litter_distribution: str = "single"
     largest: int = 1
     memory: bool = False
     open_ended: bool = False
@@ -81,15 +92,24 @@ class Layout:
     year_effects: bool = False
     census: Census | None = None
     found_dead: tuple[bool, bool] = (False, False)
+    lifespan: int | None = None
+    males: bool = False
+    first_fatherhood: int | None = None
+    sexed_young: tuple[int, int] | None = None
+    load: bool = False
+    is_table: bool = False
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Layout:
+    def from_record(cls, record: Mapping[str, Any]) -> Specification:
         """The inverse of ``dataclasses.asdict``, after a trip through JSON."""
 
         def tuples(fields: Mapping[str, Any]) -> dict[str, Any]:
             return {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
 
         fields = tuples(record)
+        if "law" in fields:  # format 2
+            fields["litter_distribution"] = fields.pop("law")
+            fields["is_table"] = fields["litter_distribution"] == "poisson"
         fields["predictors"] = {
             name: Predictor.from_record(part) for name, part in record["predictors"].items()
         }
@@ -102,20 +122,44 @@ class Layout:
         return self.unseen_edges[-1]
 
     @property
+    def _span(self) -> int:
+        return self.lifespan or self.oldest + 1
+
+    @property
     def last_class(self) -> int:
-        """The class whose rates hold for ever after: as far again as the data reach."""
-        return self.oldest + (0 if self.open_ended else max(self.oldest + 1, _LEAST_BEYOND))
+        """The class whose rates hold for ever after: a life span beyond the data."""
+        return self.oldest + (0 if self.open_ended else max(self._span, _LEAST_BEYOND))
 
     @property
-    def is_table(self) -> bool:
-        """Whether only mean rates were seen, so that counts are taken to be Poisson."""
-        return self.law == "poisson"
-
-    @property
-    def covariates(self) -> frozenset[str]:
+    def formula_variables(self) -> frozenset[str]:
         """What the formulas use, other than age."""
         used = (variables_of(predictor.formula) for predictor in self.predictors.values())
         return frozenset().union(*used) - {"age"}
+
+    @property
+    def covariates(self) -> frozenset[str]:
+        """All that the rates depend on, other than age, year effects and the census."""
+        others = {"sex": self.males, "inbreeding": self.load}
+        return self.formula_variables.union(name for name, used in others.items() if used)
+
+    @property
+    def males_differ(self) -> bool:
+        """Whether males have effects of their own on mortality, because its formula has none."""
+        return self.males and "sex" not in variables_of(self.predictors["mortality"].formula)
+
+    @property
+    def terms(self) -> list[str]:
+        """The name of each coefficient."""
+        return [f"{name}: {c.name}" for name, own in self.predictors.items() for c in own.columns]
+
+    @property
+    def curve_of_term(self) -> list[str]:
+        """For each coefficient, the smooth curve that it bends; or an empty name."""
+        return [
+            f"{name}: {column.smooth}" if column.kind == WIGGLE else ""
+            for name, predictor in self.predictors.items()
+            for column in predictor.columns
+        ]
 
     def is_smooth_in_age(self, name: str) -> bool:
         """Whether this predictor exists, and has an s() of age."""
@@ -124,7 +168,7 @@ class Layout:
     @property
     def declines(self) -> bool:
         """Whether fertility has a term that lets it fall away after the last birth."""
-        return self.is_smooth_in_age("litter" if self.is_table else "breeding")
+        return self.is_smooth_in_age("breeding" if "breeding" in self.predictors else "litter")
 
     @property
     def ages_further(self) -> bool:
@@ -147,8 +191,8 @@ class Layout:
 
     def past_last_birth(self, classes: NDArray) -> Array:
         """How far each class lies after the last birth, in the unit of the decline."""
-        return np.maximum(classes - self.last_birth, 0) / max((self.oldest + 1) / _STRETCHES, 1)
+        return np.maximum(classes - self.last_birth, 0) / max(self._span / _STRETCHES, 1)
 
     def past_oldest(self, classes: NDArray) -> Array:
-        """How far each class lies beyond the data, as a share of their span."""
-        return (np.clip(classes, self.oldest, self.last_class) - self.oldest) / (self.oldest + 1)
+        """How far each class lies beyond the data, as a share of the life span."""
+        return (np.clip(classes, self.oldest, self.last_class) - self.oldest) / self._span

@@ -1,0 +1,194 @@
+"""The one function from birth pulse's parameters to its rates.
+
+The likelihood, the replicates, the curves and the projections each ask it for the rates of some
+*cells*: an age class, values of the covariates and a year. Every effect is a term of a weighted
+sum, so a new one is a few lines here and needs no other compiled code.
+
+Beyond the oldest data a smooth curve goes on only if that is for the worse. The hazard also starts
+to climb, and fertility to fall, at a pace drawn from the prior and measured by the life span.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mbt_bayes.birth_pulse.design.parameters import Parameters
+from mbt_bayes.birth_pulse.design.rows import Index, distinct
+from mbt_bayes.birth_pulse.design.specification import Specification
+from mbt_bayes.birth_pulse.design.sums import Sums
+from mbt_bayes.birth_pulse.numerics.sums import EXP, EXPIT, LOG, POSITIVE_PART
+from mbt_bayes.simulation.life import BREEDING, mortality_effect
+
+NO_YEAR = -1
+
+
+class Cells(NamedTuple):
+    """Where rates are wanted. A covariate that is absent, or missing, is at its usual value."""
+
+    age_class: Index
+    covariates: pd.DataFrame
+    year: Index  # a place among the specification's years, or NO_YEAR
+
+    @classmethod
+    def of(
+        cls, age_class: ArrayLike, covariates: pd.DataFrame | None = None, year: ArrayLike = NO_YEAR
+    ) -> Cells:
+        classes = np.asarray(age_class, np.intp)
+        table = pd.DataFrame(index=range(len(classes))) if covariates is None else covariates
+        return cls(classes, table.reset_index(drop=True), np.broadcast_to(year, classes.shape))
+
+    def chosen(self, which: ArrayLike) -> Cells:
+        """Some of the cells."""
+        rows = np.arange(len(self.year))[which]  # type: ignore[index]
+        return Cells.of(self.age_class[rows], self.covariates.iloc[rows], self.year[rows])
+
+    @property
+    def is_male(self) -> np.ndarray:
+        sex = self.covariates.get("sex")
+        return np.zeros(len(self.year), bool) if sex is None else (sex == "male").to_numpy(bool)
+
+
+class RateFunction:
+    """Each method gives the places, among the values of ``sums``, of one rate in some cells."""
+
+    def __init__(self, spec: Specification) -> None:
+        self.spec, self.parameters = spec, Parameters(spec)
+        self.sums = Sums(self.parameters.size)
+
+    def parameter(self, name: str, default: int | None = None) -> Index:
+        """The places of a parameter; or of 0, or of ``default``, if the model has none such."""
+        absent = np.array(self.sums.zero if default is None else default)
+        return self.parameters.places.get(name, absent)
+
+    def log_hazard(self, cells: Cells) -> Index:
+        """Of a class, without the inbreeding load."""
+        spec, classes = self.spec, cells.age_class
+        stage = mortality_effect(classes, spec.classes_a_year)  # type: ignore[arg-type]
+        seen = self.sums.add(
+            (1, self._curve("mortality", cells)),
+            (spec.past_oldest(classes), self.parameter("ageing")),
+        )
+        male = self.parameter("male_mortality")
+        return self.sums.add(
+            (1, self._or_unseen(seen, classes)),
+            (1, self._year_effect(stage, cells)),
+            (cells.is_male, male[stage] if male.ndim else male),
+        )
+
+    def hazard(self, cells: Cells, log_hazard: Index | None = None) -> Index:
+        """Of a class. A load B multiplies the first year's survival by exp(-B F)."""
+        spec = self.spec
+        log_hazard = self.log_hazard(cells) if log_hazard is None else log_hazard
+        hazard = self.sums.add((1, log_hazard), link=EXP)
+        if not spec.load:
+            return hazard
+        inbreeding = cells.covariates.reindex(columns=["inbreeding"]).inbreeding.fillna(0.0)
+        share = (cells.age_class < spec.classes_a_year) / np.ceil(spec.classes_a_year)
+        return self.sums.add((1, hazard), (share * inbreeding, self.parameter("load")))
+
+    def breeding_log_odds(self, cells: Cells) -> Index:
+        """Of a resting female, were she old enough."""
+        return self._fertility("breeding", cells)
+
+    def breeding(self, cells: Cells) -> tuple[Index, Index]:
+        """The chance that she breeds if she lives to the season: when resting, and having bred."""
+        spec, sums = self.spec, self.sums
+        chances = np.full((2, len(cells.year)), sums.zero)
+        fertile = spec.can_breed(cells.age_class) & ~(cells.is_male & spec.males)
+        if "breeding" in spec.predictors and fertile.any():
+            log_odds = self.breeding_log_odds(cells.chosen(fertile))
+            chances[:, fertile] = sums.add((1, log_odds), link=EXPIT)
+            if spec.memory:
+                memory = self.parameter("memory")
+                chances[1, fertile] = sums.add((1, log_odds), (1, memory), link=EXPIT)
+        return chances[0], chances[1]
+
+    def litter(self, cells: Cells) -> Index:
+        """The litter's location. Where counts are Poisson, it is the log of fertility itself."""
+        if self.spec.litter_distribution == "poisson":
+            return self._fertility("litter", cells)
+        return self._curve("litter", cells)
+
+    def detection(self, cells: Cells) -> Index:
+        """The chance that a living animal is seen."""
+        return self.sums.add((1, self._curve("detection", cells)), link=EXPIT)
+
+    def _fertility(self, name: str, cells: Cells) -> Index:
+        classes = np.minimum(cells.age_class, self.spec.last_class)
+        return self.sums.add(
+            (1, self._curve(name, cells)),
+            (-self.spec.past_last_birth(classes), self.parameter("decline")),
+            (1, self._year_effect(np.full(len(classes), BREEDING), cells)),
+        )
+
+    def _curve(self, name: str, cells: Cells) -> Index:
+        """A formula's value, with its extension beyond the data and a table's deviations."""
+        spec, sums = self.spec, self.sums
+        if name not in spec.predictors or len(cells.year) == 0:
+            return np.full(len(cells.year), sums.zero)
+        classes = np.minimum(cells.age_class, spec.last_class)
+        if not spec.is_smooth_in_age(name):
+            return self._formula(name, spec.ages_of(classes), cells.covariates)
+        within, beyond = np.minimum(classes, spec.oldest), classes > spec.oldest
+        curve = self._formula(name, spec.ages_of(within), cells.covariates)
+        if beyond.any() and name != "detection":
+            worse = 1.0 if name == "mortality" else -1.0
+            # A slope measured over the span of the data is spread over a life span.
+            slowed = spec.oldest + (spec.oldest + 1) * spec.past_oldest(classes[beyond])
+            further = self._formula(name, spec.ages_of(slowed), cells.covariates[beyond])
+            excess = sums.add((worse, further), (-worse, curve[beyond]), link=POSITIVE_PART)
+            curve[beyond] = sums.add((1, curve[beyond]), (worse, excess))
+        deviation = self.parameter(f"{name}_deviation")
+        return sums.add((1, curve), (1, deviation[within] if deviation.ndim else deviation))
+
+    def _formula(self, name: str, ages: np.ndarray, covariates: pd.DataFrame) -> Index:
+        """Columns that use the same variables are summed once for each value of those variables."""
+        predictor = self.spec.predictors[name]
+        factors = {factor.label: factor for term in predictor.terms for factor in term}
+        coefficients = self.parameter("coefficient")[self.spec.places[name]]
+        groups: dict[frozenset[str], list[int]] = {}
+        for j, column in enumerate(predictor.columns):
+            used = (factors[label].variables for label, _ in column.parts)
+            groups.setdefault(frozenset().union(*used), []).append(j)
+        table, terms = covariates.assign(age=ages), []
+        for variables, columns in groups.items():
+            given = (table[variable] for variable in variables & set(table))
+            first, which = distinct(np.zeros(len(table)), *given)
+            matrix = predictor.matrix(table.iloc[first])[:, columns]
+            terms.append((1, self.sums.add_matrix(matrix, coefficients[columns])[which]))
+        return self.sums.add(*terms)
+
+    def _or_unseen(self, log_hazard: Index, classes: Index) -> Index:
+        """Young ages that the data lack take the hazard that gives their unknown survival."""
+        edges, unseen = np.array(self.spec.unseen_edges), classes < self.spec.youngest
+        if not unseen.any():
+            return log_hazard
+        log_survival = self.sums.add((1, self.parameter("unseen_survival")), link=LOG)
+        own = self.sums.add((-1 / np.diff(edges), log_survival), link=LOG)
+        stretch = np.searchsorted(edges, classes, side="right") - 1
+        return np.where(unseen, own[np.minimum(stretch, len(own) - 1)], log_hazard)
+
+    def _year_effect(self, effect: Index, cells: Cells) -> Index:
+        """What the year, and its density, add to one of ``SHIFTED`` in each cell."""
+        spec, dated = self.spec, cells.year != NO_YEAR
+        terms: list[tuple[ArrayLike, ArrayLike]] = [(1, np.full(len(effect), self.sums.zero))]
+        if spec.year_effects:
+            terms.append((dated, self.parameter("year_effect")[effect, cells.year]))
+        if (census := spec.census) is not None:
+            density = dated * census.by_effect[effect, cells.year]
+            if census.name in cells.covariates:
+                density = (cells.covariates[census.name].to_numpy() - census.usual) / census.spread
+            terms.append((density, self.parameter("crowding")[effect]))
+        return self.sums.add(*terms)
+
+    def in_random_years(self, cells: Cells, normals: ArrayLike) -> Index:
+        """The hazard (normals, cells) in years whose effect is a normal times its sd."""
+        log_hazard, sd = self.log_hazard(cells), self.parameter("year_sd")
+        if sd.ndim:
+            sd = sd[mortality_effect(cells.age_class, self.spec.classes_a_year)]  # type: ignore[arg-type]
+        shifted = (self.sums.add((1, log_hazard), (z, sd)) for z in np.ravel(normals))
+        return np.array([self.hazard(cells, own) for own in shifted])
