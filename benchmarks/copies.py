@@ -49,7 +49,7 @@ def packed_series(phases: int, slots: int) -> Pair:
 
     def kept() -> np.ndarray:
         steps = np.zeros((slots, phases, phases))
-        kernels(theta, 1.0, steps, np.zeros((slots, phases)))
+        kernels(theta, 1.0, steps, np.zeros((slots, phases)), False)
         return steps
 
     return Pair(kept, lambda: dense_kernels(*matrices, 1.0, slots)[0])

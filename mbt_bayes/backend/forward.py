@@ -5,18 +5,21 @@ padded with zeros to a multiple w of the vector length, and handled in 4 x 4 blo
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import inlined, jit
+from mbt_bayes.backend.jit import inlined, jit, lean
 from mbt_bayes.backend.plan import NODES, UNKNOWN_FATES, Plan, nodes_of, terms_of
 from mbt_bayes.backend.simd import LANES, fma, load, splat, spread, store, total
 
 # A state is multiplied by this power of two, which is exact, whenever it falls below its inverse.
 _BOOST = 2.0**100
 _LOG_BOOST = math.log(_BOOST)
+# While every term is above this, what underflows is far below rounding, and no boost is needed.
+_SAFE = 2.0**-600
 
 
 @inlined
@@ -43,96 +46,115 @@ def _endings(plan: Plan, steps: Array, ends: Array) -> Array:
 
 
 @inlined
-def _descend(
-    w: int, triangular: bool, plan: Plan, steps: Array, states: Array, boosts: NDArray[np.int32]
-) -> None:
-    """Fill in each node's state from its parent's."""
-    parent, symbol = nodes_of(plan)
-    for node in range(1, len(parent)):
-        source, matrix, mass = parent[node] * w, symbol[node] * w * w, splat(0.0)
+def _block(matrices: Array, at: int, w: int) -> tuple:
+    """The four rows of a block."""
+    return (
+        load(matrices, at),
+        load(matrices, at + w),
+        load(matrices, at + 2 * w),
+        load(matrices, at + 3 * w),
+    )
+
+
+@inlined
+def _times_block(vectors: Array, at: int, rows: tuple) -> Any:
+    """Four entries of a row vector, times a block."""
+    low = fma(spread(vectors, at + 1), rows[1], spread(vectors, at) * rows[0])
+    return low + fma(spread(vectors, at + 3), rows[3], spread(vectors, at + 2) * rows[2])
+
+
+@inlined
+def _descend(w: int, triangular: bool, nodes: tuple, boosts: NDArray, arrays: tuple) -> None:
+    """Fill in each node's state from its parent's. With no room for ``boosts``, none are made."""
+    (parent, symbols, starts), (steps, states) = nodes, arrays
+    for run in range(len(symbols)):
+        own = range(np.int64(starts[run]), np.int64(starts[run + 1]))
         for j in range(0, w, LANES):
-            block = splat(0.0)
             for i in range(0, j + LANES if triangular else w, LANES):
-                v, m = source + i, matrix + i * w + j
-                block = block + (
-                    fma(
-                        spread(states, v + 1),
-                        load(steps, m + w),
-                        spread(states, v) * load(steps, m),
-                    )
-                    + fma(
-                        spread(states, v + 3),
-                        load(steps, m + 3 * w),
-                        spread(states, v + 2) * load(steps, m + 2 * w),
-                    )
-                )
-            store(states, node * w + j, block)
-            mass = mass + block
-        size, boost = total(mass), boosts[np.uint32(parent[node])]
+                rows = _block(steps, (symbols[run] * w + i) * w + j, w)
+                for node in own:
+                    part = _times_block(states, parent[np.uint64(node)] * w + i, rows)
+                    store(states, node * w + j, part + load(states, node * w + j) if i else part)
+        if len(boosts):
+            _boost(parent, states, boosts, own.start, own.stop)
+
+
+@lean
+def _boost(parent: NDArray, states: Array, boosts: NDArray, first: int, stop: int) -> None:
+    for node in range(first, stop):
+        size, boosts[node] = 0.0, boosts[parent[node]]
+        for j in range(states.shape[1]):
+            size += states[node, j]
         while 0.0 < size < 1 / _BOOST:
             size *= _BOOST
-            boost += 1
-            for j in range(node * w, node * w + w, LANES):
+            boosts[node] += 1
+            for j in range(node * states.shape[1], (node + 1) * states.shape[1], LANES):
                 store(states, j, load(states, j) * splat(_BOOST))
-        boosts[node] = boost
+
+
+@lean
+def _boost_adjoint(parent: NDArray, bar: Array, boosts: NDArray, first: int, stop: int) -> None:
+    for node in range(first, stop):
+        for _ in range(boosts[node] - boosts[parent[node]]):
+            for j in range(node * bar.shape[1], (node + 1) * bar.shape[1], LANES):
+                store(bar, j, load(bar, j) * splat(_BOOST))
 
 
 @jit
 def forward(plan: Plan, alpha: Array, steps: Array, ends: Array, triangular: bool) -> tuple:
     """Return the log-probability of each term, and the record that ``backward`` needs."""
-    w = len(alpha)
-    states, boosts = np.empty((plan[NODES], w)), np.zeros(plan[NODES], np.int32)
+    w, (node_of, ending_of), endings = len(alpha), terms_of(plan), _endings(plan, steps, ends)
+    states, terms, sizes = (
+        np.empty((plan[NODES], w)),
+        np.empty(len(node_of)),
+        np.empty(len(node_of)),
+    )
     for i in range(w):
         states[0, i] = alpha[i]
-    # With a constant width the loops over blocks vanish, and they cost more than the arithmetic.
-    if w == LANES:
-        _descend(np.int64(LANES), np.bool_(True), plan, steps, states, boosts)
-    elif w == 2 * LANES and triangular:
-        _descend(np.int64(2 * LANES), np.bool_(True), plan, steps, states, boosts)
-    else:
-        _descend(w, triangular, plan, steps, states, boosts)
-
-    node_of, ending_of = terms_of(plan)
-    endings = _endings(plan, steps, ends)
-    terms, sizes = np.empty(len(node_of)), np.empty(len(node_of))
-    for term in range(len(node_of)):
-        mass = splat(0.0)
-        for j in range(0, w, LANES):
-            mass = fma(
-                load(states, node_of[term] * w + j), load(endings, ending_of[term] * w + j), mass
-            )
-        sizes[term] = total(mass)
-    for term in range(len(node_of)):
-        if sizes[term] > 0.0:
-            terms[term] = math.log(sizes[term]) - _LOG_BOOST * boosts[np.uint32(node_of[term])]
+    for boosted in range(2):
+        boosts, safe = np.zeros(boosted * plan[NODES], np.int32), True
+        if w == LANES:  # a constant width removes the loops over blocks
+            _descend(np.int64(LANES), triangular, nodes_of(plan), boosts, (steps, states))
         else:
-            terms[term] = -np.inf
+            _descend(w, triangular, nodes_of(plan), boosts, (steps, states))
+        for term in range(len(node_of)):
+            v, e = node_of[term] * w, ending_of[term] * w
+            mass = load(states, v) * load(endings, e)
+            for j in range(LANES, w, LANES):
+                mass = fma(load(states, v + j), load(endings, e + j), mass)
+            sizes[term] = total(mass)
+            safe &= sizes[term] > _SAFE
+        if safe:
+            break
+    for term in range(len(node_of)):
+        terms[term] = math.log(sizes[term]) if sizes[term] > 0.0 else -np.inf
+        if len(boosts):
+            terms[term] -= _LOG_BOOST * boosts[node_of[term]]
     return terms, (states, boosts, endings, sizes)
 
 
 @inlined
-def _ascend(w: int, triangular: bool, plan: Plan, boosts: NDArray[np.int32], arrays: tuple) -> None:
+def _ascend(w: int, triangular: bool, nodes: tuple, boosts: NDArray, arrays: tuple) -> None:
     """The adjoint of ``_descend``."""
-    transposed, states, states_bar, steps_bar = arrays
-    parent, symbol = nodes_of(plan)
-    for node in range(len(parent) - 1, 0, -1):
-        boost = boosts[node] - boosts[np.uint32(parent[node])]
-        while boost > 0:
-            boost -= 1
-            for j in range(node * w, node * w + w, LANES):
-                store(states_bar, j, load(states_bar, j) * splat(_BOOST))
-        source, matrix = parent[node] * w, symbol[node] * w * w
-        for i in range(0, w, LANES):
-            v = source + i
-            block = load(states_bar, v)
-            for j in range(i if triangular else 0, w, LANES):
-                x, m, t = node * w + j, matrix + i * w + j, matrix + j * w + i
-                u = load(states_bar, x)
-                for lane in range(LANES):
-                    block = fma(spread(states_bar, x + lane), load(transposed, t + lane * w), block)
-                    at = m + lane * w
-                    store(steps_bar, at, fma(spread(states, v + lane), u, load(steps_bar, at)))
-            store(states_bar, v, block)
+    (parent, symbols, starts), (transposed, states, states_bar, steps_bar) = nodes, arrays
+    for run in range(len(symbols) - 1, -1, -1):
+        own, matrix = range(np.int64(starts[run]), np.int64(starts[run + 1])), symbols[run] * w * w
+        if len(boosts):
+            _boost_adjoint(parent, states_bar, boosts, own.start, own.stop)
+        for j in range(0, w, LANES):
+            for i in range(0, j + LANES if triangular else w, LANES):
+                rows, at = _block(transposed, matrix + j * w + i, w), matrix + i * w + j
+                a, b, c, d = _block(steps_bar, at, w)
+                for node in own:
+                    x, v = node * w + j, parent[np.uint64(node)] * w + i
+                    u = load(states_bar, x)
+                    a, b = fma(spread(states, v), u, a), fma(spread(states, v + 1), u, b)
+                    c, d = fma(spread(states, v + 2), u, c), fma(spread(states, v + 3), u, d)
+                    store(states_bar, v, load(states_bar, v) + _times_block(states_bar, x, rows))
+                store(steps_bar, at, a)
+                store(steps_bar, at + w, b)
+                store(steps_bar, at + 2 * w, c)
+                store(steps_bar, at + 3 * w, d)
 
 
 @jit
@@ -158,11 +180,9 @@ def backward(plan: Plan, steps: Array, record: tuple, weights: Array, triangular
 
     arrays = (transposed, states, states_bar, steps_bar)
     if w == LANES:
-        _ascend(np.int64(LANES), np.bool_(True), plan, boosts, arrays)
-    elif w == 2 * LANES and triangular:
-        _ascend(np.int64(2 * LANES), np.bool_(True), plan, boosts, arrays)
+        _ascend(np.int64(LANES), triangular, nodes_of(plan), boosts, arrays)
     else:
-        _ascend(w, triangular, plan, boosts, arrays)
+        _ascend(w, triangular, nodes_of(plan), boosts, arrays)
 
     ends_bar = endings_bar[1 : 1 + symbols]
     for s in range(symbols * plan[UNKNOWN_FATES]):

@@ -88,7 +88,7 @@ def test_the_kernel_gradient_matches_the_dense_formulas(theta):
         return np.sum(steps_bar * [*Pk, P]) + np.sum(ends_bar * [*pk, p])
 
     found = np.zeros(len(theta))
-    kernels_adjoint(theta, 1.3, steps_bar, ends_bar, found)
+    kernels_adjoint(theta, 1.3, steps_bar, ends_bar, found, np.empty(0))
     assert_allclose(found, reference.gradient(weighted, theta), rtol=1e-9, atol=1e-11)
 
 
@@ -101,7 +101,7 @@ def test_the_gradient_of_a_series_too_long_for_one_tape_matches_finite_differenc
         return np.sum(steps_bar * [*Pk, P]) + np.sum(ends_bar * [*pk, p])
 
     found = np.zeros(len(theta))
-    kernels_adjoint(theta, 1.0, steps_bar, ends_bar, found)
+    kernels_adjoint(theta, 1.0, steps_bar, ends_bar, found, np.empty(0))
     slopes = [(weighted(theta + h) - weighted(theta - h)) / 2e-4 for h in 1e-4 * np.eye(8)]
     assert_allclose(found, slopes, rtol=1e-5, atol=1e-8)
 

@@ -108,7 +108,7 @@ def predict_table(theta: Array, layout: Layout, widths: Array) -> tuple:
         if not usable(theta, widths[k]):
             return np.full(len(table), np.nan), record
         if shift == 0.0:
-            kernels(theta, widths[k], steps[k], ends[k])
+            kernels(theta, widths[k], steps[k], ends[k], np.bool_(False))
     states[0, 0] = 1.0
     for c in range(classes):
         k = layout[KERNEL, c]
@@ -215,5 +215,5 @@ def predict_table_adjoint(
         step_matrix_adjoint(matrix_bar, shift, theta_bar)
     else:
         for k in range(len(widths)):
-            kernels_adjoint(theta, widths[k], steps_bar[k], ends_bar[k], theta_bar)
+            kernels_adjoint(theta, widths[k], steps_bar[k], ends_bar[k], theta_bar, np.empty(0))
     return theta_bar

@@ -34,7 +34,7 @@ def interval_kernels(gamma: Array, lam: Array, mu: Array, width: Array, max_coun
     _require(len(gamma) + 1 == n == len(mu))
     steps, ends = np.zeros((max_count + 2, n, n)), np.zeros((max_count + 2, n))
     if width.item() > 0 and usable(theta, width.item()):
-        kernels(theta, width.item(), steps, ends)
+        kernels(theta, width.item(), steps, ends, np.bool_(False))
     return steps[:-1].copy(), ends[:-1].copy(), steps[-1].copy(), ends[-1].copy()
 
 
@@ -45,7 +45,7 @@ def interval_kernels_gradient(
     n, theta_bar = phases_in(theta), np.zeros(len(theta))
     _require(steps_bar.shape == (len(ends_bar), n, n) and ends_bar.shape[1] == n and n > 0)
     if width.item() > 0 and usable(theta, width.item()):
-        kernels_adjoint(theta, width.item(), steps_bar, ends_bar, theta_bar)
+        kernels_adjoint(theta, width.item(), steps_bar, ends_bar, theta_bar, np.empty(0))
     return theta_bar
 
 

@@ -58,23 +58,28 @@ def _shortened(theta: Array, width: float, slots: int) -> tuple:
 
 
 @jit
-def _doublings(rates: Array, columns: int, slots: int, shift: float, count: int) -> Array:
-    """Packed kernels of the short interval and of its doublings, ``count`` in all."""
+def _doublings(
+    rates: Array, columns: int, slots: int, shift: float, count: int, record: bool
+) -> tuple:
+    """Packed kernels of the short interval and of its doublings, ``count`` in all, and a tape."""
     levels = np.zeros((count, column_start(len(rates), columns) * slots))
-    if count > 0:
-        exponential(rates, columns, slots, shift, levels[0])
+    tape = exponential(rates, columns, slots, shift, levels[0], record)
     for level in range(1, count):
         square(len(rates), columns, slots, levels[level - 1], levels[level])
-    return levels
+    return levels, tape
 
 
 @jit
-def kernels(theta: Array, width: float, steps: Array, ends: Array) -> None:
-    """Write the kernels of a class into ``steps`` and ``ends``, which must hold zeros."""
+def kernels(theta: Array, width: float, steps: Array, ends: Array, record: bool) -> Array:
+    """Write the kernels of a class into ``steps`` and ``ends``, which must hold zeros.
+
+    With ``record``, the tape that is returned may spare ``kernels_adjoint`` a pass over the series.
+    """
     n, slots = phases_in(theta), len(steps)
     columns = n + len(ends) // slots
     rates, shift, squarings = _shortened(theta, width, slots)
-    packed = _doublings(rates, columns, slots, shift, squarings + 1)[squarings]
+    levels, tape = _doublings(rates, columns, slots, shift, squarings + 1, record)
+    packed = levels[squarings]
     for j in range(columns):
         for i in range(min(j + 1, n)):
             first = (column_start(n, j) + i) * slots
@@ -83,13 +88,17 @@ def kernels(theta: Array, width: float, steps: Array, ends: Array) -> None:
                     steps[k, i, j] = packed[np.uint64(first + k)]
                 else:
                     ends[(j - n) * slots + k, i] = packed[np.uint64(first + k)]
+    return tape
 
 
 @jit
 def kernels_adjoint(
-    theta: Array, width: float, steps_bar: Array, ends_bar: Array, theta_bar: Array
+    theta: Array, width: float, steps_bar: Array, ends_bar: Array, theta_bar: Array, tape: Array
 ) -> None:
-    """Add to ``theta_bar`` the gradient of sum(steps_bar * steps) + sum(ends_bar * ends)."""
+    """Add to ``theta_bar`` the gradient of sum(steps_bar * steps) + sum(ends_bar * ends).
+
+    ``tape`` is that of ``kernels``, or empty.
+    """
     n, slots = phases_in(theta), len(steps_bar)
     columns = n + len(ends_bar) // slots
     rates, shift, squarings = _shortened(theta, width, slots)
@@ -101,11 +110,12 @@ def kernels_adjoint(
                 bar[np.uint64(first + k)] = (
                     steps_bar[k, i, j] if j < n else ends_bar[(j - n) * slots + k, i]
                 )
-    levels = _doublings(rates, columns, slots, shift, squarings)
-    for level in range(squarings - 1, -1, -1):
-        bar = square_adjoint(n, columns, slots, levels[level], bar)
-        width *= 0.5
-    rates_bar = exponential_adjoint(rates, columns, slots, shift, bar)
+    if squarings:
+        levels, _ = _doublings(rates, columns, slots, shift, squarings, np.bool_(False))
+        for level in range(squarings - 1, -1, -1):
+            bar = square_adjoint(n, columns, slots, levels[level], bar)
+            width *= 0.5
+    rates_bar = exponential_adjoint(rates, columns, slots, shift, bar, tape)
     for i in range(n):
         gamma_bar, lam_bar, mu_bar = rates_bar[i, 0], rates_bar[i, 1], rates_bar[i, 2]
         add_to_rates(theta_bar, i, width * gamma_bar, width * lam_bar, width * mu_bar)

@@ -24,11 +24,12 @@ def life_terms(theta: Array, plan: Plan, widths: Array, weights: Array) -> tuple
     gradient = np.zeros(theta.shape)
     w = padded(n)
     steps, ends = np.zeros((len(widths) * slots, w, w)), np.zeros((len(widths) * slots, w))
+    tape, record_tape = np.empty(0), len(weights) > 0 and len(widths) == 1
     for k in range(len(widths)):
         if not usable(theta[group[k]], widths[k]):
             return np.full(plan[TERMS], -np.inf), gradient
         own = slice(k * slots, (k + 1) * slots)
-        kernels(theta[group[k]], widths[k], steps[own], ends[own])
+        tape = kernels(theta[group[k]], widths[k], steps[own], ends[own], record_tape)
     alpha = np.zeros(w)
     alpha[0] = 1.0
     triangular = np.bool_(True)
@@ -36,9 +37,9 @@ def life_terms(theta: Array, plan: Plan, widths: Array, weights: Array) -> tuple
     if len(weights):
         _, steps_bar, ends_bar = backward(plan, steps, record, weights, triangular)
         for k in range(len(widths)):
-            own = slice(k * slots, (k + 1) * slots)
-            row = group[k]
-            kernels_adjoint(theta[row], widths[k], steps_bar[own], ends_bar[own], gradient[row])
+            own, row = slice(k * slots, (k + 1) * slots), group[k]
+            bars = steps_bar[own], ends_bar[own], gradient[row]
+            kernels_adjoint(theta[row], widths[k], *bars, tape)
         for value in gradient.flat:
             if not math.isfinite(value):  # a probability on the edge of underflow
                 return terms, np.zeros(theta.shape)

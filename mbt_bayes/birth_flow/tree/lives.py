@@ -41,7 +41,7 @@ def kernel_stack(
                 trees.D0[b], trees.D1[b], trees.d[b], float(widths[k]), slots
             )
         else:
-            kernels(theta[b], widths[k], steps[b, k], ends[b, k])
+            kernels(theta[b], widths[k], steps[b, k], ends[b, k], False)
     return steps.reshape(size, -1, n, n), ends.reshape(size, -1, n)
 
 
