@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.core.bands import Band
+from mbt_bayes.core.delta import DeltaMethod
 from mbt_bayes.core.known import KnownSurvival
 from mbt_bayes.core.life_cycle import FitInputs, LifeCycle
-from mbt_bayes.core.outputs import Limits, Output
 from mbt_bayes.core.pseudo_likelihood import Weighting
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
@@ -97,24 +96,6 @@ class Refit(NamedTuple):
     converged: bool
 
 
-class Curvature(ABC):
-    """The log-likelihood near its maximum, from which the delta method makes intervals."""
-
-    withheld: str  # why some or all outputs have no interval; empty if all have one
-
-    @abstractmethod
-    def band(self, output: Output, level: float, limits: Limits) -> Band:
-        """The output at the maximum, with its interval or NaN."""
-
-    @abstractmethod
-    def standard_error(self, output: Output) -> Array:
-        """NaN where the output's error is not normal, as at the edge of its range."""
-
-    def at(self, **covariates: Any) -> Curvature:
-        """The same, for outputs of females with these covariates."""
-        return self
-
-
 @dataclass(frozen=True, eq=False)
 class Solution(ABC):
     """The best tree of a search, and the means to go on from it. It can be pickled.
@@ -150,7 +131,7 @@ class Solution(ABC):
 
     @property
     @abstractmethod
-    def curvature(self) -> Curvature:
+    def curvature(self) -> DeltaMethod:
         """For a solution without a prior."""
 
     @abstractmethod

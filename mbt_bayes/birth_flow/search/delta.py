@@ -1,10 +1,7 @@
-"""The delta method, from the observed information, for an MLE that may have rates at zero.
+"""The delta method in the rates of birth flow, whose edges are rates of zero.
 
-Rates inside their range give the paper's interval, estimate +/- z sd. A rate at zero has no normal
-error, and holding it there would claim that it is known. It is instead raised, with the free rates
-following, until the log-likelihood has fallen by z^2 / 2; the change in the output is added, in
-quadrature, to the side of the interval that it moves towards. A rate at its upper limit stands for
-an instant, and is held.
+A rate at zero is raised, with the free rates following, along a quadratic approximation of the
+log-likelihood. A rate at its upper limit stands for an instant, and is held.
 """
 
 from dataclasses import dataclass
@@ -17,10 +14,8 @@ from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search.optimise import Objective
 from mbt_bayes.birth_flow.tree.matrices import split_rates
 from mbt_bayes.birth_flow.tree.mbt import MBT
-from mbt_bayes.core.bands import Band
-from mbt_bayes.core.delta import interval, normal_quantile
-from mbt_bayes.core.optimiser import Curvature
-from mbt_bayes.core.outputs import Limits, Output
+from mbt_bayes.core.delta import DeltaMethod, Linearised
+from mbt_bayes.core.outputs import Output
 
 _STEP = 1e-5  # of a rate's size, for differences
 # Below this, the standard deviation of some mixture of rates is over 100 times their size.
@@ -51,19 +46,15 @@ def _why_withheld(undetermined: Array) -> str:
 
 
 @dataclass(frozen=True)
-class Delta(Curvature):
+class Delta(DeltaMethod):
     """The log-likelihood near its maximum. Directions are rows, in units of each rate's size.
 
     Attributes
     ----------
     stencil
         Trees from which ``_slopes`` gives the gradient of an output.
-    axes
-        Independent directions of the free rates, each one standard deviation long.
     lifts, costs, curvatures
         For each rate at zero: a move of t times its lift loses cost t + curvature t^2 / 2.
-    withheld
-        Why there are no intervals; empty if there are.
     """
 
     stencil: MBT
@@ -99,42 +90,26 @@ class Delta(Curvature):
         stencil = MBT._from_theta(points, daughter_share)
         return cls(stencil, axes, lifts, costs, curvatures, _why_withheld(undetermined))
 
-    def band(self, output: Output, level: float, limits: Limits) -> Band:
-        """The output at the maximum, and its interval; NaN where the output is not finite."""
-        z, values = normal_quantile(level), np.asarray(output(self.stencil), dtype=float)
-        estimate, finite = values[0], np.isfinite(values).all(0)
-        if self.withheld:
-            return Band(estimate, *np.full((2, *estimate.shape), np.nan))
-        slopes = _slopes(np.where(finite, values, 0.0))
-        # The root t of cost t + curvature t^2 / 2 = z^2 / 2.
-        reach = z**2 / (self.costs + np.sqrt(self.costs**2 + self.curvatures * z**2))
-        moves = np.tensordot(reach[:, None] * self.lifts, slopes, 1)
-        lower, upper = interval(estimate, z * self._deviation(slopes), moves)
-        stuck = np.all(values == limits[1], axis=0)
-        if stuck.any() and np.isfinite(limits[1]):
-            lower = np.where(stuck, np.asarray(output(self._most_fertile(level)))[0], lower)
-        return Band(
-            estimate, *(np.where(finite, np.clip(v, *limits), np.nan) for v in (lower, upper))
-        )
-
-    def standard_error(self, output: Output) -> Array:
-        """With the rates at zero held there; NaN for an output that only those rates move."""
+    def linearised(self, output: Output) -> Linearised:
         values = np.asarray(output(self.stencil), dtype=float)
         finite = np.isfinite(values).all(0)
-        deviation = self._deviation(_slopes(np.where(finite, values, 0.0)))
-        return np.where(finite & (deviation > 0) & (not self.withheld), deviation, np.nan)
+        slopes = _slopes(np.where(finite, values, 0.0))
+        return Linearised(values[0], slopes, finite & (not self.withheld))
 
-    def _deviation(self, slopes: Array) -> Array:
-        return np.linalg.norm(np.tensordot(self.axes, slopes, 1), axis=0)
+    def edge_moves(self, output: Output, local: Linearised, z: float) -> Array:
+        # The root t of cost t + curvature t^2 / 2 = z^2 / 2.
+        twice_slope = self.costs + np.sqrt(self.costs**2 + self.curvatures * z**2)
+        reach = z**2 / np.maximum(twice_slope, _LEAST_INFORMATION)
+        return np.tensordot(reach[:, None] * self.lifts, local.slopes, 1)
 
-    def _most_fertile(self, level: float) -> MBT:
-        """The tree, as a batch, with its births scaled to bring R0 to the top of its interval.
+    def standard_error(self, output: Output) -> Array:
+        local = self.linearised(output)
+        deviation = local.deviation(self.axes)
+        return np.where(local.determined & (deviation > 0), deviation, np.nan)
 
-        Extinction is exactly 1, with no gradient, for any R0 below 1. The delta method alone
-        would call it certain even where R0 may well be above 1.
-        """
-        tree = self.stencil[:1]
-        reproduction = self.band(MBT.net_reproduction, level, (0, np.inf))
+    def at_most_fertile(self, output: Output, level: float) -> Array:
+        tree, reproduction = self.stencil[:1], self.band(MBT.net_reproduction, level, (0, np.inf))
         known = reproduction.estimate > 0 and np.isfinite(reproduction.upper)
-        factor = reproduction.upper / reproduction.estimate if known else 1.0
-        return MBT(tree.gamma, tree.lam * factor, tree.mu, daughter_share=tree.daughter_share)
+        lam = tree.lam * (reproduction.upper / reproduction.estimate if known else 1.0)
+        scaled = MBT(tree.gamma, lam, tree.mu, daughter_share=tree.daughter_share)
+        return np.asarray(output(scaled))[0]

@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from operator import methodcaller
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.core.bands import Band
-from mbt_bayes.core.delta import interval, normal_quantile
+from mbt_bayes.core.delta import DeltaMethod, Linearised, normal_quantile
 from mbt_bayes.core.life_cycle import LifeCycle
-from mbt_bayes.core.optimiser import Curvature
-from mbt_bayes.core.outputs import SUMMARIES, Limits, Output
+from mbt_bayes.core.outputs import SUMMARIES, Output
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.errors import DataError
 from mbt_bayes.inference.classical.from_model.surface import Evaluate, Surface
@@ -25,15 +23,6 @@ Mask = NDArray[np.bool_]
 _STEP = 1e-4  # in x, for differences of an output
 _SHARE = 1e-3  # an output depends on a direction that has this share of its gradient
 _FURTHER = 4.0  # how much further out an edge is followed, to see whether an output has a limit
-
-
-class _Local(NamedTuple):
-    """An output near the maximum. ``slopes`` has the entries of x on its first axis."""
-
-    estimate: Array
-    slopes: Array
-    deviation: Array  # its standard error, with parameters at an edge held there
-    determined: Mask  # whether it is finite, and the same along every flat direction
 
 
 def _stencil(x: Array) -> Array:
@@ -48,10 +37,11 @@ def _slopes(values: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class ModelDelta(Curvature):
+class ModelDelta(DeltaMethod):
     """Intervals for outputs of the trees that ``trees_at`` makes from rows of x."""
 
     surface: Surface
+    axes: Array
     trees_at: Callable[[Array], Trees]
     stencil: Trees
     withheld: str
@@ -82,67 +72,52 @@ class ModelDelta(Curvature):
                 groups.append(group)
             elif _moves_a_summary(stencil, direction):
                 groups.append(_moved([name.replace("_", " ") for name in variables], direction))
-        return cls(surface, trees_at, stencil, _why_withheld(groups))
+        return cls(surface, surface.axes, trees_at, stencil, _why_withheld(groups))
 
     def at(self, **covariates: Any) -> ModelDelta:
         return replace(self, covariates=covariates)
 
-    def band(self, output: Output, level: float, limits: Limits) -> Band:
-        z, local = normal_quantile(level), self._local(output)
-        moves, unbounded = self._at_edges(output, local, z)
-        lower, upper = interval(local.estimate, z * local.deviation, moves)
-        lower = np.where(np.any(unbounded < 0, axis=0), -np.inf, lower)
-        upper = np.where(np.any(unbounded > 0, axis=0), np.inf, upper)
-        stuck = (local.estimate == limits[1]) & (lower == local.estimate) & np.isfinite(limits[1])
-        if stuck.any() and self.stencil._breeds:
-            lower = np.where(stuck, self._at_most_fertile(output, z), lower)
-        usable = local.determined & ~np.isnan(lower)
-        ends = (np.where(usable, np.clip(end, *limits), np.nan) for end in (lower, upper))
-        return Band(local.estimate, *ends)
-
-    def standard_error(self, output: Output) -> Array:
-        local = self._local(output)
-        moves, _ = self._at_edges(output, local, z=1.0)
-        at_an_edge = np.any(abs(moves) > 10 * local.deviation + 1e-9, axis=0)
-        at_an_edge |= _depends(local.slopes, self.surface.inward, local.estimate)
-        return np.where(local.determined & ~at_an_edge, local.deviation, np.nan)
-
-    def _values(self, output: Output, trees: Trees) -> Array:
-        return np.asarray(output(trees.at(**self.covariates) if self.covariates else trees), float)
-
-    def _local(self, output: Output) -> _Local:
+    def linearised(self, output: Output) -> Linearised:
         values = self._values(output, self.stencil)
         slopes, finite = _slopes(values), np.isfinite(values).all(0)
-        deviation = np.linalg.norm(np.tensordot(self.surface.axes, slopes, 1), axis=0)
-        determined = finite & ~_depends(slopes, self.surface.flat, values[0])
-        return _Local(values[0], slopes, deviation, determined)
+        return Linearised(
+            values[0], slopes, finite & ~_depends(slopes, self.surface.flat, values[0])
+        )
 
-    def _at_edges(self, output: Output, local: _Local, z: float) -> tuple[Array, Array]:
-        """For each edge, the output's move on coming back from it, and the way that it runs off.
-
-        A probability has reached its limit, and its way is 0. Its log odds go on for ever: +/-1.
-        """
+    def edge_moves(self, output: Output, local: Linearised, z: float) -> Array:
+        """Beyond its edge a probability is at its limit, but its log odds go on to infinity."""
         surface = self.surface
         if not len(surface.inward):
-            return np.zeros((0, *local.estimate.shape)), np.zeros((0, *local.estimate.shape))
+            return np.zeros((0, *local.estimate.shape))
         if z not in self._edges:
             points = surface.back_from_edges(z**2 / 2), surface.x - _FURTHER * surface.inward
             self._edges[z] = self.trees_at(np.vstack(points))
         values = self._values(output, self._edges[z])
         moves, onward = np.split(values - np.where(local.determined, local.estimate, np.nan), 2)
-        noticeable = 0.01 * (np.where(np.isfinite(moves), abs(moves), 0) + local.deviation) + 1e-9
-        return moves, np.where(abs(onward) > noticeable, np.sign(onward), 0.0)
+        size = np.where(np.isfinite(moves), abs(moves), 0) + local.deviation(self.axes)
+        endless = np.where(abs(onward) > 0.01 * size + 1e-9, np.copysign(np.inf, onward), 0.0)
+        return np.concatenate([moves, endless])
 
-    def _at_most_fertile(self, output: Output, z: float) -> Array:
-        """The output where R0 is at the top of its interval; NaN if R0 has none.
+    def standard_error(self, output: Output) -> Array:
+        local, inward = self.linearised(output), self.surface.inward
+        moves, deviation = self.edge_moves(output, local, z=1.0), local.deviation(self.axes)
+        at_an_edge = np.any(abs(moves[: len(inward)]) > 10 * deviation + 1e-9, axis=0)
+        at_an_edge |= _depends(local.slopes, inward, local.estimate)
+        return np.where(local.determined & ~at_an_edge, deviation, np.nan)
 
-        Extinction is exactly 1, with no gradient, for any R0 below 1. The delta method alone
-        would call it certain even where R0 may well be above 1.
-        """
-        reproduction, axes = self._local(methodcaller("net_reproduction")), self.surface.axes
-        along = axes @ reproduction.slopes / np.maximum(reproduction.deviation, 1e-300)
-        values = self._values(output, self.trees_at((self.surface.x + z * along @ axes)[None]))[0]
+    def at_most_fertile(self, output: Output, level: float) -> Array:
+        if not self.stencil._breeds:
+            return self.linearised(output).estimate
+        reproduction = self.linearised(methodcaller("net_reproduction"))
+        along = (
+            self.axes @ reproduction.slopes / np.maximum(reproduction.deviation(self.axes), 1e-300)
+        )
+        point = self.surface.x + normal_quantile(level) * along @ self.axes
+        values = self._values(output, self.trees_at(point[None]))[0]
         return np.where(reproduction.determined, values, np.nan)
+
+    def _values(self, output: Output, trees: Trees) -> Array:
+        return np.asarray(output(trees.at(**self.covariates) if self.covariates else trees), float)
 
 
 def _depends(slopes: Array, directions: Array, estimate: Array) -> Mask:
