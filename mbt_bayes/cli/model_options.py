@@ -13,6 +13,13 @@ _PULSE_FIELDS = (
     "density", "census_from", "prior_width",
 )  # fmt: skip
 
+known_option = click.option(
+    "--known-survival",
+    multiple=True,
+    metavar="AGE,ESTIMATE,SE",
+    help="Survival from birth to an age, from another study, such as 1,0.26,0.012. May be "
+    "repeated.",
+)
 _OPTIONS = (
     click.option(
         "--life-cycle",
@@ -76,13 +83,7 @@ _OPTIONS = (
         help="Birth pulse: multiplies the prior's standard deviations, to see how much an answer "
         "owes to it.  [default: 1]",
     ),
-    click.option(
-        "--known-survival",
-        multiple=True,
-        metavar="AGE,ESTIMATE,SE",
-        help="Survival from birth to an age, from another study, such as 1,0.26,0.012. May be "
-        "repeated.",
-    ),
+    known_option,
 )
 
 
@@ -101,7 +102,7 @@ def chosen_model(options: dict[str, Any]) -> dict[str, Any]:
     name, phases = options.pop("life_cycle"), options.pop("phases")
     given = {field: options.pop(field) for field in _PULSE_FIELDS}
     pulse = {field: value for field, value in given.items() if value is not None}
-    known = tuple(map(_known_survival, options.pop("known_survival")))
+    known = tuple(map(known_survival, options.pop("known_survival")))
     return {"life_cycle": _life_cycle(name, phases, pulse), "known": known}
 
 
@@ -130,7 +131,8 @@ def _life_cycle(name: str | None, phases: int | None, pulse: dict[str, Any]) -> 
     return mbt.BirthPulse(**pulse) if pulse or name == "birth-pulse" else mbt.BirthFlow(phases)
 
 
-def _known_survival(text: str) -> Any:
+def known_survival(text: str) -> Any:
+    """The value that one ``--known-survival`` gives."""
     from mbt_bayes.core.known import KnownSurvival
 
     try:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from mbt_bayes.cli import common
+from mbt_bayes.cli import common, model_options
 from mbt_bayes.cli.data_options import data_options, load_data
 from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
 
@@ -46,7 +46,8 @@ def _partition(text: str) -> str | tuple[int, int]:
 @click.option(
     "--estimator",
     type=click.Choice(["mle", "map", "least_squares"]),
-    help="[default: mle for lives; least_squares for a table; map with birth-pulse]",
+    help="[default: mle for lives; least_squares for a table; map with birth-pulse or "
+    "--known-survival]",
 )
 @click.option("--folds", type=click.IntRange(2), default=5, show_default=True, help="Of lives.")
 @click.option(
@@ -58,6 +59,7 @@ def _partition(text: str) -> str | tuple[int, int]:
 @click.option(
     "--starts", type=click.IntRange(0), default=25, show_default=True, help="Noisy starts a fit."
 )
+@model_options.known_option
 @click.option("--jobs", type=int, default=-1, help="Workers.  [default: one a core]")
 @common.seed_option
 @common.out_option
@@ -70,6 +72,7 @@ def select(
     folds: int,
     partition: str,
     starts: int,
+    known_survival: tuple[str, ...],
     jobs: int,
     seed: int | None,
     out: Path,
@@ -94,6 +97,7 @@ def select(
             estimator=estimator,
             folds=folds,
             partition=_partition(partition),
+            known=[model_options.known_survival(text) for text in known_survival],
             starts=starts,
             seed=seed,
             jobs=jobs,

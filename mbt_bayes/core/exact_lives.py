@@ -4,15 +4,19 @@ from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 
 
-def require_exact(lives: LifeVectors, user: str) -> None:
+def why_inexact(data: object) -> str:
+    """What these data hold that the plain forward pass cannot use; empty if nothing."""
+    if not isinstance(data, LifeVectors):
+        return ""
+    if data.sightings is not None:
+        return "sightings, in which a female who is not seen may be alive"
+    return "" if data.ages_known else "females whose age at entry is unknown"
+
+
+def require_exact(data: object, user: str) -> None:
     """Refuse sightings and unknown ages, in the name of what was to use them."""
-    if lives.sightings is not None:
-        cause = "sightings, in which a female who is not seen may be alive"
-    elif not lives.ages_known:
-        cause = "females whose age at entry is unknown"
-    else:
-        return
-    raise DataError(
-        f"{user} cannot use {cause}. Birth pulse can: give fit "
-        'life_cycle="birth-pulse" (--life-cycle birth-pulse).'
-    )
+    if cause := why_inexact(data):
+        raise DataError(
+            f'{user} cannot use {cause}. Birth pulse can: give life_cycle="birth-pulse" '
+            "(--life-cycle birth-pulse)."
+        )

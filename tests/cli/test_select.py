@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -35,3 +36,19 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, arguments, message)
     assert result.exit_code == 2
     assert message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.examples
+def test_on_sightings_birth_pulse_is_scored_and_birth_flow_is_left_out(tmp_path):
+    rng = np.random.default_rng(1)
+    seen = (np.arange(6) < rng.geometric(0.3, (150, 1))) & (rng.random((150, 6)) < 0.7)
+    rows = [f"{i},1{''.join(map(str, row.astype(int)))}" for i, row in enumerate(seen)]
+    (path := tmp_path / "simulated.csv").write_text("\n".join(["id,ch", *rows]))
+    data = str(path), "--entry-age", "0"
+    refused = run(tmp_path / "out", *data)
+    assert refused.exit_code == 2
+    assert "--life-cycle birth-pulse" in refused.stderr
+    result = run(tmp_path / "out", *data, "--life-cycle=birth-pulse", "--folds=2", "--starts=2")
+    assert result.exit_code == 0, result.output
+    assert "Birth flow is left out" in result.stdout
+    assert len(pd.read_csv(tmp_path / "out" / "criteria.csv")) == 1

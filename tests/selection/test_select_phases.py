@@ -135,3 +135,17 @@ def test_a_list_of_partitions_gives_what_each_gives_alone(lives, known):
     np.testing.assert_allclose(both.msil_K0_M2_diff_se, second.msil_diff_se)
     assert both.attrs["best"]["msil_K0_M2"] == second.attrs["best"]["msil"]
     assert not np.allclose(first.msil, second.msil)
+
+
+@pytest.mark.examples
+def test_a_known_survival_enters_every_fit_and_aic(lives):
+    known = [mbt.KnownSurvival(age=1, estimate=0.3, se=0.02)]
+    pulse = mbt.BirthPulse(mortality="C(age > 0)", fertility="1", memory=False)
+    table = mbt.select_phases(lives, life_cycle=[pulse], criteria="aic", known=known, **QUIET)
+    alone = mbt.fit_mle(lives, life_cycle=pulse, known=known, **QUIET)
+    assert table.aic.iloc[0] == pytest.approx(alone.aic)
+    options = {"criteria": "cv", "folds": 2, **QUIET}
+    plain = mbt.select_phases(lives, [2], estimator="map", **options)
+    pulled = mbt.select_phases(lives, [2], known=known, **options)
+    assert pulled.attrs["estimator"] == "map"
+    assert pulled.cv[2] > plain.cv[2] + 10  # the lives' own survival to 1 is 0.57

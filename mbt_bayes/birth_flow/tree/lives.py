@@ -14,6 +14,7 @@ from mbt_bayes.birth_flow.numerics.simulate import simulate_lives
 from mbt_bayes.birth_flow.tree.curves import phases_by_age
 from mbt_bayes.birth_flow.tree.matrices import Matrices
 from mbt_bayes.core.arguments import checked_width
+from mbt_bayes.core.exact_lives import require_exact
 from mbt_bayes.core.lives import flatten, plan_of
 from mbt_bayes.data.lives import MAX_CLASSES, UNKNOWN, LifeVectors
 from mbt_bayes.errors import DataError, whole_number
@@ -45,24 +46,9 @@ def kernel_stack(
     return steps.reshape(size, -1, n, n), ends.reshape(size, -1, n)
 
 
-def require_plain_lives(lives: LifeVectors) -> None:
-    """Refuse what birth flow has no likelihood for."""
-    remedy = 'Fit them with birth pulse: life_cycle="birth-pulse", or --life-cycle birth-pulse.'
-    if lives.sightings is not None:
-        raise DataError(
-            "These lives are sightings, in which a female may be alive but missed, and birth flow "
-            f"(an MBT) has no chance of detection. {remedy}"
-        )
-    if not lives.ages_known:
-        raise DataError(
-            f"{np.sum(lives.entry_max > lives.entry):,} of these lives have an unknown entry age, "
-            f"and birth flow (an MBT) needs the age of every female. {remedy}"
-        )
-
-
 def log_likelihood(trees: Matrices, theta: Array | None, lives: LifeVectors) -> Array:
     """(trees, lives)."""
-    require_plain_lives(lives)
+    require_exact(lives, "Birth flow (an MBT)")
     plan, widths = plan_of(lives)
     size, n = trees.alpha.shape
     symbols, w = len(widths) * plan[SLOTS], padded(n)

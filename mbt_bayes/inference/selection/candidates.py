@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mbt_bayes.core.exact_lives import why_inexact
 from mbt_bayes.core.life_cycle import LifeCycle
 from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
 from mbt_bayes.life_cycles import named_cycle
@@ -26,6 +27,16 @@ class Candidates(NamedTuple):
     def rivals(self) -> list[LifeCycle]:
         """Those that are not birth flow."""
         return [cycle for cycle in self.cycles if cycle.name != _FLOW.name]
+
+    def suited_to(self, data: object) -> tuple["Candidates", list[str]]:
+        """Without birth flow, if it cannot use these data and has a rival; and a note if so."""
+        if not (self.rivals and (cause := why_inexact(data))):
+            return self, []
+        kept = [cycle.name != _FLOW.name for cycle in self.cycles]
+        note = f"Birth flow is left out, as it cannot use {cause}."
+        if sum(kept) == 1:
+            note += " To compare formulas of birth pulse, give select_phases a list of them."
+        return Candidates(self.rivals, self.index[kept]), [] if all(kept) else [note]
 
 
 def candidates_of(phases: Iterable[int], life_cycle: Choice) -> Candidates:

@@ -39,9 +39,10 @@ def leave_one_out(
     """-2 times each life's PSIS-LOO log-density, and the columns that say how far to trust it."""
     from mbt_bayes.inference.bayes.fit import fit
 
-    estimates, options = [], {"jobs": fitter.jobs, "progress": fitter.progress, **options}
+    options = {"jobs": fitter.jobs, "progress": fitter.progress, "seed": fitter.seed, **options}
+    estimates, known = [], fitter.estimator.known
     for place, cycle in enumerate(fitter.cycles):
-        posterior = fit(lives, life_cycle=cycle, priors=priors, seed=fitter.seed, **options)
+        posterior = fit(lives, life_cycle=cycle, priors=priors, known=known, **options)
         estimates.append(posterior.loo())
         if not posterior.converged:
             fitter.unconverged.append(place)

@@ -54,7 +54,7 @@ def _fit_each(
     """Life cycles with one optimiser are solved together, as they may share their work."""
     return [
         solution
-        for optimiser, group in groupby(cycles, optimiser_of)
+        for optimiser, group in groupby(cycles, partial(optimiser_of, known=estimator.known))
         for solution in optimiser.solve(list(group), estimator, data, seed)
     ]
 

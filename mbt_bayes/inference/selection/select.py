@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.core.bands import resolve_seed
+from mbt_bayes.core.known import KnownSurvival, checked_known
 from mbt_bayes.core.pseudo_likelihood import Weighting
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
@@ -64,6 +65,8 @@ def _from_lives(
     if "aic" in names:
         whole = fits.pop()
         terms = np.array([fit.tree.log_likelihood(lives) for fit in whole])
+        if fitter.estimator.known:  # its part of the likelihood is shared among the lives
+            terms += np.c_[[fit.log_likelihood for fit in whole] - terms.sum(1)] / len(lives)
         penalty = np.array([[fit.parameter_count] for fit in whole]) / len(lives)
         found.scores["aic"] = Scores.summed(2 * (penalty - terms))
         found.columns["log_likelihood"] = terms.sum(1)
@@ -157,6 +160,7 @@ def select_phases(
     replicates: int = 50,
     priors: PriorChoice = None,
     weighting: Weighting | None = None,
+    known: Sequence[KnownSurvival] = (),
     sampling: Mapping[str, Any] | None = None,
     starts: int = 25,
     seed: int | None = None,
@@ -200,6 +204,9 @@ def select_phases(
         A known tree, and how many sets of data like ``data`` to simulate from it.
     priors, weighting
         As for :func:`fit_map`. ``priors`` also serves "loo".
+    known
+        Survival measured in other studies. Every fit uses it, and none holds it out. Under birth
+        flow it needs the prior, so the default estimator becomes "map".
     sampling
         For "loo": :func:`fit`'s ``draws``, ``tune``, ``chains``, ``max_draws`` or ``sampler``.
     starts, seed, jobs, progress
@@ -219,11 +226,17 @@ def select_phases(
     if tables and (len(tables) < 2 or not all(isinstance(t, GlobalRates) for t in tables)):
         raise DataError("A list of data must hold two or more tables of rates, and nothing else.")
     one: Any = tables[0] if tables else data
-    names, candidates = named_criteria(criteria), candidates_of(phases, life_cycle)
-    kind = default_kind(one, candidates.cycles) if estimator is None else estimator
-    point_priors = None if kind != "map" and "loo" in names else priors
+    names, known = named_criteria(criteria), checked_known(known)
+    candidates, left_out = candidates_of(phases, life_cycle).suited_to(one)
+    kind = default_kind(one, candidates.cycles, known) if estimator is None else estimator
     recipe = checked_estimator(
-        one, candidates.cycles, kind, priors=point_priors, weighting=weighting, starts=starts
+        one,
+        candidates.cycles,
+        kind,
+        priors=None if kind != "map" and "loo" in names else priors,
+        weighting=weighting,
+        known=known,
+        starts=starts,
     )
     truth, replicates = checked_truth(truth), whole_number("replicates", replicates, 2)
     seed = resolve_seed(seed)
@@ -238,7 +251,7 @@ def select_phases(
     cells = partitions_for(one, partition, covering) if "msil" in names else {}
     names += list(cells)[1:]
 
-    found = _Findings(notes=list(notes))
+    found = _Findings(notes=[*left_out, *notes])
     fitter = Fitter(recipe, cycles, seed, jobs, progress)
     if tables:
         found.scores["mse"] = squares.error_across_tables(tables, fitter)
