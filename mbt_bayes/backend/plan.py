@@ -43,8 +43,9 @@ def make_plan(
     last = codes[offsets[1:] - 1]
     survived = np.diff(offsets) - 1 - (last == -1)
     node, entry_node = np.zeros(lives, np.int64), np.zeros(lives, np.int64)
-    parents, run_symbols, run_starts = [np.zeros(1, np.int64)], [], []
-    nodes, active = 1, np.arange(lives)
+    run_symbols: list[int] = []
+    run_starts: list[int] = []
+    parents, nodes, active = [np.zeros(1, np.int64)], 1, np.arange(lives)
     for position in range(survived.max()):
         active = active[survived[active] > position]
         level, index = np.unique(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mbt_bayes.birth_flow.search.density import gradient_seconds
 from mbt_bayes.birth_flow.search.optimiser import FlowOptimiser
-from mbt_bayes.birth_flow.search.phases import choose_phases
+from mbt_bayes.birth_flow.search.phases import choose_phases, with_defaults
 from mbt_bayes.birth_flow.search.priors import Priors, checked_priors
 from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.core.exact_lives import require_exact
@@ -29,7 +29,7 @@ _PULSE_OPTIONS = (
 _SEARCH_GRADIENTS, _GRADIENTS_A_STEP = 7000, 7  # the fewest seen with four phases or more
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class BirthFlow(LifeCycle):
     """The paper's life cycle: a female ages through hidden phases, and may give birth at any time.
 
@@ -40,13 +40,19 @@ class BirthFlow(LifeCycle):
     phases
         The number of hidden phases. By default it is AIC's choice with up to two to spare, and the
         fit's ``notes`` say how.
+    spare
+        Set by a fit that chose ``phases``: how many of them are beyond AIC's choice. It decides the
+        defaults of ``Priors.slow_phase`` and ``Weighting.cohort``.
     """
 
     phases: int | None = None
+    spare: int | None = None
 
     name: ClassVar[str] = "birth-flow"
 
-    def __init__(self, phases: int | None = None, **refused: Never) -> None:
+    def __init__(
+        self, phases: int | None = None, *, spare: int | None = None, **refused: Never
+    ) -> None:
         for option in refused:
             if option not in _PULSE_OPTIONS:
                 raise TypeError(f"BirthFlow takes only phases; got {option}.")
@@ -55,7 +61,13 @@ class BirthFlow(LifeCycle):
                 "covariate under birth flow, write a PyMC model, as the recipes in models/ do."
             )
         checked = None if phases is None else whole_number("phases", phases, 1, MAX_PHASES)
-        vars(self)["phases"] = checked
+        if spare is not None:
+            spare = whole_number("spare", spare, 0, (checked or 1) - 1)
+        vars(self).update(phases=checked, spare=spare)
+
+    def __repr__(self) -> str:
+        spare = "" if self.spare is None else f", spare={self.spare}"
+        return f"BirthFlow(phases={self.phases}{spare})"
 
     def checked_priors(self, priors: Any) -> Priors:
         return checked_priors(priors)
@@ -73,8 +85,8 @@ class BirthFlow(LifeCycle):
                 )
         if self.phases is not None:
             return self, tuple(notes)
-        phases, note = choose_phases(data, seed, jobs)
-        return BirthFlow(phases), (*notes, note)
+        phases, spare, note = choose_phases(data, seed, jobs)
+        return BirthFlow(phases, spare=spare), (*notes, note)
 
     def least_seconds(self, evidence: FitInputs, steps: int) -> float:
         assert self.phases is not None
@@ -85,13 +97,13 @@ class BirthFlow(LifeCycle):
         from mbt_bayes.birth_flow.model.default import default_model
 
         assert self.phases is not None
-        return default_model(evidence, self.phases)
+        return default_model(with_defaults(evidence, self.spare), self.phases)
 
     def sampling_plan(self, evidence: FitInputs, seed: int, jobs: int) -> SamplingPlan:
         from mbt_bayes.birth_flow.model.plan import sampling_plan
 
         assert self.phases is not None
-        return sampling_plan(evidence, self.phases, seed, jobs)
+        return sampling_plan(with_defaults(evidence, self.spare), self.phases, seed, jobs)
 
     def trees(self, draws: xr.Dataset, data: Data) -> MBT:
         from mbt_bayes.birth_flow.model.draws import trees_in

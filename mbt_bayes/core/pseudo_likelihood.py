@@ -52,15 +52,24 @@ class Weighting:
         By default the standard deviations come from the table.
     totals
         Whether the table's own R0 and life expectancy are two more terms.
+    cohort
+        Under birth flow, whether the same females are followed from class to class, so that the
+        errors of their rates are correlated. By default they are if the numbers at risk suggest
+        it, and either the table has standard errors of fertility or the fit chooses its phases.
     """
 
     weights: str = "survival"
     scale: float | tuple[float, float] | None = None
     totals: bool = True
+    cohort: bool | None = None
 
     def __post_init__(self) -> None:
         if self.weights not in ("survival", "at_risk"):
             raise DataError(f'weights must be "survival" or "at_risk"; got {self.weights!r}.')
+        if self.cohort not in (True, False, None):
+            raise DataError(f"cohort must be True, False or None; got {self.cohort!r}.")
+        if self.cohort and self.scale is not None:
+            raise DataError("A scale makes the classes independent; leave out it or cohort=True.")
         if self.scale is not None:
             scale = non_negative("scale", self.scale)
             if scale.shape not in ((), (2,)) or np.any(scale == 0):
@@ -179,24 +188,27 @@ def _standard_deviations(
     return np.hypot(noise, misfit)
 
 
-def _deviations_of_totals(rates: GlobalRates, noise: Array, deviations: Array) -> Array:
+def deviations_of_totals(
+    rates: GlobalRates, of_noise: Array, of_classes: Array, least_share: float
+) -> Array:
     """The standard deviations of the terms for R0 and life expectancy; NaN where there is none.
 
-    The table's noise fixes each total to some precision. The terms for the classes hold it less
-    tightly, as their deviations include misfit. The term for the total makes up the difference,
-    so that no information is counted twice.
+    The table's noise, with the covariance ``of_noise``, fixes each total to some precision. The
+    terms for the classes hold it less tightly, as their covariance includes misfit. The term for
+    the total adds what is missing, and at least ``least_share`` of that precision.
     """
     observed = observed_table(rates)
     totals = _totals(rates, observed)
     steps = 1e-6 * np.maximum(np.nan_to_num(observed), 1e-9)
     slopes = (_totals(rates, observed + np.diag(steps)) - totals) / steps[:, None]
-    table_variance = np.nan_to_num(noise) ** 2 @ slopes**2
-    classes_variance = np.nan_to_num(deviations) ** 2 @ slopes**2
+    from_noise, from_classes = (
+        np.sum(slopes * (np.nan_to_num(covariance) @ slopes), axis=0)
+        for covariance in (of_noise, of_classes)
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        table_variance = np.where((totals > 0) & (table_variance > 0), table_variance, np.nan)
-        table_precision = 1 / np.maximum(table_variance, (_LEAST_ERROR * totals) ** 2)
-        missing_precision = table_precision - 1 / classes_variance
-        return np.fmax(missing_precision, table_precision / _LOOSEST_TOTAL**2) ** -0.5
+        from_noise = np.where((totals > 0) & (from_noise > 0), from_noise, np.nan)
+        precision = 1 / np.maximum(from_noise, (_LEAST_ERROR * totals) ** 2)
+        return np.fmax(precision - 1 / from_classes, least_share * precision) ** -0.5
 
 
 def pseudo_observations(
@@ -207,7 +219,8 @@ def pseudo_observations(
     of_classes = _standard_deviations(rates, closest, weighting, noise)
     totals, of_totals = _totals(rates, observed), np.full(2, np.nan)
     if weighting.totals and np.all(np.isfinite(totals)):
-        of_totals = _deviations_of_totals(rates, noise, of_classes)
+        covariances = np.diag(noise**2), np.diag(of_classes**2)
+        of_totals = deviations_of_totals(rates, *covariances, _LOOSEST_TOTAL**-2)
     values, deviations = np.append(observed, totals), np.append(of_classes, of_totals)
     used = np.isfinite(values) & (deviations > 0)
     return np.where(used, values, np.nan), np.where(used, deviations, np.nan)

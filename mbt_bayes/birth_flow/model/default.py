@@ -13,7 +13,8 @@ from mbt_bayes.birth_flow.model.distributions import observe_lives, observe_tabl
 from mbt_bayes.birth_flow.model.draws import RATE_DIMS, rate_coords
 from mbt_bayes.birth_flow.model.ops import LivesLikelihood
 from mbt_bayes.birth_flow.model.prior import RatePrior
-from mbt_bayes.birth_flow.search.density import table_terms
+from mbt_bayes.birth_flow.numerics.objective import RatesProblem
+from mbt_bayes.birth_flow.search.density import table_problem
 from mbt_bayes.core.known import KnownSurvival
 from mbt_bayes.core.life_cycle import FitInputs
 from mbt_bayes.core.lives import distinct_lives, plan_of
@@ -69,20 +70,20 @@ def default_model(
     *,
     tallied: bool = False,
     prior: RatePrior | None = None,
-    terms: tuple[Array, Array] | None = None,
+    table: RatesProblem | None = None,
 ) -> Any:
     """A standard normal ``z``, the log-normal rates that follow from it, and the likelihood.
 
     The options leave the posterior as it is, and serve the sampler: lives that are ``tallied`` are
-    one term; ``prior`` may have other coordinates; ``terms`` are a table's, if already known.
+    one term; ``prior`` may have other coordinates; ``table`` is the likelihood, if already made.
     """
     data = inputs.data
     with pm.Model(coords=rate_coords(phases)) as model:
         theta = (prior or RatePrior.of(inputs, phases)).add_to_model()
         _name_rates(theta, phases)
         if not isinstance(data, LifeVectors):
-            terms = terms or table_terms(data, phases, checked_weighting(data, inputs.weighting))
-            observe_table("rates", theta, data, *terms)
+            table = table or table_problem(data, phases, checked_weighting(data, inputs.weighting))
+            observe_table("rates", theta, data, table)
         elif tallied:
             _observe_tally(theta, data)
         else:

@@ -20,12 +20,12 @@ from mbt_bayes.backend.jit import fingerprint
 from mbt_bayes.backend.linking import array_type, linked
 from mbt_bayes.birth_flow.model.ops import ClassRates, LivesLikelihood
 from mbt_bayes.birth_flow.numerics.entry_points import draw_lives
+from mbt_bayes.birth_flow.numerics.objective import RatesProblem
 from mbt_bayes.birth_flow.numerics.theta import phases_in
-from mbt_bayes.birth_flow.search.density import table_terms
+from mbt_bayes.birth_flow.search.density import table_problem
 from mbt_bayes.core.exact_lives import require_exact
 from mbt_bayes.core.lives import as_matrix, flatten, life_labels, plan_of, windows_of
 from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting
-from mbt_bayes.core.tables import table_layout
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
@@ -212,7 +212,7 @@ def GlobalRatesLikelihood(
     """Add an observed table of rates to the current PyMC model, as a Gaussian pseudo-likelihood.
 
     There is one normal term for each known mortality and fertility, and by default one each for
-    the table's R0 and life expectancy.
+    the table's R0 and life expectancy. In a cohort's table, each is conditional on those before.
 
     Parameters
     ----------
@@ -231,24 +231,24 @@ def GlobalRatesLikelihood(
     if theta.ndim != 1:
         raise DataError("For a table, gamma, lam and mu must each have one axis.")
     phases = phases_in(theta.type)
-    terms = table_terms(observed, phases, checked_weighting(observed, weighting))
-    return observe_table(name, theta, observed, *terms)
+    problem = table_problem(observed, phases, checked_weighting(observed, weighting))
+    return observe_table(name, theta, observed, problem)
 
 
-def observe_table(
-    name: str, theta: Any, observed: GlobalRates, values: NDArray, deviations: NDArray
-) -> Any:
-    """``GlobalRatesLikelihood``, for rates end to end and the results of ``table_terms``."""
-    used, (layout, widths) = np.flatnonzero(np.isfinite(values)), table_layout(observed)
-    table = ClassRates()(
-        theta, data_input(f"{name}_layout", layout), data_input(f"{name}_widths", widths)
-    )
-    expected = table[data_input(f"{name}_used", used)]
+def observe_table(name: str, theta: Any, observed: GlobalRates, problem: RatesProblem) -> Any:
+    """``GlobalRatesLikelihood``, for rates end to end and the result of ``table_problem``."""
+    used = np.flatnonzero(problem.weights)
+    arrays = (data_input(f"{name}_{part}", getattr(problem, part)) for part in ("layout", "widths"))
+    expected = ClassRates()(theta, *arrays)[data_input(f"{name}_used", used)]
+    values = data_input(f"{name}_values", problem.observed[used])
+    if problem.regression.size:
+        regression = data_input(f"{name}_regression", problem.regression[np.ix_(used, used)])
+        expected += (regression * (values - expected)).sum(axis=1)
     pm.modelcontext(None).add_coord(f"{name}_term", _term_names(observed)[used])
     return pm.Normal(
         name,
         pt.switch(pt.isnan(expected), np.inf, expected),
-        data_input(f"{name}_sd", deviations[used]),
-        observed=data_input(f"{name}_values", values[used]),
+        data_input(f"{name}_sd", problem.weights[used] ** -0.5),
+        observed=values,
         dims=f"{name}_term",
     )

@@ -80,11 +80,8 @@ def sampling_plan(inputs: FitInputs, phases: int, seed: int, jobs: int) -> Sampl
         peaks += [theta for peak in peaks[:5] for theta in _with_juveniles(peak, fact)]
         peaks += list(prior.draw(np.random.default_rng([seed, len(peaks)]), _STARTS_WITH_KNOWN))
     if isinstance(problem, RatesProblem):
-        used = problem.weights > 0
-        deviations = np.where(used, problem.weights, np.nan) ** -0.5
-        terms = np.where(used, problem.observed, np.nan), deviations
         prior = SoftenedPrior(prior.mean, prior.factor, _knees(problem, peaks[0]))
-        model = default_model(inputs, phases, prior=prior, terms=terms)
+        model = default_model(inputs, phases, prior=prior, table=problem)
         target_accept = 0.9  # a table's tight totals bend its posterior
     else:
         model, target_accept = default_model(inputs, phases, tallied=True), 0.8

@@ -23,12 +23,13 @@ class LivesProblem(NamedTuple):
 
 
 class RatesProblem(NamedTuple):
-    """The log-likelihood -sum(weights * (observed - predicted table)^2) / 2."""
+    """The log-likelihood -sum(weights * r^2) / 2, where r = (I - regression)(observed - table)."""
 
     layout: Layout
     widths: Array
     observed: Array
     weights: Array
+    regression: Array  # of each residual on the earlier ones; with no rows if all are independent
 
 
 class TimesProblem(NamedTuple):
@@ -53,12 +54,17 @@ def _lives(problem: LivesProblem, theta: Array) -> tuple:
 
 @jit
 def _rates(problem: RatesProblem, theta: Array) -> tuple:
-    layout, widths, observed, weights = problem
+    layout, widths, observed, weights, regression = problem
     table, record = predict_table(theta, layout, widths)
     value, bar = 0.0, np.empty(len(table))
     for i in range(len(table)):
-        bar[i] = weights[i] * (observed[i] - table[i])
-        value -= bar[i] * (observed[i] - table[i]) / 2
+        residual, earlier = observed[i] - table[i], i if len(regression) else 0
+        for j in range(earlier):
+            residual -= regression[i, j] * (observed[j] - table[j])
+        bar[i] = weights[i] * residual
+        value -= bar[i] * residual / 2
+        for j in range(earlier):
+            bar[j] -= regression[i, j] * bar[i]
     return value, predict_table_adjoint(theta, layout, widths, table, record, bar)
 
 

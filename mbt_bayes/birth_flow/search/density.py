@@ -7,11 +7,13 @@ import numpy as np
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.class_rates import predict_table
-from mbt_bayes.birth_flow.numerics.objective import LivesProblem, RatesProblem, log_likelihood
+from mbt_bayes.birth_flow.numerics.objective import RatesProblem, log_likelihood
+from mbt_bayes.birth_flow.search.cohort import correlated_terms, is_cohort
 from mbt_bayes.birth_flow.search.optimise import Objective, search
 from mbt_bayes.birth_flow.search.priors import Priors, log_normal
 from mbt_bayes.birth_flow.search.problems import least_squares_problem, lives_problem, rates_problem
 from mbt_bayes.birth_flow.search.starts import Crude, paper_seed
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting, pseudo_observations
 from mbt_bayes.core.tables import Data, table_layout
 from mbt_bayes.data.lives import LifeVectors
@@ -30,6 +32,18 @@ def table_terms(rates: GlobalRates, phases: int, weighting: Weighting) -> tuple[
     return pseudo_observations(rates, closest, weighting)
 
 
+def table_problem(rates: GlobalRates, phases: int, weighting: Weighting) -> RatesProblem:
+    """A table's pseudo-likelihood. A cohort's covariance is that at the mode without it."""
+    observed, deviations = table_terms(rates, phases, weighting)
+    problem = rates_problem(rates, observed, deviations**-2)
+    if not is_cohort(rates, weighting):
+        return problem
+    objective = Objective(problem, rates, partial(log_normal, Priors(), Crude.of(rates)))
+    mode = search(objective, phases, np.random.default_rng(0), noisy_starts=8)[0]
+    deviations, regression = correlated_terms(MBT._from_theta(mode.theta), rates, deviations)
+    return rates_problem(rates, observed, deviations**-2)._replace(regression=regression)
+
+
 def posterior_objective(
     data: Data, phases: int, priors: Priors | None, weighting: Weighting | None = None
 ) -> Objective:
@@ -39,12 +53,11 @@ def posterior_objective(
     phases, from whose fits a search grows its starts.
     """
     rates, weighting = data.to_rates(), checked_weighting(data, weighting)
-    problem: LivesProblem | RatesProblem
-    if isinstance(data, LifeVectors):
-        problem = lives_problem(data)
-    else:
-        observed, deviations = table_terms(data, phases, weighting)
-        problem = rates_problem(data, observed, deviations**-2)
+    problem = (
+        lives_problem(data)
+        if isinstance(data, LifeVectors)
+        else table_problem(rates, phases, weighting)
+    )
     if priors is None:
         return Objective(problem, rates)
     prior = partial(log_normal, priors, Crude.of(rates))

@@ -18,7 +18,7 @@ from mbt_bayes.birth_flow.search.estimators import (
     with_exact_zeros,
 )
 from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, ladder, rearrange, search
-from mbt_bayes.birth_flow.search.phases import lowest_aic
+from mbt_bayes.birth_flow.search.phases import lowest_aic, with_defaults
 from mbt_bayes.birth_flow.search.solution import FlowSolution
 from mbt_bayes.birth_flow.search.starts import old_model
 from mbt_bayes.birth_flow.search.times import EventTimes
@@ -65,14 +65,19 @@ class FlowOptimiser(Optimiser):
     ) -> list[Solution]:
         # The scales of a table's pseudo-likelihood depend on the number of phases.
         own_scales = isinstance(data, GlobalRates) and not is_least_squares(estimator)
-        groups = [[cycle] for cycle in cycles] if own_scales else [list(cycles)]
+        apart = own_scales or any(cycle.spare is not None for cycle in cycles)
+        groups = [[cycle] for cycle in cycles] if apart else [list(cycles)]
         solutions: list[Solution] = []
         for group in groups:
             wanted = [cycle.phases for cycle in group]
-            objective = objective_for(estimator, data, min(wanted))
-            rungs = _climb(estimator, objective, wanted, seed, jobs, label)
+            own = estimator
+            if estimator.has_prior and not isinstance(data, EventTimes):
+                inputs = with_defaults(estimator.inputs(data), group[0].spare)
+                own = replace(estimator, priors=inputs.priors, weighting=inputs.weighting)
+            objective = objective_for(own, data, min(wanted))
+            rungs = _climb(own, objective, wanted, seed, jobs, label)
             for cycle, found in zip(group, rungs, strict=True):
-                solutions.append(FlowSolution.of(cycle, estimator, objective, found))
+                solutions.append(FlowSolution.of(cycle, own, objective, found))
         return solutions
 
 

@@ -1,15 +1,20 @@
 """A cheap choice of the number of phases, for a fit that is given none."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mbt_bayes.birth_flow.numerics.theta import phases_in
+from mbt_bayes.birth_flow.search.cohort import looks_like_cohort
 from mbt_bayes.birth_flow.search.optimise import Objective, Optimum, ladder, search
+from mbt_bayes.birth_flow.search.priors import checked_priors
 from mbt_bayes.birth_flow.search.problems import lives_problem, rates_problem
-from mbt_bayes.core.pseudo_likelihood import table_noise
+from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.core.pseudo_likelihood import Weighting, table_noise
 from mbt_bayes.core.tables import Data, observed_table
 from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.data.rates import GlobalRates
 
 MOST_FOR_LIVES = 10
 _FOR_TABLES = (1, 2, 3, 4, 6, 8, 12, 16, 22)
@@ -50,16 +55,35 @@ def lowest_aic(data: Data, seed: int, jobs: int) -> tuple[int, list[int]]:
     return phases_in(min(fits, key=_aic).theta), [phases_in(fit.theta) for fit in fits]
 
 
-def choose_phases(data: Data, seed: int, jobs: int) -> tuple[int, str]:
-    """A number of phases for a posterior, and a sentence that says how it was found.
+def choose_phases(data: Data, seed: int, jobs: int) -> tuple[int, int, str]:
+    """A number of phases for a posterior, how many are spare, and a sentence that says why.
 
     AIC drops a phase that the data do not demand, and the bands would then rule out the shapes
     that it allows: with two phases every curve is monotone. The prior holds spare phases in check.
     """
     best, tried = lowest_aic(data, seed, jobs)
-    chosen = max(best, min(best + _SPARE, _MOST_WITH_SPARES))
-    spare = f", and {chosen - best} more keep the bands from being too narrow" * (chosen > best)
-    return chosen, (
-        f"Chose {chosen} phases: quick fits with {', '.join(map(str, tried))} have the lowest AIC "
-        f"at {best}{spare}. select_phases (mbt-bayes select) is more thorough."
+    spare = min(_SPARE, max(_MOST_WITH_SPARES - best, 0))
+    why = f", and {spare} more keep the bands from being too narrow" if spare else ""
+    note = (
+        f"Chose {best + spare} phases: quick fits with {', '.join(map(str, tried))} have the "
+        f"lowest AIC at {best}{why}. select_phases (mbt-bayes select) is more thorough."
     )
+    return best + spare, spare, note
+
+
+def with_defaults(inputs: FitInputs, spare: int | None) -> FitInputs:
+    """The inputs, with the defaults of a fit that chose its phases; ``spare`` is None if not.
+
+    The prior pools the rates of ageing. If the young change fast, all phases would be over within
+    a few years, and the adults' curves flat whatever the truth. So one spare phase is a slow one.
+    """
+    if spare is None:
+        return inputs
+    priors, weighting = checked_priors(inputs.priors), inputs.weighting or Weighting()
+    if priors.slow_phase is None:
+        inputs = replace(inputs, priors=replace(priors, slow_phase=spare > 0))
+    undecided = weighting.cohort is None and weighting.scale is None
+    if isinstance(inputs.data, GlobalRates) and undecided:
+        cohort = looks_like_cohort(inputs.data)
+        inputs = replace(inputs, weighting=replace(weighting, cohort=cohort))
+    return inputs

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.search.starts import Crude
@@ -14,6 +15,8 @@ from mbt_bayes.core.tables import Data
 from mbt_bayes.errors import MAX_PHASES, DataError, whole_number
 
 _MEDIANS = ("gamma", "lam", "mu")
+_SLOW_RATE = 1.5  # the slow phase's median gamma, times the age by which 90% of all time is lived
+_SLOW_STEP = 1.0  # the standard deviation of the change in log lam, and in log mu, on entering it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,10 @@ class Priors:
     smoothness
         With the phases placed evenly on [0, 1], two log birth rates (or log death rates) have
         correlation exp(-distance / smoothness). Zero makes them independent.
+    slow_phase
+        Whether the last phase is set apart for slow change in adult life. It is entered on the
+        time scale of a whole life, and its rates are near those of the phase before. By default it
+        is, if the fit chooses the number of phases and has one to spare.
     """
 
     gamma: float | Sequence[float] | None = None
@@ -45,9 +52,12 @@ class Priors:
     lam_sd: float = 2.5
     mu_sd: float = 1.5
     smoothness: float = 0.3
+    slow_phase: bool | None = None
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
+        if self.slow_phase not in (True, False, None):
+            raise DataError(f"slow_phase must be True, False or None; got {self.slow_phase!r}.")
+        for name in (field.name for field in fields(self) if field.name != "slow_phase"):
             if getattr(self, name) is None and name in _MEDIANS:
                 continue
             value = non_negative(name, getattr(self, name))
@@ -83,8 +93,12 @@ def log_normal(
     With ``stretch``, medians that were given for another number of phases are interpolated.
     """
     n = whole_number("phases", phases, 1, MAX_PHASES)
+    slow = bool(priors.slow_phase) and n > 1
+    ordinary = n - slow
+    gamma, lam, mu = crude.typical(ordinary)
+    gammas = [gamma] * (ordinary - 1) + [_SLOW_RATE / crude.age_at(0.9)] * slow
     medians = []
-    for name, size, default in zip(_MEDIANS, (n - 1, n, n), crude.typical(n), strict=True):
+    for name, size, default in zip(_MEDIANS, (n - 1, n, n), (gammas, lam, mu), strict=True):
         given = np.asarray(default if getattr(priors, name) is None else getattr(priors, name))
         if stretch and given.size and given.shape not in ((), (size,)):
             given = np.interp(np.linspace(0, len(given) - 1, size), range(len(given)), given)
@@ -93,11 +107,12 @@ def log_normal(
                 f"With phases={n} the prior's {name} needs one number, or {size}; got {given.size}."
             )
         medians.append(np.full(size, given))
-    place = np.linspace(0, 1, n)
+    place = np.append(np.linspace(0, 1, ordinary), [float(ordinary > 1)] * slow)
     correlation = np.exp(-abs(place - place[:, None]) / max(priors.smoothness, 1e-9))
-    gamma, lam, mu = slice(n - 1), slice(n - 1, 2 * n - 1), slice(2 * n - 1, None)
-    covariance = np.zeros((3 * n - 1, 3 * n - 1))
-    covariance[gamma, gamma] = priors.gamma_sd**2 + priors.gamma_phase_sd**2 * np.eye(n - 1)
-    covariance[lam, lam] = priors.lam_sd**2 * correlation
-    covariance[mu, mu] = priors.mu_sd**2 * correlation
-    return np.log(np.concatenate(medians)), covariance
+    of_gamma = priors.gamma_sd**2 + priors.gamma_phase_sd**2 * np.eye(ordinary - 1)
+    of_lam, of_mu = priors.lam_sd**2 * correlation, priors.mu_sd**2 * correlation
+    if slow:
+        of_gamma = block_diag(of_gamma, priors.gamma_sd**2)
+        of_lam[-1, -1] += min(_SLOW_STEP, priors.lam_sd) ** 2
+        of_mu[-1, -1] += min(_SLOW_STEP, priors.mu_sd) ** 2
+    return np.log(np.concatenate(medians)), block_diag(of_gamma, of_lam, of_mu)

@@ -21,9 +21,8 @@ def lives_problem(lives: LifeVectors, weights: Array | None = None) -> LivesProb
 def rates_problem(rates: GlobalRates, observed: Array, weights: Array) -> RatesProblem:
     """Minus half the weighted sum of squares; unknown entries of ``observed`` are skipped."""
     used = np.isfinite(observed) & (weights > 0)
-    return RatesProblem(
-        *table_layout(rates), *(np.where(used, v, 0.0) for v in (observed, weights))
-    )
+    observed, weights = (np.where(used, values, 0.0) for values in (observed, weights))
+    return RatesProblem(*table_layout(rates), observed, weights, regression=np.empty((0, 0)))
 
 
 def least_squares_problem(rates: GlobalRates, weights: str = "survival") -> RatesProblem:
