@@ -11,6 +11,7 @@ from importlib import import_module
 from verification.common import Runner
 
 PARTS = (
+    "likelihood",
     "others",
     "calibration",
     "coverage",
@@ -26,6 +27,7 @@ PARTS = (
     "years_coverage",
     "years_real",
     "detection",
+    "basta",
     "choosing",
     "flags",
     "release",
@@ -34,7 +36,7 @@ PARTS = (
 OUTCOMES = {True: "passed", False: "FAILED", None: "skipped, wholly or in part"}
 
 
-def main() -> int:
+def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m verification", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; -1 for one a core")
@@ -43,7 +45,7 @@ def main() -> int:
         metavar="FOLDER",
         help="keep each finished fit here, and reuse it. Empty the folder when the code changes.",
     )
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
     run, verdicts = Runner(options.jobs, options.resume), []

@@ -1,19 +1,18 @@
 """How often life_cycle="auto" finds the kind of model that the lives were simulated from.
 
 Small studies are simulated of three kinds: the paper's Example 3, and a seasonal breeder in years
-that are alike or that vary. The check fails if a share of right choices is significantly under 80%,
+that are alike or that vary. The check fails if a share of right choices is under 80%, as measured,
 or if the generation time is typically off by over a quarter of a class, as a wrong timing would be.
 """
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
 
 import mbt_bayes as mbt
-from verification.common import FALSE_ALARM, QUIET, Runner, Verdict, judge, show
+from verification.common import QUIET, Runner, Verdict, judge, show
 from verification.seasonal import SPECIES
 
-DATASETS, LIVES, YEARS, LEAST_RIGHT = 10, 300, 15, 0.8
+DATASETS, LIVES, YEARS, LEAST_RIGHT = 20, 300, 15, 0.8
 FLOW, ANIMAL = mbt.example_tree("example3"), SPECIES["Siler"]
 # Each kind is named as its right choice is. Years shift the log hazards and the odds of breeding.
 YEAR_DEVIATION = {"birth flow": None, "birth pulse": 0.0, "birth pulse with years": 0.5}
@@ -49,7 +48,9 @@ def verify(run: Runner) -> Verdict:
     errors = found.groupby("truth").error.median()
     table = pd.crosstab(found.truth, found.chosen).assign(generation_time_error=errors)
     show(f"Choices on {DATASETS} simulated studies of each kind, of {LIVES} lives", table)
-    right = (found.truth == found.chosen).groupby(found.truth).sum()
-    fewest = binom.ppf(FALSE_ALARM / len(right), DATASETS, LEAST_RIGHT)
-    claims = {f"{kind} is usually found": count >= fewest for kind, count in right.items()}
+    right = (found.truth == found.chosen).groupby(found.truth).mean()
+    claims = {
+        f"{kind} is found {LEAST_RIGHT:.0%} of the time or more": share >= LEAST_RIGHT
+        for kind, share in right.items()
+    }
     return judge(claims | {"births are dated rightly": errors.abs().max() < 0.25})

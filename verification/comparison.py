@@ -17,6 +17,8 @@ KNOWN = {
 }
 SEEDS = range(1, 6)
 REPLICATES = 60
+# Two phases that so many lives determine well. The three kinds of band should then agree.
+DETERMINED, MANY = mbt.MBT([0.5], [0.4, 1.5], [0.5, 0.25]), 2000
 
 
 def maxima(name: str, phases: int) -> list[float]:
@@ -54,21 +56,24 @@ def widths(run: Runner) -> dict[str, Verdict]:
     return {"each narrower class brings the curves nearer to those from exact times": nearer}
 
 
-def band_ratios() -> pd.DataFrame:
-    lives = mbt.example("example1")
-    methods = {"posterior": mbt.fit, "bootstrap": mbt.bootstrap, "delta": mbt.fit_mle}
-    fits = {name: method(lives, 3, seed=1, **QUIET) for name, method in methods.items()}
+def band_ratios(lives: mbt.LifeVectors, phases: int) -> pd.DataFrame:
+    methods = {"posterior": mbt.fit, "delta": mbt.fit_mle}
+    fits = {name: method(lives, phases, seed=1, **QUIET) for name, method in methods.items()}
+    fits["bootstrap"] = mbt.bootstrap(lives, phases, replicates=1000, seed=1, **QUIET)
     return mbt.compare_bands(fits, range(7)).query("fit != 'posterior'").query(UNCERTAIN)
 
 
 def bands(run: Runner) -> dict[str, Verdict]:
-    (table,) = run(band_ratios, [()])
-    ratios = table.pivot(index=["curve", "fit"], columns="age", values="width_ratio")
-    show("Example 1: the width of a band over the posterior's, by age", ratios, 2)
-    claim = "at every age, the band's width is within a quarter of the posterior's"
+    """Example 1 is only shown: its third phase is barely supported, so the methods may differ."""
+    cases = [(DETERMINED.simulate(MANY, 15, seed=1), 2), (mbt.example("example1"), 3)]
+    determined, example = run(band_ratios, cases)
+    for name, table in {"Two well-determined phases": determined, "Example 1": example}.items():
+        ratios = table.pivot(index=["curve", "fit"], columns="age", values="width_ratio")
+        show(f"{name}: the width of a band over the posterior's, by age", ratios, 2)
+    claim = "where the data determine the rates, each width is within a quarter of the posterior's"
     return {
-        f"{fit}, {curve}: {claim}": band.width_ratio.between(0.75, 1.25).all()
-        for (fit, curve), band in table.groupby(["fit", "curve"])
+        f"{fit}: {claim}": band.width_ratio.between(0.75, 1.25).all()
+        for fit, band in determined.groupby("fit")
     }
 
 

@@ -2,16 +2,16 @@
 
 One species has Siler's mortality, and one stops breeding abruptly. Each simulated data set gives
 the share of all its ages, up to the oldest female's, at which a band holds the true curve; and the
-same for its old ages alone, where fewer than ten are at risk. The check fails if any curve's
-coverage, in any row, is significantly outside 92% to 98%.
+same for its old ages alone, where fewer than ten are at risk. The check fails if coverage, all
+together, is outside 92% to 99%, or if any curve's in any row is significantly under 95%.
 """
 
 import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from verification.common import CURVES, Runner, show
-from verification.seasonal import SPECIES, covered, fit_pulse, within_nominal
+from verification.common import CURVES, Runner, Verdict, judge, show
+from verification.seasonal import SPECIES, coverage_claims, covered, fit_pulse
 
 DATASETS, SIZES, FEW = 50, (50, 500), 10
 
@@ -31,7 +31,7 @@ def shares(species: str, size: int, number: int) -> list[dict]:
     ]
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     cases = [(name, size, n) for n in range(DATASETS) for name in SPECIES for size in SIZES]
     found = pd.DataFrame([row for rows in run(shares, cases) for row in rows])
     cells = found.groupby(["ages", "species", "lives"])
@@ -39,4 +39,4 @@ def verify(run: Runner) -> bool:
     show(f"Coverage, in {DATASETS} simulated data sets a row", means)
     show("Its standard error", cells[CURVES].sem())
     show("All together", found.groupby("ages")[[*CURVES, "R0"]].mean())
-    return within_nominal(cells[CURVES].mean(), cells[CURVES].sem(), DATASETS)
+    return judge(coverage_claims(cells[CURVES]))

@@ -1,8 +1,6 @@
 """Posteriors agree with those of release 0.1.0, within Monte Carlo error.
 
-MBT_BAYES_RELEASE names a folder that holds the release. This makes one:
-
-    mkdir release && git archive 9a9f5a1 | tar -x -C release
+The release is taken from the repository's history, unless MBT_BAYES_RELEASE names a folder with it.
 
 The same data are fitted there and here, each in a process of its own and with a seed of its own.
 Each total, and each curve at each well-observed age, is cut at the median and the two ends of the
@@ -13,6 +11,7 @@ a fit that has not would agree with anything.
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -40,14 +39,14 @@ from verification.common import (
     well_observed,
 )
 
-CASES = {"squirrels": 4, "example1": 3, "marmot": None}  # phases; None lets each fit choose
+CASES = {"squirrels": 4, "example1": 3, "marmot": 4}  # phases
+RELEASE = "9a9f5a1"
 SAMPLING = {"chains": 4, "draws": 4000}
 CUTS = (0.025, 0.5, 0.975)
 HERE = Path(mbt.__file__).resolve().parents[1]
 
 
 class Fitted(NamedTuple):
-    phases: int
     converged: bool
     draws: dict[str, np.ndarray]  # by output, (chains, draws)
 
@@ -70,7 +69,7 @@ def fitted(folder: Path, name: str, seed: int) -> Fitted:
             if not Path(str(saved["package"])).resolve().is_relative_to(folder / "mbt_bayes"):
                 raise RuntimeError(f"The fit was made by {saved['package']}, and not by {folder}.")
             draws = dict(zip(saved["names"].tolist(), saved["draws"], strict=True))
-            return Fitted(int(saved["phases"]), bool(saved["converged"]), draws)
+            return Fitted(bool(saved["converged"]), draws)
 
 
 def effective_size(below: np.ndarray) -> float:
@@ -104,8 +103,6 @@ def compared(released: Fitted, current: Fitted) -> dict:
     }
     worst = max(differences, key=differences.__getitem__)
     return {
-        "phases there": released.phases,
-        "phases here": current.phases,
         "both converged": released.converged and current.converged,
         "cuts": len(differences),
         "worst at": worst,
@@ -114,30 +111,31 @@ def compared(released: Fitted, current: Fitted) -> dict:
     }
 
 
-def release_folder() -> Path | None:
+def release_folder(scratch: str) -> Path | None:
     """The folder that holds the release; or None, and a message that says why not."""
     name = os.environ.get("MBT_BAYES_RELEASE")
-    if not name:
-        print("Skipped: set MBT_BAYES_RELEASE to a folder that holds release 0.1.0 (9a9f5a1).")
-        return None
+    if name is None:
+        line = ["git", "-C", str(HERE), "archive", RELEASE, "mbt_bayes"]
+        done = subprocess.run(line, capture_output=True) if shutil.which("git") else None
+        if done is None or done.returncode != 0:
+            print(f"Skipped: set MBT_BAYES_RELEASE to a folder with release 0.1.0 ({RELEASE}).")
+            return None
+        subprocess.run(["tar", "-x", "-C", name := scratch], input=done.stdout, check=True)
     start = Path(name, "mbt_bayes", "__init__.py")
-    if not start.is_file() or '__version__ = "0.1.0"' not in start.read_text("utf-8"):
+    if not (name and start.is_file()) or '__version__ = "0.1.0"' not in start.read_text("utf-8"):
         print(f"Skipped: MBT_BAYES_RELEASE is {name}, which does not hold mbt_bayes 0.1.0.")
         return None
     return Path(name).resolve()
 
 
 def verify(run: Runner) -> Verdict:
-    if (folder := release_folder()) is None:
-        return None
     names = [name for name in CASES if available(name)]
-    released = run(fitted, [(folder, name, 1) for name in names])
+    with tempfile.TemporaryDirectory() as scratch:
+        if (folder := release_folder(scratch)) is None:
+            return None
+        released = run(fitted, [(folder, name, 1) for name in names])
     current = run(fitted, [(HERE, name, 2) for name in names])
     table = pd.DataFrame(map(compared, released, current), names)
     show("The greatest difference from the release", table, 2)
-    agree = (
-        table["both converged"]
-        & (table["phases there"] == table["phases here"])
-        & (table["standard errors"] <= table.allowed)
-    )
+    agree = table["both converged"] & (table["standard errors"] <= table.allowed)
     return judge({f"{name}: both fits converge, and agree": agree.get(name) for name in CASES})

@@ -25,7 +25,6 @@ def main(source: str, settings: str, out: str) -> None:
     np.savez(
         out,
         package=mbt.__file__,
-        phases=fit.phases,
         converged=fit.converged,
         names=list(outputs),
         draws=np.reshape(list(outputs.values()), (len(outputs), options["chains"], -1)),

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 import mbt_bayes as mbt
 from mbt_bayes.birth_pulse.trees import PulseTrees
-from verification.common import FALSE_ALARM, UNCERTAIN
+from verification.common import FALSE_ALARM, UNCERTAIN, Verdict, show
 
 AGES = np.arange(60.0)
 EARLY, REST = 0.15, 0.6
@@ -127,14 +127,24 @@ def fit_pulse(lives: mbt.LifeVectors, seed: int, **options: Any) -> mbt.Posterio
     )
 
 
-def within_nominal(coverage: pd.DataFrame, error: pd.DataFrame, datasets: int) -> bool:
-    """Whether no cell is significantly outside 92% to 98%. Those that are, are named.
+def coverage_claims(cells: Any, least: float = 0.92, most: float = 0.99) -> dict[str, Verdict]:
+    """Two claims on shares covered, which are grouped by design and have a row for each data set.
 
-    Data sets that all happen to be covered give an error of 0, so that at 98% is the least used.
+    All together, as measured, they must be between ``least`` and ``most``. A single cell has too
+    few data sets for that, and fails if it is significantly under 95%. Where each data set is
+    simply in or out, that test is the binomial one.
     """
-    error = np.maximum(error, np.sqrt(0.98 * 0.02 / datasets))
-    margin = norm.isf(FALSE_ALARM / coverage.size) * error
-    outside = ((coverage + margin < 0.92) | (coverage - margin > 0.98)).stack()
-    for cell, share in coverage.stack()[outside].items():
-        print(f"Outside 92% to 98%: {cell} has {share:.3f}")
-    return not outside.any()
+    coverage, sizes = cells.mean(), cells.count()
+    alarm = FALSE_ALARM / coverage.size
+    binomial = binom.ppf(alarm, sizes, 0.95) / sizes
+    in_or_out = cells.agg(lambda shares: shares.dropna().isin([0, 1]).all()).astype(bool)
+    normal = 0.95 - norm.isf(alarm) * cells.sem()
+    floors = np.maximum(normal.mask(in_or_out, 0), binomial)
+    show("The least coverage that passes", floors)
+    together = coverage.mean(axis=None)
+    return {
+        f"all together, coverage ({together:.1%}) is {least:.0%} to {most:.0%}": (
+            least <= together <= most
+        ),
+        "no cell is significantly under 95%": not (coverage < floors).any(axis=None),
+    }

@@ -1,47 +1,68 @@
-"""Coverage when the number of phases is not known: AIC's choice, against the default of ``fit``.
+"""Coverage of the default fit, which does not know the number of phases.
 
-The check fails if the default's 95% bands, as measured, cover any curve under 90% of the time.
-Those five points are the whole allowance for chance.
+The check fails if its 95% bands, as measured, cover any curve of any tree under 90% of the time, or
+if they are on average over a third wider than without the prior's slow phase. The slow phase was
+shaped on the first two trees, and on two that are not here. The last three had no part in that.
 """
 
 import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from mbt_bayes.birth_flow.search.phases import lowest_aic
-from verification.common import CURVES, QUIET, Runner, Verdict, judge, show
+from verification.common import (
+    CURVES,
+    QUIET,
+    UNCERTAIN,
+    Runner,
+    Verdict,
+    judge,
+    show,
+    well_observed,
+)
 from verification.coverage import METHODS, shares_covered
 
-DATASETS = 40
-EXAMPLES = ("robin-like", "example3")
+DATASETS, COMPARED = 60, 10  # the first few are also fitted without the slow phase
 LIVES, HORIZON = 400, 15
-LEAST_COVERAGE = 0.9
+LEAST_COVERAGE, WIDEST = 0.9, 4 / 3
+TREES = {
+    "robin-like": mbt.example_tree("robin-like"),
+    "example3": mbt.example_tree("example3"),
+    "long decline": mbt.MBT([2.5, 2.5, 0.12], [0.02, 0.1, 0.8, 0.5], [0.7, 0.5, 0.15, 0.2]),
+    "late peak": mbt.MBT([1, 0.6, 0.4, 0.3], [0.02, 0.3, 0.7, 1, 0.4], [0.5, 0.15, 0.1, 0.2, 0.5]),
+    "frail elders": mbt.MBT([5, 0.3, 0.3], [0.05, 0.9, 1.0, 0.9], [1.5, 0.15, 0.25, 0.55]),
+}
 
 
-def both_ways(example: str, number: int) -> list[dict]:
-    truth = mbt.example_tree(example)
+def one_fit(tree: str, number: int, slow_phase: bool | None) -> dict:
+    truth = TREES[tree]
     lives = truth.simulate(LIVES, HORIZON, seed=np.random.default_rng([3, number]))
-    rows = []
-    for rule, phases in {"AIC": lowest_aic(lives, number, 1)[0], "default": None}.items():
-        fit = METHODS["posterior"](lives, phases, seed=number, **QUIET)
-        how = {"example": example, "rule": rule, "phases": fit.phases, "converged": fit.converged}
-        rows.append(how | shares_covered(fit, truth))
-    return rows
+    priors = mbt.Priors(slow_phase=slow_phase)
+    fit = METHODS["posterior"](lives, None, priors=priors, seed=number, **QUIET)
+    bands = fit.bands(well_observed(lives)).query(UNCERTAIN)
+    widths = (bands.upper - bands.lower).groupby(bands.curve).mean().add_prefix("width of ")
+    how = {"tree": tree, "number": number, "phases": fit.phases, "converged": fit.converged}
+    return how | shares_covered(fit, truth) | widths.to_dict()
 
 
 def verify(run: Runner) -> Verdict:
-    cases = [(example, number) for number in range(DATASETS) for example in EXAMPLES]
-    found = pd.DataFrame([row for rows in run(both_ways, cases) for row in rows])
-    cells = found.groupby(["rule", "example"])
-    show(f"Means over {DATASETS} simulated data sets a row", cells.mean())
-    show("Standard errors", cells[CURVES].sem())
-    default = cells[CURVES].mean().loc["default"]
-    return judge(
-        {
-            f"{example}: {curve} is covered {LEAST_COVERAGE:.0%} of the time or more": (
-                default.loc[example, curve] >= LEAST_COVERAGE
-            )
-            for example in EXAMPLES
-            for curve in CURVES
-        }
+    default, without = (
+        pd.DataFrame(run(one_fit, [(tree, n, slow) for n in range(size) for tree in TREES]))
+        for size, slow in ((DATASETS, None), (COMPARED, False))
     )
+    cells = default.groupby("tree", sort=False)
+    coverage = cells[["phases", "converged", *CURVES]].mean()
+    show(f"Means over {DATASETS} simulated data sets a row", coverage)
+    show("Standard errors", cells[CURVES].sem())
+    wider, narrower = (
+        fits[fits.number < COMPARED].groupby("tree", sort=False).mean().filter(like="width")
+        for fits in (default, without)
+    )
+    show("Widths, over those without the slow phase", wider / narrower, 2)
+    claims = {
+        f"{tree}: every curve is covered {LEAST_COVERAGE:.0%} of the time or more": (
+            coverage.loc[tree, CURVES].min() >= LEAST_COVERAGE
+        )
+        for tree in TREES
+    }
+    narrow = (wider <= WIDEST * narrower).all(axis=None)
+    return judge(claims | {"the slow phase widens no curve's band by over a third": narrow})

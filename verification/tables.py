@@ -2,7 +2,7 @@
 
 A country's fit must converge, with R0 and life expectancy within 2% of the table's own. Those are
 computed here from the published central rates, held constant within each class. A table holds less
-than the lives that it was made from, so its bands must be no narrower than theirs, at any age.
+than the lives that it was made from, so at no age may its band be under 95% as wide as theirs.
 """
 
 import numpy as np
@@ -26,6 +26,8 @@ from verification.seeds import judged_fit
 
 MARMOT_R0 = 0.67  # Schwartz, Armitage and Van Vuren (1998)
 COUNTRY_PHASES = 22
+EXAMPLES = ("example1", "example2", "example3", "robin-like")
+NARROWEST, DRAWS = 0.95, 2500  # so many draws a chain give a width to about 2%
 
 
 def table_totals(name: str) -> tuple[float, float]:
@@ -53,15 +55,18 @@ def marmot() -> pd.Series:
     return pd.Series({"phases": fit.phases, "converged": fit.converged, **row})
 
 
-def rates_against_lives() -> pd.DataFrame:
+def rates_against_lives(example: str) -> pd.DataFrame:
     """By curve and well-observed age: whether the rates' band holds the truth, and its width."""
-    lives, truth = mbt.example("example1"), mbt.example_tree("example1")
+    lives, truth = mbt.example(example), mbt.example_tree(example)
     own, reduced = (
-        mbt.fit(data, 3, seed=1, **QUIET).bands(well_observed(lives)).query(UNCERTAIN)
+        mbt.fit(data, truth.phases, seed=1, draws=DRAWS, **QUIET)
+        .bands(well_observed(lives))
+        .query(UNCERTAIN)
         for data in (lives, lives.to_rates())
     )
     true = [getattr(truth, row.curve)(row.age) for row in reduced.itertuples()]
     return reduced[["curve", "age"]].assign(
+        example=example,
         covered=(reduced.lower <= true) & (true <= reduced.upper),
         ratio=(reduced.upper - reduced.lower) / (own.upper - own.lower),
     )
@@ -75,21 +80,19 @@ def marmot_claims(run: Runner) -> dict[str, Verdict]:
 
 
 def example_claims(run: Runner) -> dict[str, Verdict]:
-    (bands,) = run(rates_against_lives, [()])
-    curves = bands.groupby("curve", sort=False)
+    bands = pd.concat(run(rates_against_lives, [(example,) for example in EXAMPLES]))
+    curves = bands.groupby(["example", "curve"], sort=False)
     table = curves.agg(
         ages=("age", "size"),
         covered=("covered", "sum"),
         least_width_ratio=("ratio", "min"),
         mean_width_ratio=("ratio", "mean"),
     )
-    show("Example 1 (simulated): bands from its rates, against those from its lives", table, 2)
-    claims = {
-        "example1: 85% or more of the rates' bands hold the truth": bands.covered.mean() >= 0.85
-    }
-    for curve, band in curves:
-        claim = f"example1, {curve}: at no age is the rates' band narrower than the lives'"
-        claims[claim] = (band.ratio >= 1).all()
+    show("Simulated lives: bands from their rates, against those from the lives", table, 2)
+    claims = {"85% or more of the rates' bands hold the truth": bands.covered.mean() >= 0.85}
+    for example, ratios in bands.groupby("example").ratio:
+        claim = f"{example}: no band from the rates is under {NARROWEST:.0%} as wide as the lives'"
+        claims[claim] = (ratios >= NARROWEST).all()
     return claims
 
 

@@ -1,8 +1,8 @@
 """Coverage of slopes, the variation between years, and the equilibrium.
 
 Each data set is a simulated population followed for 20 years, in good and bad ones, with crowding,
-two sites and a weather index. The check fails if the share of 95% intervals that hold any one true
-value is significantly outside 92% to 98%.
+two sites and a weather index. The check fails if the share of all the 95% intervals that hold the
+truth is outside 92% to 99%, or if that for any one value is significantly under 95%.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.optimize import brentq
 
 import mbt_bayes as mbt
-from verification.common import Runner, show
-from verification.seasonal import SPECIES, fit_pulse, within_nominal
+from verification.common import Runner, Verdict, judge, show
+from verification.seasonal import SPECIES, coverage_claims, fit_pulse
 
 DATASETS, SETTLING, YEARS, FOUNDERS = 50, 8, 20, 60
 ANIMAL = SPECIES["Siler"]
@@ -88,9 +88,8 @@ def held(number: int) -> dict[str, bool]:
     return found | {"equilibrium": lower <= true_equilibrium() <= upper, "converged": fit.converged}
 
 
-def verify(run: Runner) -> bool:
+def verify(run: Runner) -> Verdict:
     found = pd.DataFrame(run(held, [(number,) for number in range(DATASETS)]))
     converged, shares = found.pop("converged"), found.mean().to_frame("held")
     show(f"{DATASETS} simulated populations; {converged.sum()} converged, and all are kept", shares)
-    print(f"All together: {shares.held.mean():.3f}")
-    return within_nominal(shares, 0 * shares + np.sqrt(0.95 * 0.05 / DATASETS), DATASETS)
+    return judge(coverage_claims(found.astype(float).groupby(lambda _: "held")))

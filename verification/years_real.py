@@ -56,7 +56,8 @@ def one_hindcast(name: str, model: str) -> mbt.Hindcast:
 
 def show_hindcasts(run: Runner) -> None:
     cases = [(name, model) for name in LIVES for model in MODELS]
-    figure, axes = plt.subplots(2, 4, figsize=(15, 7.5), layout="constrained")
+    shape = len(LIVES), len(MODELS)
+    figure, axes = plt.subplots(*shape, figsize=(15, 7.5), layout="constrained", squeeze=False)
     rows = {}
     for case, found, ax in zip(cases, run(one_hindcast, cases), axes.flat, strict=True):
         found.plot(ax=ax).set_title(", ".join(case).capitalize(), loc="left", fontsize=11)

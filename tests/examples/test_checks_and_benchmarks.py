@@ -4,11 +4,16 @@ import os
 from functools import partial
 from importlib import import_module
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import mbt_bayes as mbt
+from mbt_bayes.backend.plan import make_plan
 from verification import coverage
-from verification.common import Runner
+from verification.__main__ import PARTS, main
+from verification.common import PUBLISHED, Runner
+from verification.seasonal import coverage_claims
 
 pytestmark = pytest.mark.examples
 EFFORT = {
@@ -17,18 +22,39 @@ EFFORT = {
     "fit_least_squares": {"starts": 1},
     "bootstrap": {"starts": 1, "replicates": 4},
 }
+ONE_TREE = {"example3": mbt.example_tree("example3")}
 # By part: smaller values for its constants, and words from the last thing that it prints.
 CHECKS = {
     "others": ({}, "if entry is ignored"),
     "calibration": ({"DATASETS": 2}, "The least p-value"),
     "coverage": ({"DATASETS": 1, "EXAMPLES": {"example1": (60, 6)}}, "delta, late and censored"),
-    "spare_phases": ({"DATASETS": 1, "EXAMPLES": ["example3"], "LIVES": 60}, "extinction is"),
+    "spare_phases": ({"DATASETS": 1, "COMPARED": 1, "TREES": ONE_TREE, "LIVES": 60}, "widens no"),
     "seeds": ({"SEEDS": [1, 2], "CASES": [("example3", 2)]}, "the seeds converge and agree"),
-    "tables": ({"COUNTRIES": ["usa"]}, "usa: the fit converges"),
+    "tables": ({"COUNTRIES": ["usa"], "EXAMPLES": ["example1"]}, "usa: the fit converges"),
     "priors": ({"CASES": [("marmot", 2)]}, "the medians stay inside"),
     "comparison": ({"SEEDS": [1], "REPLICATES": 4}, "a replicate's few starts"),
     "msil_censoring": ({"DATASETS": 2, "PHASES": [1, 2]}, "Choice less that from complete lives"),
     "release": ({"CASES": {"marmot": 2}, "SAMPLING": EFFORT["fit"]}, "both fits converge"),
+    "likelihood": ({"LIVES": 400, "BATCHES": 4}, "the gradient has a mean of zero"),
+    "pulse_calibration": ({"DATASETS": 2}, "The least p-value"),
+    "pulse_coverage": ({"DATASETS": 1, "SIZES": [50]}, "no cell is significantly"),
+    "pulse_real": ({"LEAST_LOO": {"squirrels": 0}, "SEEDS": [1], "WIDTHS": []}, "their life table"),
+    "years_coverage": ({"DATASETS": 1, "SETTLING": 2, "YEARS": 6}, "no cell is significantly"),
+    "years_real": (
+        {
+            "LIVES": {"sheep": "sheep"},
+            "COHORTS": {"sheep": (1994, 2015, 19)},
+            "MODELS": {"neither": {}},
+        },
+        "the ewes' risk",
+    ),
+    "detection": ({"DATASETS": 1, "DETECTIONS": [0.8], "MARKED": 40, "CAUGHT": 20}, "no cell is"),
+    "basta": (
+        {"DATASETS": 1, "BIRTHS_A_YEAR": 2, "available": lambda _: False},
+        "BaSTA's own file",
+    ),
+    "choosing": ({"DATASETS": 1, "YEAR_DEVIATION": {"birth pulse": 0.0}, "LIVES": 60}, "are dated"),
+    "flags": ({"RIGHT_FITS": 1, "WRONG_FITS": 1, "LIVES": 60}, "menopause: named"),
 }
 SCALE = {"SIZES": [50, 100], "PHASES": [2, 3], "WHOLE_FIT_LIVES": 100, "WHOLE_FIT_PHASES": 1}
 BENCHMARKS = {
@@ -42,7 +68,8 @@ BENCHMARKS = {
 
 
 def with_little_effort(function, effort, data, phases=None, **options):
-    return function(data, min(phases or 2, 2), **options | effort)
+    phases = None if "life_cycle" in options else min(phases or 2, 2)
+    return function(data, phases, **options | effort)
 
 
 @pytest.fixture
@@ -66,7 +93,9 @@ def shrunk(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("part", CHECKS)
-def test_a_check_runs_to_its_verdict(part, shrunk, capsys):
+def test_a_check_runs_to_its_verdict(part, shrunk, capsys, request):
+    if part.endswith("_real"):
+        request.getfixturevalue("real_data")(PUBLISHED["sheep"])  # skips without it
     if part == "others":
         for package in ("phasedist", "lifelines"):
             pytest.importorskip(package)
@@ -75,6 +104,26 @@ def test_a_check_runs_to_its_verdict(part, shrunk, capsys):
     constants, last_words = CHECKS[part]
     shrunk(f"verification.{part}", constants).verify(Runner(jobs=1, resume=None))
     assert last_words in capsys.readouterr().out
+
+
+def test_every_part_has_a_smoke_test():
+    assert set(PARTS) - set(CHECKS) <= {"verdicts"}  # which tests/verification runs
+
+
+@pytest.mark.parametrize("broken", [None, "entry", "widths"])
+def test_verification_exits_with_1_only_if_the_likelihood_is_broken(broken, monkeypatch):
+    def plan(codes, offsets, entry, widths, group=None):
+        entry = 0 * entry if broken == "entry" else entry  # late entrants are not conditioned
+        return make_plan(codes, offsets, entry, widths * (1.05 if broken == "widths" else 1), group)
+
+    monkeypatch.setattr("mbt_bayes.core.lives.make_plan", plan)
+    assert main(["likelihood", "--jobs=1"]) == (1 if broken else 0)
+
+
+@pytest.mark.parametrize(("coverage", "passes"), [(0.95, True), (0.9, False), (1.0, False)])
+def test_the_claims_on_coverage_fail_for_bands_too_narrow_or_too_wide(coverage, passes):
+    held = pd.DataFrame(np.random.default_rng(1).binomial(10, coverage, (200, 4)) / 10)
+    assert all(coverage_claims(held.groupby(held.index % 4)).values()) == passes
 
 
 @pytest.mark.parametrize("part", BENCHMARKS)

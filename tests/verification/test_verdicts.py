@@ -39,9 +39,10 @@ def test_a_part_passes_only_if_every_claim_was_checked_and_holds(
 
 @pytest.mark.parametrize(("fertility", "passes"), [(0.84, False), (0.91, True)])
 def test_spare_phases_fail_below_ninety_percent_however_noisy(fertility, passes):
-    def rows(example, number):
+    def rows(tree, number, slow_phase):
         shares = dict.fromkeys(CURVES, 0.95) | {"fertility": fertility + 0.2 * (-1) ** number}
-        return [{"example": example, "rule": "default"} | shares]
+        how = {"tree": tree, "number": number, "phases": 5, "converged": True}
+        return how | shares | {"width of fertility": 1.0}
 
     assert spare_phases.verify(giving(rows)) is passes
 
@@ -59,7 +60,7 @@ def test_coverage_fails_outside_its_range_however_noisy(share, passes):
 def test_one_age_with_too_narrow_a_band_fails_a_table(odd, passes):
     ratios = [1.2, odd, 1.2]
     bands = pd.DataFrame({"curve": "fertility", "age": range(3), "covered": True, "ratio": ratios})
-    assert judge(tables.example_claims(giving(lambda: bands))) is passes
+    assert judge(tables.example_claims(giving(lambda name: bands.assign(example=name)))) is passes
 
 
 @pytest.mark.parametrize(("odd", "passes"), [(1.6, False), (0.74, False), (1.2, True)])
@@ -67,7 +68,7 @@ def test_one_age_with_an_unlike_band_fails_the_comparison(odd, passes):
     bands = pd.DataFrame(
         {"fit": "delta", "curve": "fertility", "age": range(3), "width_ratio": [1, odd, 1]}
     )
-    assert judge(comparison.bands(giving(lambda: bands))) is passes
+    assert judge(comparison.bands(giving(lambda *_: bands))) is passes
 
 
 def test_claims_about_published_data_do_not_pass_without_them(monkeypatch, tmp_path):
@@ -107,10 +108,10 @@ def test_only_chance_may_part_a_posterior_from_the_releases(monkeypatch, change,
         chains = lfilter([0.6], [1, -0.8], noise)  # standard normal, and autocorrelated
         here = folder == release.HERE
         draws = {"R0": change(chains) if here else chains, "extinction": 1 + 1e-15 * noise * here}
-        return release.Fitted(3, converged or not here, draws)
+        return release.Fitted(converged or not here, draws)
 
     monkeypatch.setattr(release, "available", lambda name: True)
-    monkeypatch.setattr(release, "release_folder", lambda: "elsewhere")
+    monkeypatch.setattr(release, "release_folder", lambda _: "elsewhere")
     assert release.verify(giving(fit)) is passes
 
 
