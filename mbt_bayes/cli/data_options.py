@@ -20,7 +20,9 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "layout": {
-        "type": click.Choice(["long", "wide", "vectors", "pedigree", "sightings"]),
+        "type": click.Choice(
+            ["long", "wide", "vectors", "pedigree", "events", "sightings", "known-fate"]
+        ),
         "help": "Layout of individual data.  [default: told from the columns]",
     },
     "columns": {
@@ -39,6 +41,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "NAME[,NAME...]",
         "help": "Columns to keep with the lives, such as a site or a weight.",
     },
+    "sexes": {
+        "type": click.Choice(["female", "both"]),
+        "help": "both: keep the males' lives, and count sons too.  [default: female]",
+    },
     "yearly": {"metavar": "FILE", "help": "A table by calendar year: a census, the weather."},
     "entry_age": {
         "metavar": "AGE|COLUMN",
@@ -51,6 +57,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": click.Choice(["died", "censored", "unknown"]),
         "help": "How lives end where the table does not say.",
     },
+    "unlisted_young": {"type": int, "metavar": "0", "help": "A class with no count had no young."},
+    "year_start": {"metavar": "MONTH", "help": "The month in which a breeding year starts."},
     "start": {"metavar": "WHEN", "help": "First year or day of a pedigree or sightings."},
     "end": {"metavar": "WHEN", "help": "Last year or day of a pedigree or sightings."},
     "occasions": {"metavar": "YEARS", "help": "The years of sightings, as in 2001-2004,2007."},

@@ -1,47 +1,102 @@
-"""Life vectors from a table in any of the layouts."""
+"""Life vectors from a table in any layout: translated, audited, and cut into age classes."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from mbt_bayes.data.histories import SEEN, SEX_LEVELS, UNKNOWN
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
+from mbt_bayes.io.files.grid import cell_text
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.lives.covariates import read_covariates
 from mbt_bayes.io.lives.long import read_long
 from mbt_bayes.io.lives.vectors import read_vectors
 from mbt_bayes.io.lives.wide import read_wide
 from mbt_bayes.io.lives.yearly import query_gaps, read_yearly
-from mbt_bayes.io.pedigrees.read import read_pedigree
+from mbt_bayes.io.parentage import add_inbreeding
+from mbt_bayes.io.pedigrees.event_rows import has_event_rows, read_event_rows
+from mbt_bayes.io.pedigrees.read import read_studbook
 from mbt_bayes.io.report import naming, option, quoted
 from mbt_bayes.io.sightings.columns import is_sightings
 from mbt_bayes.io.sightings.read import read_sightings
-from mbt_bayes.io.tables import classes, dates, names
+from mbt_bayes.io.study import population
+from mbt_bayes.io.study.audit import audit
+from mbt_bayes.io.study.columns import audit_ids, audit_unused
+from mbt_bayes.io.study.cutting import cut
+from mbt_bayes.io.study.events import Study
+from mbt_bayes.io.study.rates import audit_rates
+from mbt_bayes.io.tables import cells, dates, names
 from mbt_bayes.io.tables.shares import ASSUMED_DAUGHTERS, stated_share
 from mbt_bayes.io.tables.table import Table
 
-LAYOUTS = {
+_LAYOUTS = {
     "long": (read_long, "a long table, with a row for each animal and age"),
     "wide": (read_wide, "a wide table, with a row for each animal and a column for each age"),
     "vectors": (read_vectors, "life vectors, in which -1 is death and -2 an unknown count"),
-    "pedigree": (read_pedigree, "a pedigree, with a row for each animal"),
+    "pedigree": (read_studbook, "a pedigree, with a row for each animal"),
+    "events": (read_event_rows, "a studbook, with a row for each event"),
     "sightings": (read_sightings, "sightings of animals that are not always found"),
+    "known-fate": (read_sightings, "histories of animals whose fates are known"),
 }
+_HISTORIES = ("sightings", "known-fate")
 _LAYOUTS_OF_OPTION = {
-    "start": ("pedigree", "sightings"),
-    "end": ("pedigree", "sightings"),
+    "start": ("pedigree", "events", *_HISTORIES),
+    "end": ("pedigree", "events", *_HISTORIES),
     "last_fate": ("long", "wide", "vectors"),
-    "occasions": ("sightings",),
-    "groups": ("sightings",),
+    "unlisted_young": ("long", "wide", "sightings"),
+    "occasions": _HISTORIES,
+    "groups": _HISTORIES,
 }
 
 
 def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVectors:
     """Read a table of individuals whose columns have their roles."""
-    options, report = table.options, table.report
     share = stated_share(table)
+    if "sexes" in table and "covariates" in table.header:  # as to_frame writes both sexes
+        table.options = replace(table.options, sexes=table.constant("sexes"))
+        table.roles["sex"], share = table.find("sex"), share or 1.0
     daughters = _choose_offspring(table, share)
-    layout = options.layout or _layout(table)
+    study = _translate(table, share, daughters)
+    population.choose_sexes(study)
+    audit(study)
+    lives = _with_unlisted_young(table, cut(study))
+
+    report, both = table.report, table.options.sexes == "both"
+    yearly = None if by_year is None else read_yearly(by_year)
+    if yearly is not None and lives.birth_years is None:
+        raise DataError(
+            f"{table.name} has no calendar years, so a yearly table cannot be joined to it. Name "
+            f"its column of years with {naming('year')}, or of births with {naming('birth')}."
+        )
+    rows = study.rows.among(study.included)
+    covariates = read_covariates(rows, lives, elsewhere=() if yearly is None else yearly.columns)
+    report.settle(table.name, table.options.skip_faulty)
+    fields = {"daughter_share": share or 1.0} | population.of_population(study)
+    if both:
+        fields |= population.of_both_sexes(study, lives, 1.0 if daughters else share)
+        sex = np.where(study.sex[study.included] == cells.FEMALE, *SEX_LEVELS)
+        covariates = {"sex": sex.astype(object), **covariates}
+    lives = lives.replace(label=label, covariates=covariates, yearly=yearly, **fields)
+    lives = audit_rates(table, lives)
+    audit_unused(table, lives.ages_known)
+    if table.has_header or table.named:
+        table.describe_columns()
+    unsexed = study.parents is None or np.isnan(study.sex[study.events.row]).any()
+    if share is None and np.any(lives.codes >= 0) and unsexed and not (daughters or both):
+        report.note(
+            f"{ASSUMED_DAUGHTERS} If the counts include sons, use {option('daughter_share', 0.5)}."
+        )
+    if by_year is not None:
+        query_gaps(by_year, lives)
+    return lives.replace(notes=report.notes, findings=report.findings)
+
+
+def _translate(table: Table, share: float | None, daughters: bool) -> Study:
+    """The table of animals and events."""
+    layout = table.options.layout or _layout(table)
     _check_layout(table, layout)
     if layout == "long" and daughters and (share or 1) < 1:
         raise DataError(
@@ -49,72 +104,49 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
             "of daughters would be applied twice. Leave that out, or, if the column holds both "
             f"sexes, use {naming('offspring', table.heading('offspring'))}."
         )
-    read, description = LAYOUTS[layout]
-    report.note(f"{table.name} is read as {description}.")
+    read, description = _LAYOUTS[layout]
+    table.report.note(f"{table.name} is read as {description}.")
     dates.ungroup_years(table)
-    if layout != "sightings":
+    if layout not in _HISTORIES:
+        if layout != "vectors":
+            audit_ids(table, a_row_a_capture=False)
         records.sort_out_death_columns(table)
-        has_origin = "birth" in table or "entry_age" in table or options.entry_age is not None
+        has_origin = "birth" in table or "entry_age" in table or table.options.entry_age is not None
         if "entry" in table and not has_origin:
             table.recast("entry", "entry_age")
-    found = read(table)
-    yearly = None if by_year is None else read_yearly(by_year)
-    if yearly is not None and found.birth_years is None:
-        raise DataError(
-            f"{table.name} has no calendar years, so a yearly table cannot be joined to it. Name "
-            f"its column of years with {naming('year')}, or of births with {naming('birth')}."
-        )
-    covariates = read_covariates(found, elsewhere=() if yearly is None else yearly.columns)
-    report.settle(table.name, options.skip_faulty)
-    if table.has_header or table.named:
-        table.describe_columns()
-    counted = found.sightings is None or np.any(found.codes >= 0)
-    if share is None and counted and not daughters and layout != "pedigree":
-        report.note(
-            f"{ASSUMED_DAUGHTERS} If the counts include sons, use {option('daughter_share', 0.5)}."
-        )
-    entry = classes.edges_of(found.width)[found.entry]
-    if entry.min() > 0:
-        report.warn(
-            f"No female was watched before age {entry.min():g}, so the data say nothing of "
-            "survival until then, on which R0 and extinction depend. Ages count from 0 at birth."
-        )
-    lives = LifeVectors.from_flat(
-        found.codes,
-        found.offsets,
-        width=found.width,
-        entry=entry,
-        ids=found.ids,
-        daughter_share=share or 1.0,
-        time_unit=classes.time_unit(table),
-        label=label,
-        entry_max=found.entry_max,
-        birth_years=found.birth_years,
-        covariates=covariates,
-        yearly=yearly,
-        sightings=found.sightings,
-    )
-    if by_year is not None:
-        query_gaps(by_year, lives)
-    return lives.replace(notes=report.notes)
+    if layout != "events":
+        add_inbreeding(table)
+    return read(table)
+
+
+def _with_unlisted_young(table: Table, lives: LifeVectors) -> LifeVectors:
+    if table.options.unlisted_young is None:
+        return lives
+    watched = lives.observed if lives.sightings is None else lives.sightings == SEEN
+    unlisted = watched & (lives.codes == UNKNOWN)
+    table.report.note(f"The {unlisted.sum():,} class(es) with no count are taken to have no young.")
+    return lives.with_codes(np.where(unlisted, 0, lives.codes), lives.offsets, lives.sightings)
 
 
 def _choose_offspring(table: Table, share: float | None) -> bool:
     """Prefer a column of daughters, unless both sexes are wanted; return whether it is one."""
+    both = table.options.sexes == "both"
+    if both and "offspring" not in table and {"daughters", "sons"} <= set(table.roles):
+        young = table.parse("daughters", table.number) + table.parse("sons", table.number)
+        table.add_column("young", np.array([*map(cell_text, young)], dtype=object), "offspring")
     if "offspring" in table.named:
         return False
-    wanted = "offspring" not in table or (share or 1) == 1 or "daughters" in table.named
-    if "daughters" in table and wanted:
+    wanted = "offspring" not in table or ((share or 1) == 1 and not both)
+    if "daughters" in table and (wanted or "daughters" in table.named):
         table.roles["offspring"] = table.roles.pop("daughters")
         return True
-    return "offspring" in table and "daughter" in names.key(
-        table.header[table.roles["offspring"][0]]
-    )
+    title = table.header[table.roles["offspring"][0]] if "offspring" in table else ""
+    return "daughter" in names.key(title)
 
 
 def _check_layout(table: Table, layout: str) -> None:
     """Refuse a layout that lacks its header, and the options that belong to another."""
-    if layout not in ("vectors", "sightings") and not table.has_header and not table.named:
+    if layout not in ("vectors", *_HISTORIES) and not table.has_header and not table.named:
         raise DataError(
             f"No header was recognised in {table.name}. Give the columns by name or by number, "
             f"as in {naming('id', '1')}."
@@ -122,7 +154,7 @@ def _check_layout(table: Table, layout: str) -> None:
     for name, layouts in _LAYOUTS_OF_OPTION.items():
         if getattr(table.options, name) is not None and layout not in layouts:
             raise DataError(
-                f"{table.name} is read as {LAYOUTS[layout][1]}, to which {option(name)} does not "
+                f"{table.name} is read as {_LAYOUTS[layout][1]}, to which {option(name)} does not "
                 f"apply; {option('layout')} sets another layout."
             )
 
@@ -130,6 +162,8 @@ def _check_layout(table: Table, layout: str) -> None:
 def _layout(table: Table) -> str:
     if is_sightings(table):
         return "sightings"
+    if has_event_rows(table):
+        return "events"
     by_age = "age" in table or "year" in table
     if "vector" in table or not (table.has_header or table.named - {"id"}):
         return "vectors"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -11,12 +12,13 @@ import numpy as np
 from mbt_bayes.data.rates import share_of_daughters
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.grid import cell_text
-from mbt_bayes.io.individuals import LAYOUTS
 from mbt_bayes.io.report import Options, coding, naming, option
 from mbt_bayes.io.tables import names
 
 _CHOICES = {
-    "layout": tuple(LAYOUTS),
+    "layout": ("long", "wide", "vectors", "pedigree", "events", "sightings", "known-fate"),
+    "sexes": ("female", "both"),
+    "unlisted_young": (0,),
     "last_fate": ("died", "censored", "unknown"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
@@ -32,6 +34,8 @@ def checked_options(given: dict[str, Any]) -> Options:
     for name in ("encoding", "time_unit", "label"):
         if not isinstance(given.get(name, ""), str):
             raise DataError(f"{option(name)} must be text; got {given[name]!r}.")
+    if given.get("sexes") == "female":
+        del given["sexes"]
     sex_ratio = given.pop("sex_ratio", None)
     given["daughter_share"] = share_of_daughters(given.get("daughter_share"), sex_ratio)
     given["columns"], given["aside"] = _columns(given.get("columns", {}))
@@ -43,6 +47,7 @@ def checked_options(given: dict[str, Any]) -> Options:
         ("cohorts", _cohorts),
         ("occasions", _occasions),
         ("groups", _groups),
+        ("year_start", _month),
     ):
         if name in given:
             given[name] = check(given[name])
@@ -65,7 +70,7 @@ def _columns(columns: object) -> tuple[dict[str, tuple[str, ...]], tuple[str, ..
     for role, parts in named.items():
         if len(parts) != 1 and not (parts and role in names.JOINABLE):
             raise DataError(
-                f"Only {' and '.join(names.JOINABLE)} can span several columns; {role} takes "
+                f"Only id and mother can span several columns, and father with them; {role} takes "
                 f"one, or None. Got {columns[role]!r}."
             )
         if role not in known:
@@ -132,6 +137,14 @@ def _groups(groups: object) -> int | tuple[str, ...]:
             f"{option('groups')} is the number of groups, or a name for each; got {groups!r}."
         )
     return given
+
+
+def _month(month: object) -> int:
+    text = str(month).strip().casefold()
+    for number, name in enumerate(calendar.month_name[1:], 1):
+        if text.lstrip("0") == str(number) or (len(text) > 2 and name.casefold().startswith(text)):
+            return number
+    raise DataError(f"{option('year_start')} is a month, such as 7 or July; got {month!r}.")
 
 
 def _cohorts(cohorts: object) -> tuple[int, int]:

@@ -25,13 +25,6 @@ from mbt_bayes.io.tables.overrides import apply_codes
 from mbt_bayes.io.tables.roles import assign_roles
 from mbt_bayes.io.tables.table import Table
 
-# What studbooks and breeders' programs write for a parent that is no particular animal.
-_NOBODY = re.compile(
-    r"0+([.,]0)?|-[19]+([.,]0)?|\*|none|wild([ _-]?(born|caught))?|founder|immigrant|missing"
-    r"|undetermined|mult(iple)?[ _]?\d*|unk(nown)?[ _-]?(male|female|sire|dam|father|mother)"
-    r"|un(ringed|banded|marked|tagged)"
-)
-
 
 def read_pedigree(
     source: Source,
@@ -78,9 +71,7 @@ def read_pedigree(
         raise table.lacks(name, "codes")
     table.check_row_lengths()
     animal, ids = records.animals(table)
-    female = np.full(len(ids), np.nan)
-    if "sex" in table:
-        female = records.per_animal(table, "sex", records.sexes(table), animal)
+    female = _females(table, animal, len(ids))
     pedigree = pedigree_of(table, animal, ids, female)
     table.report.settle(table.name, skip_faulty)
     table.describe_columns()
@@ -103,6 +94,32 @@ def read_pedigree(
     )
     frame.attrs["notes"] = table.report.notes
     return frame
+
+
+def add_inbreeding(table: Table) -> None:
+    """Give a table the columns inbreeding and completeness, if they are asked for and absent."""
+    wanted = [name for name in ("inbreeding", "completeness") if name in table.options.covariates]
+    if not (wanted := [name for name in wanted if not table.find(name)]):
+        return
+    if not {"mother", "father"} <= set(table.roles):
+        absent = "father" if "mother" in table else "mother"
+        raise table.without(absent, f"Without it, the table needs a column {wanted[0]}.")
+    animal, ids = records.animals(table)
+    pedigree = pedigree_of(table, animal, ids, _females(table, animal, len(ids)))
+    for name in wanted:
+        table.add_column(name, np.char.mod("%.17f", getattr(pedigree, name))[animal].astype(object))
+    completeness = pedigree.completeness[: len(ids)]
+    table.report.note(
+        f"Inbreeding is computed from the parents. It is too low where ancestors are unknown: "
+        f"the mean completeness of the pedigrees is {completeness.mean():.2f}, and "
+        f"{np.sum(completeness == 0):,} animal(s) lack a parent."
+    )
+
+
+def _females(table: Table, animal: Integers, size: int) -> Floats:
+    if "sex" not in table:
+        return np.full(size, np.nan)
+    return records.per_animal(table, "sex", records.sexes(table), animal)
 
 
 def pedigree_of(table: Table, animal: Integers, ids: NDArray, female: Floats) -> Pedigree:
@@ -139,7 +156,7 @@ def _parents(table: Table, role: str, animal: Integers, ids: NDArray) -> NDArray
     def meant(text: str) -> str | None:
         whole = re.sub(r"(?<=\d)[.,]0$", "", text)  # a program has written 7 as 7.0
         name = whole if text not in known and whole in known else text
-        nobody = name not in known and _NOBODY.fullmatch(cells.plain(name))
+        nobody = name not in known and cells.NOBODY.fullmatch(cells.plain(name))
         return None if nobody or cells.is_missing(name) else name
 
     meanings = np.array([meant(text) for text in texts], dtype=object)

@@ -30,6 +30,7 @@ _ONLY_FOR = {
     "lives": (
         *("layout", "last_fate", "start", "end", "cohorts", "date_order"),
         *("covariates", "yearly", "entry_age", "occasions", "groups"),
+        *("sexes", "year_start", "unlisted_young"),
     ),
     "rates": ("country", "period", "year"),
 }
@@ -43,12 +44,15 @@ def read_life_vectors(
     columns: Mapping[str, str | int | Sequence[str | int] | None] | None = None,
     codes: Mapping[str, Mapping[Any, Any]] | None = None,
     covariates: str | Sequence[str] | None = None,
+    sexes: str = "female",
     yearly: Source | None = None,
     entry_age: float | str | None = None,
     width: float | Sequence[float] | None = None,
     daughter_share: float | None = None,
     sex_ratio: float | None = None,
     last_fate: str | None = None,
+    unlisted_young: int | None = None,
+    year_start: int | str | None = None,
     start: int | str | datetime.date | None = None,
     end: int | str | datetime.date | None = None,
     occasions: Sequence[int] | None = None,
@@ -72,8 +76,9 @@ def read_life_vectors(
         A text file or Excel workbook, as a path or an open file; ``"-"`` for standard input; or
         a DataFrame.
     layout
-        ``"long"``, ``"wide"``, ``"vectors"``, ``"pedigree"``, or ``"sightings"`` for animals
-        that are not always found. By default the columns tell.
+        ``"long"``, ``"wide"``, ``"vectors"``, ``"pedigree"`` or ``"events"``; ``"sightings"``
+        for animals that are not always found; or ``"known-fate"`` for MARK's histories of
+        animals that are. By default the columns tell.
     columns
         The column for each role whose name is not recognised, by name or by number from 1:
         ``{"id": "Ring", "offspring": "Fledged"}``. An id may span columns,
@@ -84,7 +89,11 @@ def read_life_vectors(
         ``{"sex": {"1": "female", "2": "male", "0": "unknown"}}``. Other values stay as they are.
     covariates
         Columns to keep with the lives, such as a site or a weight. One may be fixed for life or
-        change from class to class.
+        change from class to class. Unless the file has such columns, ``"inbreeding"`` and
+        ``"completeness"`` are computed from the parents, as :func:`read_pedigree` does.
+    sexes
+        ``"both"`` keeps the males' lives too, with a covariate ``sex``. Counts are then of young
+        of both sexes, and a male's are those that he sired.
     yearly
         A second table, with a row for each calendar year, such as a census or the weather. Its
         other columns become covariates of the year.
@@ -99,6 +108,11 @@ def read_life_vectors(
         pedigree, a share below 1 has the sons counted too.
     last_fate
         ``"died"``, ``"censored"`` or ``"unknown"``: how lives end where the table does not say.
+    unlisted_young
+        ``0`` if only births were written down, so that a class with no count had no young.
+    year_start
+        The month in which a breeding year starts, by number or name, for tables with dates.
+        Such a year has the number of the calendar year in which it starts.
     start, end
         For a pedigree, the first and the last year or day of the study. For sightings, the year
         of the first occasion, if the occasions have none, and the last year of the study.
@@ -137,7 +151,7 @@ def read_life_vectors(
     Warns
     -----
     DataWarning
-        For anything that is left out.
+        For anything that is left out or doubtful. What may bias a rate is also in ``findings``.
     """
     options = dict(locals())
     return cast(LifeVectors, read_data([options.pop("source")], options, "lives"))

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.data.findings import Finding
 from mbt_bayes.errors import DataError
 
+MORTALITY, FERTILITY, BOTH = ("mortality",), ("fertility",), ("mortality", "fertility")
 _SHOWN = 20  # faults of one kind in a message
 _KEPT = 1_000  # and in the notes
 
@@ -25,11 +27,14 @@ class Options:
     aside: tuple[str, ...] = ()  # roles that no column has, and columns that have no role
     codes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     covariates: tuple[str, ...] = ()
+    sexes: str | None = None  # "both"; None is the females
     yearly: Any = None
     entry_age: str | None = None  # a value, or the name of a column
     width: float | Sequence[float] | None = None
     daughter_share: float | None = None
     last_fate: str | None = None
+    unlisted_young: int | None = None
+    year_start: int | None = None  # a month
     start: Any = None
     end: Any = None
     occasions: tuple[int, ...] | None = None
@@ -55,7 +60,7 @@ def option(name: str, value: object = ...) -> str:
     return f"{name}={value!r} ({flag}{'' if value is True else ' ' + shlex.quote(str(value))})"
 
 
-def naming(role: str, name: str | list[str] | None = "NAME", **others: list[str]) -> str:
+def naming(role: str, name: str | list[str] | None = "NAME", **others: str | list[str]) -> str:
     """The option that gives a role to a column, to several together, or to none."""
     columns = {role: name, **others}
     typed = ",".join(
@@ -89,6 +94,7 @@ class Report:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     _faults: list[tuple[int, list[tuple[int, str]]]] = field(default_factory=list)
     _remedies: list[str] = field(default_factory=list)
     _skipping_helps: bool = True
@@ -104,13 +110,19 @@ class Report:
             self.warnings.append(text)
         self.note(text)
 
+    def find(self, label: str, rates: tuple[str, ...], text: str) -> None:
+        """Record a doubt that may bias these rates, and so must follow the data into a fit."""
+        self.findings.append(Finding(label, text, rates))
+        self.warn(text)
+
     def fault(self, place: str, lines: NDArray, bad: NDArray, say: Callable[[int], str]) -> None:
         """Record one kind of fault: ``say(i)`` describes it for each ``i`` where ``bad`` holds."""
         found = np.flatnonzero(bad)
         if len(found):
             first = found[np.argsort(lines[found], kind="stable")[:_KEPT]].tolist()
             texts = [(int(lines[i]), f"{place} {lines[i]}: {say(i)}") for i in first]
-            self._faults.append((len(found), texts))
+            distinct = list(dict.fromkeys(texts))  # a line may stand for many animals
+            self._faults.append((len(found) - len(texts) + len(distinct), distinct))
 
     def advise(self, remedy: str, skipping_helps: bool = True) -> None:
         """Record a remedy for the faults found, and whether leaving them out is one as well."""

@@ -34,6 +34,7 @@ class Grid:
     lengths: NDArray[np.int64]  # cells that each row had before it was padded
     separator: str = ""  # empty if the source has true cells
     sheets: tuple[str, ...] = ()  # all those of its workbook
+    factors: tuple[str, ...] = ()  # columns whose numbers are only labels
 
     def head(self) -> list[list[str]]:
         """The first rows."""

@@ -11,8 +11,8 @@ from mbt_bayes.data.histories import years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.lives.entry_ages import EntryAges
-from mbt_bayes.io.lives.records import Integers, Rows
 from mbt_bayes.io.report import option, quoted
+from mbt_bayes.io.study.events import Integers, Rows
 from mbt_bayes.io.tables import classes, dates
 from mbt_bayes.io.tables.table import Table
 
@@ -93,7 +93,9 @@ def _years(table: Table, role: str, fractions: bool = False) -> Floats | None:
     try:
         if others:
             table.column(role)
-        parse = partial(dates.calendar_year, order=table.options.date_order, fraction=fractions)
+        month = table.options.year_start
+        order = dates.date_order(table, [role]) if month else table.options.date_order
+        parse = partial(dates.calendar_year, order=order, fraction=fractions, first_month=month)
         values, bad = table.convert(table.codes[:, column], parse, None)
         if bad.any():
             raise DataError(

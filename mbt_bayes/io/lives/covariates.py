@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from mbt_bayes.data.covariates import Column
 from mbt_bayes.data.identifiers import loosely
-from mbt_bayes.data.lives import DEAD
+from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
-from mbt_bayes.io.lives.records import Histories, Integers
 from mbt_bayes.io.report import coding, quoted, some
+from mbt_bayes.io.study.events import Integers, Rows
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -35,17 +35,26 @@ def listed_in(table: Table) -> tuple[str, ...]:
     return listed if is_list else ()
 
 
-def read_covariates(found: Histories, elsewhere: Collection[str] = ()) -> dict[str, Column]:
+def read_covariates(
+    rows: Rows, lives: LifeVectors, elsewhere: Collection[str] = ()
+) -> dict[str, Column]:
     """The covariates that are asked for or declared, except those that are ``elsewhere``."""
-    table = found.rows.table
+    table = rows.table
     declared = listed_in(table)
     if declared:
         table.used[table.header.index("covariates")] = ""
     asked = {names.covariate_in(name): name for name in (*table.options.covariates, *declared)}
+    given = (*_ALWAYS_KEPT, *["sex"] * (table.options.sexes == "both"))
     return {
-        name: _covariate(found, name, as_text=written != name, as_written=written in declared)
+        name: _covariate(
+            rows,
+            lives,
+            name,
+            as_text=written != name or name in table.factors,
+            as_written=written in declared,
+        )
         for name, written in asked.items()
-        if name not in _ALWAYS_KEPT and (name not in elsewhere or table.find(name))
+        if name not in given and (name not in elsewhere or table.find(name))
     }
 
 
@@ -95,9 +104,9 @@ def _categories(texts: NDArray, levels: Collection[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(index.get_indexer(texts), index)
 
 
-def _cells(found: Histories, name: str) -> tuple[Integers, Integers, NDArray]:
+def _cells(rows: Rows, name: str) -> tuple[Integers, Integers, NDArray]:
     """The row, the class (-1 for none) and the code of each cell of a covariate."""
-    rows, table = found.rows, found.rows.table
+    table = rows.table
     row = np.flatnonzero(rows.animal >= 0)
     series = names.numbered_columns(table.header).get(names.key(name), {})
     columns: dict[int, Any] = dict.fromkeys(table.find(name), rows.position)
@@ -116,22 +125,24 @@ def _cells(found: Histories, name: str) -> tuple[Integers, Integers, NDArray]:
     return np.tile(row, len(columns)), np.concatenate(positions), codes
 
 
-def _covariate(found: Histories, name: str, as_text: bool, as_written: bool) -> Column:
-    table = found.rows.table
-    row, position, codes = _cells(found, name)
+def _covariate(
+    rows: Rows, lives: LifeVectors, name: str, as_text: bool, as_written: bool
+) -> Column:
+    table = rows.table
+    row, position, codes = _cells(rows, name)
     if as_text and as_written:  # only an empty cell is missing; NA may be North America
         values: Any = _categories(table.words[codes], set(table.words[codes]) - {""})
     else:
         values = values_in(table, name, codes, row, as_text)
-    life, known = found.rows.animal[row], np.flatnonzero(~pd.isna(values))
-    first = np.full(len(found.ids), -1)  # the first cell of each life that has a value
+    life, known = rows.animal[row], np.flatnonzero(~pd.isna(values))
+    first = np.full(len(lives.ids), -1)  # the first cell of each life that has a value
     first[life[known[::-1]]] = known[::-1]
     differs = np.zeros(len(row), dtype=bool)
     differs[known] = values[known] != values[first[life[known]]]
-    partly = pd.isna(values) & (first[life] >= 0) & (position >= found.entry[life])
+    partly = pd.isna(values) & (first[life] >= 0) & (position >= lives.entry_class[life])
     by_class = np.any(position >= 0) and (differs.any() or (as_written and partly.any()))
     if by_class:
-        result = _by_class(found, name, values, life, position, row)
+        result = _by_class(rows, lives, name, values, life, position, row)
     else:
         table.fault(differs, lambda i: f"{name} differs from another row of the same animal", row)
         first[life[differs]] = -1
@@ -141,7 +152,7 @@ def _covariate(found: Histories, name: str, as_text: bool, as_written: bool) -> 
                 f"{name} never changes within a life, so an animal's value is taken to hold on "
                 f"those of her rows that have none: {table.where(row[partly])}."
             )
-        _query_missing(found, name, np.flatnonzero(pd.isna(result)), "")
+        _query_missing(rows, lives, name, np.flatnonzero(pd.isna(result)), "")
     if isinstance(result, pd.Categorical):
         result = result.remove_unused_categories()
         query_levels(table, name, pd.Series(values[known], life[known]), "animal")
@@ -152,32 +163,35 @@ def _covariate(found: Histories, name: str, as_text: bool, as_written: bool) -> 
 
 
 def _by_class(
-    found: Histories, name: str, values: Any, life: Integers, position: Integers, row: Integers
+    rows: Rows,
+    lives: LifeVectors,
+    name: str,
+    values: Any,
+    life: Integers,
+    position: Integers,
+    row: Integers,
 ) -> Column:
     """One value for each code of the vectors."""
-    lengths = np.diff(found.offsets)
+    lengths = np.diff(lives.offsets)
     inside = np.flatnonzero((position >= 0) & (position < lengths[life]) & ~pd.isna(values))
-    place = (found.offsets[life] + position)[inside]
-    cell = np.full(len(found.codes), -1)
+    place = (lives.offsets[life] + position)[inside]
+    cell = np.full(len(lives.codes), -1)
     cell[place] = inside
     clash = np.asarray(values[inside] != values[cell[place]])
-    found.rows.table.fault(clash, lambda i: f"{name} has two values for one class", row[inside])
+    rows.table.fault(clash, lambda i: f"{name} has two values for one class", row[inside])
     cell[place[clash]] = -1
-    owner = np.repeat(np.arange(len(lengths)), lengths)
-    observed = np.arange(len(cell)) - found.offsets[owner] >= found.entry[owner]
-    last = found.offsets[1:] - 1
-    closing = found.codes[last] < 0 if found.sightings is None else found.codes[last] == DEAD
-    observed[last[closing]] = False
-    gaps = observed & (cell < 0)
-    _query_missing(found, name, np.unique(owner[gaps]), f"{gaps.sum():,} class(es) of ")
+    gaps = lives.observed & (cell < 0)
+    _query_missing(
+        rows, lives, name, np.unique(lives.individual[gaps]), f"{gaps.sum():,} class(es) of "
+    )
     return pd.api.extensions.take(values, cell, allow_fill=True)
 
 
-def _query_missing(found: Histories, name: str, lives: Integers, part: str) -> None:
-    if len(lives):
-        found.rows.table.report.warn(
-            f"The covariate {name} is missing for {part}{len(lives):,} animal(s): "
-            f"{some(map(quoted, found.ids[lives]), 5)}. They are kept, but a model that uses "
+def _query_missing(rows: Rows, lives: LifeVectors, name: str, which: Integers, part: str) -> None:
+    if len(which):
+        rows.table.report.warn(
+            f"The covariate {name} is missing for {part}{len(which):,} animal(s): "
+            f"{some(map(quoted, lives.ids[which]), 5)}. They are kept, but a model that uses "
             f"{name} needs every value."
         )
 

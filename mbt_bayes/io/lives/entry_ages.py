@@ -8,8 +8,8 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.io.lives import records
-from mbt_bayes.io.lives.records import Integers
 from mbt_bayes.io.report import coding
+from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells
 from mbt_bayes.io.tables.table import Mask, Table
 

@@ -10,13 +10,13 @@ from mbt_bayes.io.files.grid import cell_text
 from mbt_bayes.io.lives import births, observations, records
 from mbt_bayes.io.lives.entry_ages import EntryAges, entry_ages
 from mbt_bayes.io.lives.observations import Observations
-from mbt_bayes.io.lives.records import Histories, Integers, Rows
 from mbt_bayes.io.report import coding, naming, option, quoted, some
+from mbt_bayes.io.study.events import Integers, Rows, Study
 from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Table
 
 
-def read_long(table: Table) -> Histories:
+def read_long(table: Table) -> Study:
     """Lives from rows by age, or by year and year of birth."""
     table.check_row_lengths()
     if "id" not in table and "mother" in table:
@@ -34,6 +34,7 @@ def read_long(table: Table) -> Histories:
         raise table.without("age", f"If the rows have years or dates, use {naming('year')}.")
     records.keep_females(table)
     animal, ids = records.animals(table)
+    _refuse_ringing_table(table, len(ids))
     born, widths, entries = None, np.full(len(table), np.nan), entry_ages(table, animal)
     if "entry_age" in table and table.roles["entry_age"] == table.roles.get("age"):
         del table.roles["age"]
@@ -79,7 +80,7 @@ def read_long(table: Table) -> Histories:
         if last_fate is not None:
             last_fate[animal[is_open]] = np.nan
     rows = Rows(table, animal, seen.position)
-    return observations.lives_of(
+    return observations.study_of(
         table, ids, rows, seen, width, entries=entries, born=born, last_fate=last_fate
     )
 
@@ -95,6 +96,20 @@ def _unknown_headers(table: Table) -> DataError:
         "or deaths, births and at_risk."
     )
     return DataError(" ".join([text, *table.doubts.values()]))
+
+
+def _refuse_ringing_table(table: Table, animals: int) -> None:
+    """A row for each ring, with a death long after it, is no year of a life."""
+    dated = {"death", "recovered"} & set(table.roles) and not observations.tells_deaths(table)
+    if dated and "year" in table and animals == len(table) > 2:
+        found = table.roles.get("recovered") or table.roles["death"]
+        marked, recovered = (table.address(c[0]) for c in (table.roles["year"], found))
+        raise DataError(
+            f"{table.name} has one row for each animal, and dates of death but none of birth. If "
+            "these are rings and their recoveries, use "
+            f"{naming('marked', marked, recovered=recovered)} and {option('entry_age', 0)}, or the "
+            "age at which they were ringed."
+        )
 
 
 def _explain_stages(table: Table) -> None:

@@ -1,4 +1,4 @@
-"""From one record for each animal and age to lives: the checks of the long and wide layouts."""
+"""From one record for each animal and age, as long and wide tables have it, to their events."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import births, records, repeats
 from mbt_bayes.io.lives.entry_ages import EntryAges, at_first_record
-from mbt_bayes.io.lives.records import Circumstances, Histories, Integers, Rows
-from mbt_bayes.io.report import naming, option, quoted, some
+from mbt_bayes.io.report import MORTALITY, naming, option, quoted, some
+from mbt_bayes.io.study.events import Events, Integers, Kind, Rows, Study
 from mbt_bayes.io.tables import cells, dates
-from mbt_bayes.io.tables.classes import Width, class_starting_at, edges_of
+from mbt_bayes.io.tables.classes import Width, class_of, class_starting_at, edges_of
 from mbt_bayes.io.tables.table import Table
 
 
@@ -79,7 +79,7 @@ def _stated_width(table: Table, ages: Floats, widths: Floats) -> Width:
     return tuple(result)
 
 
-def lives_of(
+def study_of(
     table: Table,
     ids: NDArray[np.object_],
     rows: Rows,
@@ -90,8 +90,8 @@ def lives_of(
     last_fate: Floats | None,
     born: Floats | None = None,
     late_entry: bool = True,
-) -> Histories:
-    """Check the observations against each other, and against what is known of each animal.
+) -> Study:
+    """The animals and their events.
 
     ``entries``, ``born`` and ``last_fate`` belong to the animals.
     """
@@ -106,68 +106,79 @@ def lives_of(
         seen.keep(records.in_cohorts(table, np.floor(birth_years))[seen.animal])
     seen.keep(np.lexsort((seen.row, seen.position, seen.animal)))
 
-    def record(i: int) -> str:
-        return f"{quoted(ids[seen.animal[i]])} at age {edges[seen.position[i]]:g}"
+    _drop_repeats(table, ids, seen, edges)
 
-    if len(seen.row):
-        new = np.append(True, (np.diff(seen.animal) != 0) | (np.diff(seen.position) != 0))
-        first = np.flatnonzero(new)[np.cumsum(new) - 1]
-        earlier = table.lines[seen.row[first]]
-        table.fault(~new, lambda i: f"{record(i)} repeats {table.place} {earlier[i]}", seen.row)
-        repeats.explain(table, seen.row, seen.animal, seen.position)
-        for values in (seen.count, seen.fate):
-            values[first[values != values[first]]] = np.nan
-        seen.keep(new)
-
-    death = _stated_deaths(table, animal, edges, born)
-    recorded = np.full(len(ids), np.inf)
-    np.minimum.at(recorded, *(a[seen.fate == cells.DIED] for a in (seen.animal, seen.position)))
-    if death is not None and last_fate is None and not records.fate_role(table):
-        last_fate = np.full(len(ids), cells.SURVIVED)
-        table.report.note(
-            "An animal with no time of death is taken to have survived her last class."
-        )
-    death = np.where(np.isfinite(recorded), recorded, np.inf if death is None else death)
-    after = seen.position > death[seen.animal]
-    table.fault(
-        after,
-        lambda i: (
-            f"{record(i)} comes after her death at age {edges[int(death[seen.animal[i]])]:g}"
-            + f"; if each row gives her final fate, use {naming('last_fate')}"
-            * bool(seen.fate[i] == cells.DIED)
-        ),
-        seen.row,
-    )
-    seen.keep(~after)
-
-    size = len(ids)
+    study, size = Study(table, ids, rows, width), len(ids)
     entry, last, fate = np.full(size, len(edges)), np.full(size, -1), np.full(size, np.nan)
     np.minimum.at(entry, seen.animal, seen.position)
     np.maximum.at(last, seen.animal, seen.position)
     final = seen.position == last[seen.animal]
     fate[seen.animal[final]] = seen.fate[final]
+    death, dies = np.full(size, np.inf), seen.fate == cells.DIED
+    np.minimum.at(death, seen.animal[dies], seen.position[dies])
+    if np.any(dies & (seen.position > death[seen.animal])):
+        table.report.advise(f"If each row gives her final fate, use {naming('last_fate')}.")
+    if tells_deaths(table):
+        if last_fate is not None and records.has_final_status(table):
+            study.said_alive = (last_fate == cells.SURVIVED) & (not table.options.last_fate)
+        elif last_fate is None and not records.fate_role(table):
+            last_fate = np.full(size, cells.SURVIVED)
+            table.report.note(
+                "An animal with no time of death is taken to have survived her last class."
+            )
+        death = np.where(np.isfinite(death), death, _stated_deaths(table, animal, edges, born))
     if last_fate is not None:
         fate = np.where(np.isnan(fate), last_fate, fate)
-    if gaps := np.sum((last - entry + 1)[last >= 0]) - len(seen.row):
+    death = np.where(np.isinf(death) & (fate == cells.DIED), last, death)
+    study.included, dead = last >= 0, np.isfinite(death)
+    gaps = np.sum((last - entry + 1)[last >= 0]) - len(seen.row)
+    if gaps and table.options.unlisted_young is None:
         table.report.note(
             f"{gaps:,} class(es) inside lives have no record: their counts are unknown."
         )
-    dead = np.isfinite(death) & (last >= 0)
-    last[dead], fate[dead] = death[dead], cells.DIED
-    _query_blank_fates(table, fate[last >= 0])
+    _query_blank_fates(table, np.where(dead, cells.DIED, fate)[last >= 0])
     _query_split_lives(table, ids, entry, last, dead)
+
+    def age(classes: NDArray) -> Floats:
+        return np.append(edges, np.nan)[np.clip(classes, 0, len(edges)).astype(np.int64)]
+
     if late_entry:
-        entries = at_first_record(table, entries, np.append(edges, np.nan)[entry])
+        entries = at_first_record(table, entries, age(entry))
     else:
         entry[:] = 0
     stated = _stated_entries(table, animal, width, born, entries)
-    _check_entries(table, seen, stated, last)
-    entry = np.where(stated >= 0, np.where(stated > last, entry, stated), entry)
-    doubt = _age_doubt(table, animal, entries.most, np.append(edges, np.nan)[entry])
-    about = Circumstances(rows, np.isnan(fate), birth_years, doubt)
-    return records.assemble(
-        table, ids, width, (entry, last, fate), (seen.animal, seen.position, seen.count), about
+    _check_entries(table, seen, stated, np.where(dead, death, last))
+    study.entered = age(
+        np.where((stated >= 0) & (stated <= np.where(dead, death, last)), stated, entry)
     )
+    study.age_doubt = _age_doubt(table, animal, entries.most, study.entered)
+    study.born, study.died, study.lost = birth_years, age(death), np.isnan(fate) & ~dead
+    survived = np.minimum(last + (fate == cells.SURVIVED), len(edges) - 1)
+    study.left = np.where(dead & ~study.said_alive, np.nan, age(survived))
+    study.events = Events.of(Kind.COUNTED, seen.animal, age(seen.position), seen.row, seen.count)
+    return study
+
+
+def _drop_repeats(table: Table, ids: NDArray, seen: Observations, edges: Floats) -> None:
+    """Keep one record of each animal and class, with what its repeats agree on."""
+    new = np.append(True, (np.diff(seen.animal) != 0) | (np.diff(seen.position) != 0))
+    if new.all():
+        return
+    first = np.flatnonzero(new)[np.cumsum(new) - 1]
+    seen.count, broods = repeats.sum_broods(table, seen.row, first, seen.count)
+    np.fmax.at(seen.fate, first[broods], seen.fate[broods])
+    table.fault(
+        ~new & ~broods,
+        lambda i: (
+            f"{quoted(ids[seen.animal[i]])} at age {edges[seen.position[i]]:g} repeats "
+            f"{table.place} {table.lines[seen.row[first[i]]]}"
+        ),
+        seen.row,
+    )
+    repeats.explain(table, *(values[~broods] for values in (seen.row, seen.animal, seen.position)))
+    for values in (seen.count, seen.fate):
+        values[first[(values != values[first]) & ~broods]] = np.nan
+    seen.keep(new)
 
 
 def _query_blank_fates(table: Table, fate: Floats) -> None:
@@ -176,10 +187,12 @@ def _query_blank_fates(table: Table, fate: Floats) -> None:
     if not (role and np.isnan(fate).any() and np.any(fate == cells.DIED)):
         return
     if len(table.distinct(role)) == 1 and np.any(table.text(role) == ""):
-        table.report.warn(
+        table.report.find(
+            "only deaths recorded",
+            MORTALITY,
             f"The column {quoted(table.heading(role))} records only deaths, so the last fate of "
             f"{np.isnan(fate).sum():,} animal(s) is unknown. If they were alive, mortality comes "
-            f"out too high: use {option('last_fate', 'censored')}."
+            f"out too high: use {option('last_fate', 'censored')}.",
         )
 
 
@@ -215,18 +228,14 @@ def _age_from(table: Table, event: str, animal: Integers, born: Floats | None) -
     return records.per_animal(table, role, np.where(ages < 0, np.nan, ages), animal)[animal]
 
 
-def _stated_deaths(
-    table: Table, animal: Integers, edges: Floats, born: Floats | None
-) -> Floats | None:
+def _stated_deaths(table: Table, animal: Integers, edges: Floats, born: Floats | None) -> Floats:
     """Each animal's class of death, from its column; infinite where that does not say."""
-    if not tells_deaths(table):
-        return None
     ages = _age_from(table, "death", animal, born)
     beyond = ages >= edges[-1]
     table.fault(beyond, lambda i: f"her age at death, {ages[i]:g}, is beyond the last class")
     death = np.full(animal.max(initial=-1) + 1, np.inf)
     known = ages < edges[-1]
-    death[animal[known]] = np.searchsorted(edges, ages[known] * (1 + 1e-9), side="right") - 1
+    death[animal[known]] = class_of(ages[known], edges)
     return death
 
 
@@ -272,7 +281,7 @@ def _age_doubt(table: Table, animal: Integers, most: Floats, ages: Floats) -> Fl
     return np.maximum(doubt, 0)
 
 
-def _check_entries(table: Table, seen: Observations, entry: Integers, last: Integers) -> None:
+def _check_entries(table: Table, seen: Observations, entry: Integers, last: NDArray) -> None:
     early = seen.position < entry[seen.animal]
     final = seen.position == last[seen.animal]
     table.fault(early & final, lambda i: "her entry is after her last record", seen.row)

@@ -1,11 +1,10 @@
-"""What every layout of individual data shares: animals, fates, and the making of the vectors."""
+"""The columns that every layout of individual data shares: animals, sexes and fates."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -13,64 +12,11 @@ from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.identifiers import natural_order
-from mbt_bayes.data.limits import MAX_CELLS
-from mbt_bayes.data.lives import DEAD, UNKNOWN
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import coding, naming, option, quoted, some
+from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, names
-from mbt_bayes.io.tables.classes import Width, edges_of
 from mbt_bayes.io.tables.table import Mask, Table
-
-Integers = NDArray[np.int64]
-_FEW = 5  # lives: among fewer, an unknown fate for most says nothing of the study
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Whom and what the rows of a table describe, so that covariates can be put in their places."""
-
-    table: Table
-    animal: Integers  # -1 if she is left out
-    position: Integers | None = None  # the class, or -1; None if a row is a whole life
-    # In a wide table: for the number in a column's name, the class that it is in each row.
-    numbered: Mapping[float, Integers] = field(default_factory=dict)
-
-    def shifted(self, classes: Integers) -> Rows:
-        """The same rows, with each animal older by her number of classes."""
-
-        def later(position: Integers) -> Integers:
-            return np.where(position < 0, -1, position + classes[self.animal])
-
-        return replace(
-            self,
-            position=None if self.position is None else later(self.position),
-            numbered={number: later(position) for number, position in self.numbered.items()},
-        )
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    """What is known of the animals besides their vectors."""
-
-    rows: Rows
-    lost: Mask  # whether she vanished with an unknown fate
-    birth_years: Floats
-    age_doubt: Floats  # by how much she may be older than she is laid out
-
-
-@dataclass(frozen=True)
-class Histories:
-    """Life vectors, end to end, before they are given their labels."""
-
-    ids: NDArray[np.object_]
-    codes: NDArray[np.int32]
-    offsets: Integers
-    entry: Integers  # as a class
-    width: Width
-    rows: Rows
-    birth_years: Floats | None = None
-    entry_max: Floats | None = None
-    sightings: NDArray[np.int8] | None = None
 
 
 def animals(table: Table) -> tuple[Integers, NDArray[np.object_]]:
@@ -135,7 +81,13 @@ def _likely_sexes(table: Table, codes: list[str]) -> dict[str, str]:
 
 def keep_females(table: Table) -> None:
     """Leave out the rows of males, if there is a column for sex."""
-    if "sex" in table and (male := sexes(table) == cells.MALE).any():
+    if "sex" not in table or table.options.sexes == "both":
+        return
+    sex = sexes(table)
+    if (male := sex == cells.MALE).any():
+        if "id" in table:  # his sex may stand on one of his rows only
+            ids = table.codes[:, table.column("id")]
+            male |= np.isin(ids, ids[male]) & ~np.isin(ids, ids[sex == cells.FEMALE])
         table.report.warn(f"Males are left out: {table.where(male)}.")
         table.keep(~male)
 
@@ -172,6 +124,13 @@ def fate_role(table: Table) -> str | None:
     """The column that tells fates, if any does."""
     roles = [r for r in ("fate", "died", "survived", "last_fate", "censored") if r in table]
     return next((role for role in roles if role in table.named), roles[0] if roles else None)
+
+
+def has_final_status(table: Table) -> bool:
+    """Whether "alive" in the column of fates means still alive, and not that she once survived."""
+    role = fate_role(table)
+    words = [] if role is None else [table.heading(role), *table.distinct(role)[:10]]
+    return bool(words) and not any("surv" in word.casefold() for word in words)
 
 
 def fates(table: Table, role: str) -> Floats:
@@ -237,63 +196,3 @@ def in_cohorts(table: Table, birth_years: Floats) -> Mask:
     first, last = table.options.cohorts
     table.report.note(f"Only the lives of females born from {first} to {last} are used.")
     return (birth_years >= first) & (birth_years <= last)
-
-
-def check_span(lengths: Integers) -> None:
-    """Refuse lives that would be too many classes in all, before they are laid out."""
-    if lengths.sum() > MAX_CELLS:
-        raise DataError(
-            f"The lives span {lengths.sum():,} classes in all, over the limit of {MAX_CELLS:,}. "
-            "Use wider classes."
-        )
-
-
-def assemble(
-    table: Table,
-    ids: NDArray[np.object_],
-    width: Width,
-    ends: tuple[Integers, Integers, Floats],
-    counts: tuple[Integers, Integers, Floats],
-    about: Circumstances,
-) -> Histories:
-    """Settle the faults, and lay out the vectors.
-
-    ``ends`` holds each animal's class of entry, her last class (-1 leaves her out) and her fate
-    in it; ``counts`` holds animals, classes and their offspring. All other counts are unknown.
-    """
-    table.report.settle(table.name, table.options.skip_faulty)
-    entry, last, fate = ends
-    kept = last >= 0
-    if not kept.any():
-        raise DataError("\n".join([f"No lives are left in {table.name}.", *table.report.notes]))
-    lengths = np.where(kept, last + 1 + ~np.isnan(fate), 0)
-    check_span(lengths)
-    offsets = np.append(0, np.cumsum(lengths))
-    codes = np.full(offsets[-1], UNKNOWN, dtype=np.int32)
-    animal, position, count = counts
-    known = ~np.isnan(count) & (position >= entry[animal]) & (position <= last[animal])
-    codes[offsets[animal[known]] + position[known]] = count[known]
-    codes[offsets[1:][kept & (fate == cells.DIED)] - 1] = DEAD
-    _query_losses(table, about.lost[kept])
-    life = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
-    years = about.birth_years[kept]
-    return Histories(
-        ids[kept],
-        codes,
-        np.append(0, offsets[1:][kept]),
-        entry[kept],
-        width,
-        rows=replace(about.rows, animal=life[about.rows.animal]),
-        birth_years=None if np.isnan(years).all() else years,
-        entry_max=edges_of(width)[entry[kept]] + about.age_doubt[kept],
-    )
-
-
-def _query_losses(table: Table, lost: Mask) -> None:
-    if len(lost) >= _FEW and lost.mean() > 0.5:
-        table.report.warn(
-            f"{lost.sum():,} of {len(lost):,} lives end as lost or with an unknown fate. If they "
-            "were just not seen again, many of them died, and mortality comes out far too low. "
-            f"Give the sightings instead, with {option('layout', 'sightings')}; see "
-            "docs/sightings.md."
-        )

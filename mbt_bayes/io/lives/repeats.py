@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.io.lives.records import Integers, animals
+from mbt_bayes.data.conventions import Floats
+from mbt_bayes.io.lives.records import animals
 from mbt_bayes.io.report import coding, naming, option, quoted
+from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import names
-from mbt_bayes.io.tables.table import Table
+from mbt_bayes.io.tables.table import Mask, Table
 
+NUMBER_THE_BROODS = f"If each row is a brood, number them in a column for {naming('brood')}."
 _COLUMNS_TRIED = 12
 
 
@@ -31,6 +34,27 @@ def one_row_each(table: Table) -> tuple[Integers, NDArray[np.object_]]:
     return animal[~again], ids
 
 
+def sum_broods(table: Table, row: Integers, group: Integers, counts: Floats) -> tuple[Floats, Mask]:
+    """Give each row of an animal's year the total of her broods; also say which rows add one.
+
+    ``group`` is the first item of the same animal and year. One unknown brood makes it unknown.
+    """
+    if "brood" not in table or np.array_equal(group, np.arange(len(group))):
+        return counts, np.zeros(len(row), dtype=bool)
+    rows = pd.DataFrame(
+        {"year": group, "brood": table.codes[row, table.column("brood")], "n": counts}
+    )
+    broods = rows[rows["brood"] > 0].groupby(["year", "brood"])["n"].agg(["min", "max"])
+    by_year = broods["max"].where(broods["min"] == broods["max"]).groupby("year")
+    totals = by_year.sum().where(by_year.count() == by_year.size())[by_year.size() > 1]
+    summed = np.isin(group, totals.index)
+    if summed.any():
+        table.report.note(f"The broods of one year are added up: {table.where(row[summed])}.")
+    counts = np.where(summed, totals.reindex(group), counts)
+    added = ~rows.duplicated(["year", "brood"]).to_numpy() & (group != np.arange(len(group)))
+    return counts, summed & added
+
+
 def explain(table: Table, row: Integers, animal: Integers, position: Integers) -> None:
     """Advise on records that repeat an animal and a class, if one cause explains them all."""
     records = pd.DataFrame({"animal": animal, "position": position})
@@ -39,6 +63,8 @@ def explain(table: Table, row: Integers, animal: Integers, position: Integers) -
         return
     if not _explain_by_open_class(table, row, records, again):
         _explain_by_groups(table, row, records, again)
+        if "offspring" in table.used.values() and "brood" not in table:
+            table.report.advise(NUMBER_THE_BROODS)
 
 
 def _explain_by_open_class(

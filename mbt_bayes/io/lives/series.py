@@ -86,5 +86,6 @@ def _dates(table: Table, texts: dict[int, str]) -> dict[int, cells.Age]:
             when = dates.moment(text, order)
         except ValueError as error:
             raise DataError(f"The column {quoted(table.header[column])} {error}.") from error
-        times[column] = dates.year_of(when) if unit == "years" else dates.on_axis(when, unit)
+        year = dates.year_of(when, table.options.year_start)
+        times[column] = year if unit == "years" else dates.on_axis(when, unit)
     return {column: cells.Age(round(time, 9)) for column, time in times.items()}

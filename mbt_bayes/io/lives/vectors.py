@@ -11,8 +11,8 @@ from mbt_bayes.io.files.grid import HEAD, grid_of
 from mbt_bayes.io.lives import observations, records, repeats, wide
 from mbt_bayes.io.lives.entry_ages import entry_ages
 from mbt_bayes.io.lives.observations import Observations
-from mbt_bayes.io.lives.records import Histories, Rows
 from mbt_bayes.io.report import naming, option, quoted, some
+from mbt_bayes.io.study.events import Rows, Study
 from mbt_bayes.io.tables import cells
 from mbt_bayes.io.tables.table import Table
 
@@ -22,7 +22,7 @@ _MARKS = ("-1", "-2", "-1.0", "-2.0")
 Line = tuple[int, list[str]]  # its number; then the cells of an animal, and her vector's entries
 
 
-def read_vectors(table: Table) -> Histories:
+def read_vectors(table: Table) -> Study:
     """Lives from vectors in the paper's coding, in which a leading -2 is no late entry."""
     if table.has_header:
         lines = _under_header(table)
@@ -53,7 +53,7 @@ def read_vectors(table: Table) -> Histories:
     wide.decode(table, seen, last_fate)
     width = table.options.width or 1.0
     rows, entries = Rows(table, animal), entry_ages(table, animal)
-    return observations.lives_of(
+    return observations.study_of(
         table, ids, rows, seen, width, entries=entries, last_fate=last_fate, late_entry=False
     )
 

@@ -11,9 +11,9 @@ from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import births, observations, records, repeats, zeros_and_ones
 from mbt_bayes.io.lives.entry_ages import entry_ages
 from mbt_bayes.io.lives.observations import Observations
-from mbt_bayes.io.lives.records import Histories, Integers, Rows
 from mbt_bayes.io.lives.series import Series, read_series
 from mbt_bayes.io.report import quoted
+from mbt_bayes.io.study.events import Integers, Rows, Study
 from mbt_bayes.io.tables import cells, classes
 from mbt_bayes.io.tables.table import Mask, Table
 
@@ -55,7 +55,7 @@ def decode(table: Table, seen: Observations, last_fate: Floats | None) -> None:
     seen.keep(~(marks | after))
 
 
-def read_wide(table: Table) -> Histories:
+def read_wide(table: Table) -> Study:
     """Lives from a column for each age, or for each year or date beside a time of birth."""
     table.check_row_lengths(ragged=True)
     series = read_series(table)
@@ -63,13 +63,14 @@ def read_wide(table: Table) -> Histories:
         return _read(table, series)
     try:
         found = _read(table, series)
+        table.report.settle(table.name, table.options.skip_faulty)
     except DataError as error:
         raise DataError(zeros_and_ones.question(table, series)) from error
     zeros_and_ones.query(table, series, found)
     return found
 
 
-def _read(table: Table, series: Series) -> Histories:
+def _read(table: Table, series: Series) -> Study:
     columns, starts = series.columns, series.starts
     others = [c for c in range(min(columns)) if table.codes[:, c].any()]
     spoken_for = [*table.roles.values(), *map(table.find, table.options.covariates)]
@@ -118,7 +119,7 @@ def _read(table: Table, series: Series) -> Histories:
     seen = Observations(row, animal[row], position, count, np.full(len(row), np.nan))
     seen.keep(position >= 0)
     decode(table, seen, last_fate)
-    return observations.lives_of(
+    return observations.study_of(
         table, ids, rows, seen, series.width, entries=entries, born=born, last_fate=last_fate
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
+from mbt_bayes.io.files.grid import grid_of
 from mbt_bayes.io.lives import covariates
 from mbt_bayes.io.report import Options, Report, option, quoted, some
 from mbt_bayes.io.tables import cells, dates, names
@@ -28,6 +30,7 @@ def open_yearly(options: Options, report: Report) -> Table:
             source = source.rename_axis("year")
     # A wide table's first row is a header, whatever its names.
     table = Table(source, replace(options, layout="wide", aside=()), report)
+    _turn_upright(table)
     if isinstance(source, pd.DataFrame):
         table.name = "the yearly table"
     named = [column for name in options.columns.get("year", ()) for column in table.find(name)]
@@ -43,6 +46,17 @@ def open_yearly(options: Options, report: Report) -> Table:
         )
     table.roles, table.named = {"year": years[:1]}, {"year"}
     return table
+
+
+def _turn_upright(table: Table) -> None:
+    """Give a table that has a column for each year a row for each."""
+    titles = table.header[1 : table.span]
+    if len(titles) > 1 and all(re.fullmatch(r"X?(1[6-9]|20)\d\d(\.0)?", title) for title in titles):
+        rows = zip(titles, table.words[table.codes[:, 1 : table.span].T], strict=True)
+        table.header = ["year", *table.words[table.codes[:, 0]]]
+        table.hold(grid_of(enumerate(([year.lstrip("X"), *row] for year, row in rows), 2)))
+        table.span, table.place = len(table.header), "column"
+        table.report.note(f"{table.name} has a column for each year.")
 
 
 def _is_year(name: str) -> bool:
@@ -67,6 +81,7 @@ def read_yearly(table: Table) -> pd.DataFrame:
     dates.ungroup_years(table)
     years = table.parse("year", _year)
     table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
+    years[dates.far_years(table, "year", years)] = np.nan
     again = pd.Index(years).duplicated(keep=False) & ~np.isnan(years)
     table.fault(again, lambda i: f"{table.cell('year', i)} is on several rows")
     if again.all():

@@ -6,11 +6,10 @@ import re
 
 import numpy as np
 
-from mbt_bayes.data.histories import DEAD
 from mbt_bayes.errors import DataError
-from mbt_bayes.io.lives.records import Histories
 from mbt_bayes.io.lives.series import Series
 from mbt_bayes.io.report import option, quoted
+from mbt_bayes.io.study.events import Study
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -39,17 +38,16 @@ def may_be_sightings(table: Table, series: Series) -> bool:
     return bool(np.mean(first == 1) > 0.5 or filled)
 
 
-def query(table: Table, series: Series, found: Histories) -> None:
+def query(table: Table, series: Series, study: Study) -> None:
     """Refuse such a table if its lives are not credible as births, and else warn."""
-    first = found.codes[found.offsets[:-1] + found.entry]
-    newborn = first[found.entry == 0]
+    events = study.events
+    first = events.young[np.unique(events.animal, return_index=True)[1]]
+    newborn = events.young[events.age == 0]
     # In a matrix of sightings everyone was seen, and even the dead have cells to the last column.
-    all_bred = np.all(np.maximum.reduceat(found.codes, found.offsets[:-1]) == 1)
-    deaths = np.sum(found.codes == DEAD)
-    no_early_deaths = deaths >= _FEW and np.sum(found.codes >= 0) == len(first) * len(
-        series.columns
-    )
-    incredible = np.mean(first == 1) > 0.9 or newborn.sum() > len(newborn) / 2
+    all_bred = len(np.unique(events.animal[events.young == 1])) == len(first)
+    filled = np.sum(events.young >= 0) == len(first) * len(series.columns)
+    no_early_deaths = np.isfinite(study.died).sum() >= _FEW and filled
+    incredible = np.mean(first == 1) > 0.9 or np.nansum(newborn) > len(newborn) / 2
     incredible |= all_bred and no_early_deaths
     if _OF_SIGHTINGS.match(series.prefix) or incredible:
         raise DataError(question(table, series))

@@ -10,10 +10,10 @@ from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import SEEN
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.io.lives.entry_ages import age_bounds, at_first_record, entry_ages
-from mbt_bayes.io.lives.records import Integers
 from mbt_bayes.io.report import naming, option
 from mbt_bayes.io.sightings.encounters import Encounters
 from mbt_bayes.io.sightings.fates import event_years
+from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import classes
 from mbt_bayes.io.tables.table import Table
 

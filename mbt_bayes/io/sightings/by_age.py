@@ -9,11 +9,10 @@ from mbt_bayes.data.histories import UNSURVEYED, years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.lives.entry_ages import entry_ages
-from mbt_bayes.io.lives.records import Histories, Integers
-from mbt_bayes.io.report import option
+from mbt_bayes.io.report import MORTALITY, option
 from mbt_bayes.io.sightings.captures import read_captures
-from mbt_bayes.io.sightings.fates import Ends, contradicted
-from mbt_bayes.io.sightings.vectors import Timing, lay_out
+from mbt_bayes.io.sightings.encounters import ages_at, study_of
+from mbt_bayes.io.study.events import Integers, Study
 from mbt_bayes.io.tables import cells, classes
 from mbt_bayes.io.tables.table import Table
 
@@ -31,7 +30,7 @@ def is_written_frame(table: Table) -> bool:
     return set(table.words[fates]) <= _WRITTEN_FATES and last_fates - {"alive", "died"} != set()
 
 
-def read_by_age(table: Table) -> Histories:
+def read_by_age(table: Table) -> Study:
     """Each history is taken as it stands, from her first sighting to her last row."""
     for name in ("start", "end", "occasions"):
         if getattr(table.options, name) is not None:
@@ -50,20 +49,22 @@ def read_by_age(table: Table) -> Histories:
     last = np.zeros(len(grid.ids))
     np.maximum.at(last, grid.animal, found.column)
     if np.all(last == grid.last_seen) and not is_written_frame(table):
-        table.report.warn(
+        table.report.find(
+            "all seen at the end",
+            MORTALITY,
             "Every history ends on a sighting, as if no animal ever vanished, so mortality comes "
-            "out far too low. Add the rows after her last sighting, or give each row its year."
+            "out far too low. Add the rows after her last sighting, or give each row its year.",
         )
-    last = np.fmin(last, np.fmin(grid.death_year, grid.removed))
-    last[contradicted(table, grid, last)] = np.nan
-    timing = Timing(
-        width,
-        born=np.full(len(grid.ids), -float(grid.start)),
-        entry_max=entry_ages(table, grid.animal).most,
-        birth_years=_birth_years(table, ages, grid.animal),
-        column=found.column,
+    study = study_of(table, grid, width, np.full(len(grid.ids), -float(grid.start)), found.column)
+    study.died, study.left = (
+        ages_at(c + grid.start, width) for c in (grid.death_year, grid.removed)
     )
-    return lay_out(table, grid, timing, Ends(last, died=grid.death_year == last))
+    study.died[study.died > study.left] = np.nan
+    study.end = np.where(np.isnan(study.died), ages_at(last + grid.start, width), np.inf)
+    study.born = _birth_years(table, ages, grid.animal)
+    study.age_doubt = np.fmax(entry_ages(table, grid.animal).most - study.entered, 0)
+    study.included &= records.in_cohorts(table, np.floor(study.born))
+    return study
 
 
 def _width(ages: Floats, widths: Floats) -> classes.Width:

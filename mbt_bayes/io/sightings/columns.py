@@ -25,19 +25,20 @@ _WEAK_FREQUENCIES = ("n", "count", "number")
 _FEW_ANIMALS = 20
 _HISTORY_NAMES = ("eh", "sightings", "history", "histories")
 _HISTORY = re.compile(r"['=\"]*[01.]*[01][01.]*\"?")
+_WITH_STATES = re.compile(r"['=\"]*[0-9A-Za-z.]+\"?")
 
 
 def is_sightings(table: Table) -> bool:
     """Whether the table is to be read as sightings: as the user says, or beyond doubt."""
     if table.options.layout:
-        return table.options.layout == "sightings"
+        return table.options.layout in ("sightings", "known-fate")
     if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
         return True
     if releases.recovery_columns(table) or releases.find_m_array(table):
         return True
     if "sightings" not in table or ("offspring" in table and {"age", "year"} & set(table.roles)):
         return False
-    return _holds_histories(table, table.roles["sightings"][0])
+    return _holds_histories(table, table.roles["sightings"][0], _WITH_STATES)
 
 
 def codes_of_marks(table: Table) -> set[str]:
@@ -58,10 +59,18 @@ def find_columns(table: Table) -> None:
             table.roles[role] = found
     if "sightings" not in table and "sightings" not in table.options.aside:
         _find_histories(table, free)
+    for column in (
+        free if not (table.has_header or "sex" in {*table.roles, *table.options.aside}) else ()
+    ):
+        words = {cells.plain(text) for text in table.words[np.unique(table.codes[:, column])]}
+        if words & {"female", "male", "m"} and all(w in cells.SEXES or not w for w in words):
+            table.roles["sex"] = [column]
 
 
 def find_frequency(table: Table) -> None:
     """Where a history stands once in each group, with no id, a column may count its animals."""
+    if {"id", "frequency"} <= set(table.roles) - table.named and _is_of_a_transmitter(table):
+        table.doubt("frequency", table.roles.pop("frequency")[0], "it looks like a transmitter's")
     if {"id", "frequency"} & {*table.roles, *table.options.aside}:
         return
     taken = {c for role, found in table.roles.items() if role != "offspring" for c in found}
@@ -84,6 +93,13 @@ def find_frequency(table: Table) -> None:
             f"{quoted(table.header[counts[0]])} counts the animals that share a history, use "
             f"{naming('frequency', table.address(counts[0]))}."
         )
+
+
+def _is_of_a_transmitter(table: Table) -> bool:
+    """Whether the frequencies beside the ids lie in one narrow band, as radio tags' do."""
+    values = table.convert(table.codes[:, table.roles["frequency"][0]], cells.number, None)[0]
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=0)
+    return bool(low > _FEW_ANIMALS and high < 1.25 * low and not table.factors)
 
 
 def _holds_counts(table: Table, column: int) -> bool:
@@ -114,8 +130,8 @@ def _sort_out_deaths(table: Table) -> None:
             table.recast(role, meant)
 
 
-def _holds_histories(table: Table, column: int) -> bool:
+def _holds_histories(table: Table, column: int, form: re.Pattern[str] = _HISTORY) -> bool:
     """Whether most cells of a column are strings such as 0010110."""
     texts = table.words[table.codes[:1000, column]]
-    like = [len(t) > 1 and t not in ("0.0", "1.0") and bool(_HISTORY.fullmatch(t)) for t in texts]
+    like = [len(t) > 1 and t not in ("0.0", "1.0") and bool(form.fullmatch(t)) for t in texts]
     return 2 * sum(like) > len(like)

@@ -11,9 +11,11 @@ from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES
 from mbt_bayes.errors import DataError
-from mbt_bayes.io.lives.records import Integers
+from mbt_bayes.io.lives.repeats import NUMBER_THE_BROODS
 from mbt_bayes.io.report import some
 from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, NEWBORN, REMOVED
+from mbt_bayes.io.study.events import Events, Integers, Kind, Rows, Study
+from mbt_bayes.io.tables.classes import Width, edges_of
 from mbt_bayes.io.tables.table import Mask, Table
 
 
@@ -48,6 +50,7 @@ class Encounters:
     removed: Floats  # the occasion on which a mark says that she was removed
     newborn: Floats  # the occasion on which a mark says that she was of age 0
     death_year: Floats  # the occasion in whose year she died, if a row says so
+    known_fate: bool = False  # nobody is missed: she is followed until she dies or is removed
     headings: dict[int, int] = field(default_factory=dict)  # a column's number, and its occasion
 
     @property
@@ -117,10 +120,12 @@ def gather(
         disputed,
         lambda i: (
             f"the count {found.count[i]:g} differs from another of the same animal on occasion "
-            f"{found.occasion[i]}; give her total once"
+            f"{found.occasion[i]}"
         ),
         found.row,
     )
+    if disputed.any():
+        table.report.advise(NUMBER_THE_BROODS)
     counts[who[disputed], when[disputed]] = np.nan
     return Encounters(
         ids,
@@ -133,6 +138,64 @@ def gather(
         newborn=earliest(found.state == NEWBORN),
         death_year=np.full(len(ids), np.nan),
     )
+
+
+def study_of(
+    table: Table, grid: Encounters, width: Width, born: Floats, column: Integers | None
+) -> Study:
+    """The animals and their events. ``born`` is the column of each one's class 0, if it is sound.
+
+    ``column`` is that of each row of the table, if a row is one occasion.
+    """
+    origin = np.nan_to_num(born).astype(np.int64)
+    if column is not None:
+        rows = Rows(table, grid.animal, np.maximum(column - origin[grid.animal], -1))
+    else:
+        by_heading = {
+            float(number): np.maximum(occasion - grid.start - origin[grid.animal], -1)
+            for number, occasion in grid.headings.items()
+            if table.options.covariates
+        }
+        rows = Rows(table, grid.animal, numbered=by_heading)
+    study = Study(table, grid.ids, rows, width)
+    first_seen = grid.first_seen
+    study.included = ~np.isnan(born) | np.isnan(first_seen)
+    study.always_found, study.entered = grid.known_fate, ages_at(first_seen - born, width)
+    _drop_unseen_counts(table, grid)
+    for kind, happened in {
+        Kind.SEEN: grid.states == SEEN,
+        Kind.MISSED: (grid.states == MISSED)
+        & (np.arange(grid.states.shape[1]) > first_seen[:, None]),
+        Kind.COUNTED: ~np.isnan(grid.counts),
+    }.items():
+        who, when = np.nonzero(happened)
+        ages = ages_at(when - born[who], width)
+        study.events += Events.of(kind, who, ages, study.row[who], grid.counts[who, when])
+    return study
+
+
+def ages_at(classes: Floats, width: Width) -> Floats:
+    """The age at the start of each class, which may be unknown or before her birth."""
+    if isinstance(width, float):
+        return classes * width
+    edges = edges_of(width)
+    return np.interp(classes, np.arange(len(edges)), edges)
+
+
+def _drop_unseen_counts(table: Table, grid: Encounters) -> None:
+    who, when = np.nonzero(~np.isnan(grid.counts) & (grid.states != SEEN))
+    positive = grid.counts[who, when] > 0
+    table.fault(
+        positive,
+        lambda i: (
+            f"{grid.ids[who[i]]!r} has offspring on occasion {when[i] + grid.start}, on which she "
+            "is not seen"
+        ),
+        grid.first_row[who],
+    )
+    if not positive.all():
+        table.report.note("A count of 0 for an animal that was not seen is taken as unknown.")
+    grid.counts[who, when] = np.nan
 
 
 def mark_idle_occasions(table: Table, grid: Encounters) -> None:

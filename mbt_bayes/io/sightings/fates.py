@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mbt_bayes.data.conventions import Floats
@@ -11,18 +9,11 @@ from mbt_bayes.data.histories import MISSED, UNSURVEYED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.report import naming, option
-from mbt_bayes.io.sightings.encounters import Encounters
+from mbt_bayes.io.sightings.encounters import Encounters, ages_at
 from mbt_bayes.io.sightings.occasions import year_option
+from mbt_bayes.io.study.events import Study
 from mbt_bayes.io.tables import cells, dates
 from mbt_bayes.io.tables.table import Mask, Table
-
-
-@dataclass(frozen=True)
-class Ends:
-    """For each animal, her last occasion as a column of the grid; NaN if her record is faulty."""
-
-    last: Floats
-    died: Mask  # she lived to that occasion, and died before the next
 
 
 def event_years(table: Table, role: str, grid: Encounters) -> Floats:
@@ -50,14 +41,13 @@ def removal_rows(table: Table) -> Mask:
     return removed
 
 
-def ends_of(table: Table, grid: Encounters) -> Ends:
-    """The ends of histories whose occasions are those of the calendar."""
-    by_year = np.fmin(grid.death_year, event_years(table, "death", grid))
-    death, removal = np.fmin(by_year, grid.found_dead), grid.removed
-    faulty = contradicted(table, grid, np.fmin(death, removal))
-    _excuse_years_of_death(table, grid, by_year)
+def read_endings(study: Study, grid: Encounters, born: Floats) -> None:
+    """Set the ages at death, at removal and at the study's end, for occasions of the calendar."""
+    table = study.table
+    death = np.fmin(years_of_death(table, grid), grid.found_dead)
+    death[death >= grid.removed] = np.nan
     horizon = _horizon(table, grid)
-    removed = removal <= horizon
+    removed = grid.removed <= horizon
     died = (death <= horizon) & ~removed
     if (late := (death > horizon) & ~removed).any():
         table.report.warn(
@@ -65,42 +55,37 @@ def ends_of(table: Table, grid: Encounters) -> Ends:
             "used. If the dead were looked for as well in later years as before, give the last of "
             f"those, as in {option('end', int(death[late].max()) + grid.start)}."
         )
-    if removed.any():
+    if removed.any() and not grid.known_fate and "never" not in table.roles:
         table.report.note(
             f"{removed.sum():,} animal(s) were removed. Their histories end there, with no death."
         )
-    if died.any():
+    if died.any() and not grid.known_fate:
         table.report.note(
             f"{died.sum():,} animal(s) were found dead. Every death in the study's years is taken "
             "to have had the same chance of being found."
         )
     # Deaths found after the last occasion can be used only if everyone was at risk of one.
     closing = horizon + bool(np.any(death[died] == horizon))
-    last = np.select([faulty, removed, died], [np.nan, removal, death], closing)
-    return Ends(last, died)
-
-
-def contradicted(table: Table, grid: Encounters, ended: Floats) -> Mask:
-    """Fault the animals that are seen after their death or removal."""
-    last_seen = grid.last_seen
-    table.fault(
-        last_seen > ended,
-        lambda i: (
-            f"{grid.ids[i]!r} is seen on occasion {last_seen[i] + grid.start:.0f}, after her death "
-            f"or removal in {ended[i] + grid.start:.0f}"
-        ),
-        grid.first_row,
+    study.died, study.left, study.end = (
+        ages_at(column - born, study.width) for column in (death, grid.removed, closing)
     )
-    return last_seen > ended
 
 
-def query_undated_deaths(table: Table, grid: Encounters) -> None:
-    """In a table with a row an animal, say that a death without its year cannot be used."""
-    role = records.fate_role(table)
-    if role is None:
+def years_of_death(table: Table, grid: Encounters) -> Floats:
+    """The occasion in whose year each animal died, by a row or a column."""
+    return np.fmin(grid.death_year, event_years(table, "death", grid))
+
+
+def read_status(study: Study) -> None:
+    """In a table with a row an animal, a status may deny a death, or tell of one with no year."""
+    table = study.table
+    if (role := records.fate_role(table)) is None:
         return
-    dated = ~np.isnan(np.fmin(event_years(table, "death", grid), grid.found_dead))
-    undated = (records.fates(table, role) == cells.DIED) & ~dated[grid.animal]
+    fates = records.fates(table, role)
+    study.said_alive[study.rows.animal] = (fates == cells.SURVIVED) & records.has_final_status(
+        table
+    )
+    undated = (fates == cells.DIED) & np.isnan(study.died)[study.rows.animal]
     if undated.any():
         table.report.warn(
             f"A death with no year is not used: {table.where(undated)}. Give the years, with "
@@ -120,8 +105,9 @@ def _horizon(table: Table, grid: Encounters) -> int:
     return end - grid.start
 
 
-def _excuse_years_of_death(table: Table, grid: Encounters, death: Floats) -> None:
+def excuse_years_of_death(table: Table, grid: Encounters) -> None:
     """Some tables, such as BaSTA's, never have a sighting in the year of a death."""
+    death = years_of_death(table, grid)
     who = np.flatnonzero((death >= 0) & (death < grid.states.shape[1]))
     when = death[who].astype(int)
     if len(who) and np.all(grid.states[who, when] == MISSED):

@@ -17,7 +17,7 @@ WORDS = cells.meanings(
     (SEEN, "1, true, t, yes, y, x, seen, sighted, resighted, detected, present, alive"),
     (SEEN, "caught, captured, recaptured, capture, recapture, marked, released"),
     (SEEN, "ringed, banded, tagged, retrapped, retrap, +"),
-    (MISSED, "0, false, f, no, n, missed, not seen, unseen, absent"),
+    (MISSED, "0, false, f, no, n, missed, not seen, unseen, absent, not found, not detected"),
     (UNSURVEYED, "unsurveyed, not surveyed, no survey"),
     (FOUND_DEAD, "dead, died, found dead, recovered, recovery"),
     (REMOVED, "removed"),
@@ -43,6 +43,7 @@ class Legend:
         self.table = table
         self.codes: dict[str, Mark] = {}
         self.unknown: list[str] = []
+        self.states: set[str] = set()  # the letters of multi-state histories
         if "sightings" in table.options.codes:
             self._learn(table.options.codes["sightings"], counts=False)
         if with_counts and "offspring" in table.options.codes:
@@ -77,6 +78,8 @@ class Legend:
             return self.codes[key]
         if cells.is_missing(text):  # a code for NA holds for every way of writing it
             return self.codes.get("na", Mark(BLANK))
+        if key in self.states:
+            return Mark(SEEN)
         if key in WORDS:
             return Mark(WORDS[key])
         self.unknown.append(text)

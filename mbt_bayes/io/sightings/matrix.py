@@ -13,12 +13,12 @@ from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import repeats
-from mbt_bayes.io.lives.records import Integers
 from mbt_bayes.io.report import coding, naming, option, quoted, some
 from mbt_bayes.io.sightings import occasions, strings
 from mbt_bayes.io.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.io.sightings.marks import BLANK, WORDS, Legend, Mark
 from mbt_bayes.io.sightings.occasions import Series
+from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -31,8 +31,11 @@ def read_matrix(table: Table) -> Encounters:
         raise DataError(f"{table.name} has no animals.")
     counts, marks = _choose_series(table)
     legend = Legend(table, with_counts=counts is None)
+    known_fate = False
+    if "sightings" not in table and table.options.layout == "known-fate":
+        raise table.without("sightings", "Known fates are strings such as 10101100.")
     if "sightings" in table:
-        found = strings.read_strings(table, legend)
+        found, known_fate = strings.read_strings(table, legend)
     elif marks is not None:
         found = _read_series(table, marks, legend)
     elif counts is not None:
@@ -52,6 +55,7 @@ def read_matrix(table: Table) -> Encounters:
         found = _with_counts(table, found, _read_counts(table, counts))
     _query_unread(table)
     grid = gather(table, ids, animal, found, unlisted=UNSURVEYED)
+    grid.known_fate = known_fate
     years = np.unique(found.occasion).tolist()
     grid.headings = {year: year for year in years}
     if grid.start > len(years):  # a covariate's columns may be numbered 1, 2, 3 beside years

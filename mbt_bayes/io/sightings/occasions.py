@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mbt_bayes.errors import DataError
-from mbt_bayes.io.lives.records import Integers
 from mbt_bayes.io.report import option, quoted, some
+from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, names
+from mbt_bayes.io.tables.dates import date_order, moment, year_of
 from mbt_bayes.io.tables.table import Table
 
 # Such as 1981, Y.51, seen_2004, 2004 young, or the season 2004/05, which counts as its first year.
@@ -35,7 +36,7 @@ def series_in(table: Table, shortest: int = 2) -> list[Series]:
     taken |= {c for name in table.options.covariates for c in table.find(name)}
     taken |= {c for name in table.options.aside for c in table.find(name)}
     dates = {c: text for c, text in names.date_columns(table.header).items() if c not in taken}
-    years = [int(re.findall(r"\d{4}", text)[0]) for text in dates.values()]
+    years = [_year(table, text) for text in dates.values()]
     found = [Series("", list(dates), years, dated=True)]
     numbered: dict[str, dict[int, int]] = {}
     for column, title in enumerate(table.header):
@@ -46,13 +47,22 @@ def series_in(table: Table, shortest: int = 2) -> list[Series]:
     return sorted((s for s in found if len(s.columns) >= shortest), key=lambda s: -len(s.columns))
 
 
+def _year(table: Table, date: str) -> int:
+    if not table.options.year_start:
+        return int(re.findall(r"\d{4}", date)[0])
+    try:
+        return int(year_of(moment(date, date_order(table, [])), table.options.year_start))
+    except ValueError as error:
+        raise DataError(f"The column {quoted(date)} {error}.") from error
+
+
 def of_series(table: Table, series: Series) -> Integers:
     """The occasion of each column of a series."""
     numbers = np.array(series.numbers)
     if series.dated and len(set(series.numbers)) < len(numbers):
         table.report.warn(
             "The dates of one calendar year make one occasion: she is seen in it if she is seen "
-            "on any of them."
+            f"on any of them. If your season spans the new year, use {option('year_start')}."
         )
     elif table.options.occasions is None:
         wraps = np.diff(numbers).min() < -_CENTURY_GAP and numbers.max() < 100

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.histories import MISSED, years_in
+from mbt_bayes.data.histories import MISSED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
-from mbt_bayes.io.lives.records import Histories, Integers
 from mbt_bayes.io.report import option
 from mbt_bayes.io.sightings import by_age, captures, columns, fates, occasions, releases
 from mbt_bayes.io.sightings.births import births_of
-from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions
+from mbt_bayes.io.sightings.capture_dates import capture_times
+from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions, study_of
 from mbt_bayes.io.sightings.matrix import read_matrix
-from mbt_bayes.io.sightings.vectors import Timing, lay_out
-from mbt_bayes.io.tables import cells, classes
+from mbt_bayes.io.study.columns import audit_ids
+from mbt_bayes.io.study.events import Integers, Study
+from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Table
 
 
-def read_sightings(table: Table) -> Histories:
+def read_sightings(table: Table) -> Study:
     """Read capture histories in any of their forms."""
     table.check_row_lengths()
     if recoveries := releases.recovery_columns(table):
@@ -28,19 +29,23 @@ def read_sightings(table: Table) -> Histories:
         return _by_calendar(table, releases.read_m_array(table, m_array), None)
     columns.find_columns(table)
     role = captures.time_role(table)
-    if _is_long(table, role):
+    dates.ungroup_years(table)
+    is_long = _is_long(table, role)
+    audit_ids(table, a_row_a_capture=is_long and not by_age.is_written_frame(table))
+    if is_long:
         records.animals(table)  # leaves out the rows with no id, before any are numbered
         if role is None or by_age.is_written_frame(table):
             return by_age.read_by_age(table)
-        found = captures.read_captures(table, captures.capture_times(table, role))
+        found = captures.read_captures(table, capture_times(table, role))
         return _by_calendar(table, found.grid, found.column)
     columns.find_frequency(table)
     _repeat_by_frequency(table)
     grid = read_matrix(table)
     removed = grid.animal[fates.removal_rows(table)]
     grid.removed[removed] = np.fmin(grid.removed, grid.last_seen)[removed]
-    fates.query_undated_deaths(table, grid)
-    return _by_calendar(table, grid, None)
+    study = _by_calendar(table, grid, None)
+    fates.read_status(study)
+    return study
 
 
 def _is_long(table: Table, time_role: str | None) -> bool:
@@ -73,20 +78,19 @@ def _repeat_by_frequency(table: Table) -> None:
         table.rewrite(table.column("id"), np.array(ids, dtype=object))
 
 
-def _by_calendar(table: Table, grid: Encounters, column: Integers | None) -> Histories:
+def _by_calendar(table: Table, grid: Encounters, column: Integers | None) -> Study:
     """The histories of a grid whose columns are the occasions of one study."""
     if np.any(grid.states == MISSED):
         mark_idle_occasions(table, grid)
     width = _width(table, grid)
     births = births_of(table, grid, width, column)
-    timing = Timing(
-        width,
-        born=births.latest,
-        entry_max=(grid.first_seen - births.earliest) * width,
-        birth_years=grid.start + births.latest * width * years_in(classes.time_unit(table)),
-        column=column,
-    )
-    return lay_out(table, grid, timing, fates.ends_of(table, grid))
+    fates.excuse_years_of_death(table, grid)
+    study = study_of(table, grid, width, births.latest, column)
+    study.born = grid.start + births.latest * width * classes.years_in_unit(table)
+    study.age_doubt = np.nan_to_num((births.latest - births.earliest) * width, posinf=np.inf)
+    study.included &= records.in_cohorts(table, np.floor(study.born))
+    fates.read_endings(study, grid, births.latest)
+    return study
 
 
 def _width(table: Table, grid: Encounters) -> float:
@@ -97,7 +101,7 @@ def _width(table: Table, grid: Encounters) -> float:
             f"For sightings, {option('width')} is one number, the time between occasions. If "
             f"they are unevenly spaced, list them with {option('occasions')}."
         )
-    yearly = np.isclose(width * years_in(classes.time_unit(table)), 1, rtol=0.01)
+    yearly = np.isclose(width * classes.years_in_unit(table), 1, rtol=0.01)
     if not yearly and (grid.start > 1 or "birth" in table or "death" in table):
         raise DataError(
             f"The occasions, births or deaths of {table.name} are years, so a class is a year "

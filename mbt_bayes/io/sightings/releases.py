@@ -35,7 +35,8 @@ def recovery_columns(table: Table) -> dict[str, list[int]]:
 
 def read_recoveries(table: Table) -> Encounters:
     """A row for each marked animal, with the year in which she was found dead, if she was."""
-    table.roles.pop("death", None)
+    for role in ("death", "age"):
+        table.roles.pop(role, None)
     animal, ids = repeats.one_row_each(table)
     marked, found = dates.years(table, "marked"), dates.years(table, "recovered")
     found[found == 0] = np.nan
@@ -94,6 +95,7 @@ def read_m_array(table: Table, array: MArray) -> Encounters:
     """One history for each release, which ends at her recapture: it has the same likelihood."""
     table.used |= dict.fromkeys([*array.series.columns, *array.columns], "")
     table.roles = {r: c for r, c in table.roles.items() if c[0] not in table.used}
+    table.roles["never"] = array.columns[1:]
     _read_stages(table)
     written = table.codes[:, array.series.columns]
     table.convert(

@@ -21,8 +21,14 @@ def meanings(*groups: tuple[float, str]) -> dict[str, float]:
     return {word: value for value, words in groups for word in words.split(", ")}
 
 
-_MISSING = re.compile(
+MISSING = re.compile(
     r"|#?n[/.]?a\.?|<na>|nan|nat|null|\.{1,3}|-{1,3}|\?+|unk|unknown|n\.?d\.?|not recorded"
+)
+# What studbooks and breeders' programs write for a parent that is no particular animal.
+OUTSIDE = re.compile(r"wild([ _-]?(born|caught))?|founder|immigrant|imported|translocated")
+NOBODY = re.compile(
+    rf"{OUTSIDE.pattern}|0+([.,]0)?|-[19]+([.,]0)?|\*|none|missing|undetermined|mult(iple)?[ _]?\d*"
+    r"|unk(nown)?[ _-]?(male|female|sire|dam|father|mother)|un(ringed|banded|marked|tagged)"
 )
 # Words for leaving the study. She is not known to have survived the class in which she left.
 MOVED = meanings(
@@ -71,7 +77,7 @@ def spelling(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     """Whether a cell says "unknown"."""
-    return bool(_MISSING.fullmatch(plain(text)))
+    return bool(MISSING.fullmatch(plain(text)))
 
 
 def is_numeric(text: str) -> bool:
@@ -95,7 +101,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 def number(text: str, decimal: str | None = ".") -> float:
     """A number. ``decimal`` settles 1,234 and 1.234; without it they are refused."""
     text = plain(text)
-    if _MISSING.fullmatch(text):
+    if MISSING.fullmatch(text):
         return NAN
     if text[-1] in OUT_OF and text[:-1].rstrip()[-1:] not in OUT_OF:
         return number(text[:-1], decimal) / OUT_OF[text[-1]]

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_YEARS
 from mbt_bayes.io.report import naming, option, quoted
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Mask, Table
 
 Width = float | Sequence[float]
+_SLACK = 1e-8  # against rounding on birthdays
 _ROUNDING = 0.05  # of a width: 0.08 is one month
 
 
@@ -24,6 +26,11 @@ def time_unit(table: Table) -> str:
         found = {names.unit_of(text) for text in table.distinct("age")[:100]} - {None}
         stated = found.pop() if len(found) == 1 else names.unit_of(table.heading("age"))
     return names.UNITS.get(stated, stated) if stated else "years"
+
+
+def years_in_unit(table: Table) -> float:
+    """The length of the unit of age, in years."""
+    return years_in(time_unit(table))
 
 
 def read_ages(table: Table) -> tuple[Floats, Floats, Mask]:
@@ -99,6 +106,16 @@ def edges_of(width: Width) -> Floats:
     if isinstance(width, Sequence):
         return np.append(0, np.cumsum(width))[: MAX_CLASSES + 1]
     return width * np.arange(MAX_CLASSES + 1.0)
+
+
+def class_of(ages: Floats, edges: Floats) -> NDArray[np.int64]:
+    """The class in which each age falls; beyond all if the age is unknown."""
+    return np.searchsorted(edges, ages + _SLACK * min(edges[1], 1), side="right") - 1
+
+
+def class_from(ages: Floats, edges: Floats) -> NDArray[np.int64]:
+    """The first class that starts at or after each age."""
+    return np.searchsorted(edges, ages - _SLACK * min(edges[1], 1))
 
 
 def class_starting_at(

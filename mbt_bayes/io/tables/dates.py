@@ -22,6 +22,8 @@ _AFTER = r"(?:,?[ t]+\d\d?[:h]\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_AFTER}|(\d{{4}})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{{4}}){_AFTER}")
 _CLOCK = re.compile(r"[ t](\d\d?)[:h](\d\d)(?::(\d\d)(?:\.\d+)?)? ?(?:([ap])\.?m)?")
+_SHORT_DATE = re.compile(r"((\d\d?)[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ])(\d\d)")
+_LONGEST_PAUSE = 30  # years; a longer gap with few rows beyond it is a slip of the hand
 _SEASON = re.compile(r"(\d{4})[-/](\d\d|\d{4})")  # 2019/20
 _GROUPED_YEAR = re.compile(r"(1[.,' \u00a0\u202f]9|2[.,' \u00a0\u202f]0)\d\d")
 _SERIALS = (20_000, 60_000)  # a spreadsheet's numbers for the days from 1954 to 2064
@@ -141,34 +143,69 @@ def on_axis(when: datetime.date | float, unit: str) -> float:
     return (12 * when.year + when.month - 1 + (when.day - 1) / 31) / _MONTHS[unit]
 
 
-def year_of(when: datetime.date | float) -> float:
-    """The calendar year of a moment."""
-    return when.year if isinstance(when, datetime.date) else on_axis(when, "years") // 1
+def year_of(when: datetime.date | float, first_month: int | None = None) -> float:
+    """The year of a moment. One that starts in a later month has the number of its start."""
+    if isinstance(when, datetime.date):
+        return when.year - (when.month < (first_month or 1))
+    return on_axis(when, "years") // 1
 
 
 def years(table: Table, role: str) -> np.ndarray:
-    """The calendar years in a column of years or dates, for which their order is immaterial."""
+    """The years in a column of years or dates, whose order matters only to a breeding year."""
+    month = table.options.year_start
+    order = date_order(table, [role]) if month else None
 
     def year(text: str) -> float:
-        match = _YEAR_LAST.fullmatch(cells.plain(text))
-        return float(match[3]) if match else year_of(moment(text, None))
+        match = None if month else _YEAR_LAST.fullmatch(cells.plain(text))
+        return float(match[3]) if match else year_of(moment(text, order), month)
 
     return table.parse(role, year)
 
 
 def ungroup_years(table: Table) -> None:
-    """Take out the mark of thousands that a spreadsheet has put in years, as in 2,003."""
-    roles = ("year", "birth", "death", "entry", "exit")
-    columns = [column for role in roles for column in table.roles.get(role, [])]
+    """Write years in full: 2,003 without its mark of thousands, and 3/5/98 with its century."""
+    roles = ("year", "occasion", "birth", "death", "entry", "exit", "marked", "recovered")
+    columns = sorted({column for role in roles for column in table.roles.get(role, [])})
     texts = table.words[pd.unique(table.codes[:, columns].ravel())]
     known = [text for text in texts if not cells.is_missing(text)]
-    years = [text for text in known if _GROUPED_YEAR.fullmatch(text)]
-    if years and all(text in years or re.fullmatch(r"(19|20)\d\d", text) for text in known):
-        table.report.note(f"{years[0]!r} and its like are years.")
-        for column in columns:
-            written = table.words[table.codes[:, column]]
-            plain = [text[0] + text[2:] if text in years else text for text in written]
-            table.rewrite(column, np.array(plain, dtype=object))
+    full = {text: text[0] + text[2:] for text in known if _GROUPED_YEAR.fullmatch(text)}
+    if full and all(text in full or re.fullmatch(r"(19|20)\d\d", text) for text in known):
+        table.report.note(f"{next(iter(full))!r} and its like are years.")
+    elif full := _with_centuries(known):
+        short, long = max(full.items(), key=lambda pair: pair[1][-4:])
+        table.report.warn(
+            f"Years of two digits are taken as the latest that have come, so {short!r} is {long}. "
+            "If any is a century older, write the years in full."
+        )
+    for column in columns if full else ():
+        written = table.words[table.codes[:, column]]
+        table.rewrite(column, np.array([full.get(text, text) for text in written], dtype=object))
+
+
+def _with_centuries(texts: list[str]) -> dict[str, str]:
+    """Dates that end in a year of two digits, and bare years that run on from 99 to 00."""
+    matches = [match for match in map(_SHORT_DATE.fullmatch, texts) if match]
+    if any(int(match[2]) > 31 for match in matches):
+        return {}  # the year comes first
+    parts = {match[0]: (match[1], int(match[3])) for match in matches}
+    if texts and all(re.fullmatch(r"\d\d?", text) for text in texts):
+        numbers = sorted(map(int, texts))
+        if numbers[-1] > 90 and numbers[0] < 10 and np.diff(numbers).max() > 40:
+            parts = {text: ("", int(text)) for text in texts}
+    now = datetime.date.today().year
+    return {text: f"{day}{now - (now - year) % 100}" for text, (day, year) in parts.items()}
+
+
+def far_years(table: Table, role: str, times: np.ndarray) -> np.ndarray:
+    """Fault years far from all the others, such as 201 or 2091, which would stretch the study."""
+    distinct = np.unique(times[~np.isnan(times)])
+    breaks = distinct[1:][np.diff(distinct) > _LONGEST_PAUSE]
+    stretch = np.searchsorted(breaks, np.nan_to_num(times), side="right")
+    sizes = np.bincount(stretch[~np.isnan(times)], minlength=len(breaks) + 1)
+    stray = (sizes[stretch] < max(3, len(times) / 100)) & (sizes[stretch] < sizes.max())
+    stray &= ~np.isnan(times)
+    table.fault(stray, lambda i: f"{table.cell(role, i)} is far from the rest of the study")
+    return stray
 
 
 def times(table: Table, role: str) -> np.ndarray:
@@ -180,21 +217,28 @@ def times(table: Table, role: str) -> np.ndarray:
     return table.parse(role, lambda text: on_axis(moment(text, order), unit))
 
 
-def calendar_year(text: str, order: str | None, fraction: bool) -> float:
+def calendar_year(
+    text: str, order: str | None, fraction: bool, first_month: int | None = None
+) -> float:
     """The year of a cell, and the part of it that had passed if that is wanted and is known."""
     text = cells.plain(text)
     if (match := _SEASON.fullmatch(text)) and str(int(match[1]) + 1).endswith(match[2]):
         return float(match[1])
-    if order is None and _order_shown(text) == "":
+    if order is None and not first_month and _order_shown(text) == "":
         return float(re.findall(r"\d{4}", text)[0])
     when = moment(text, order)
-    return fractional_year(when) if fraction else year_of(when)
+    return (fractional_year if fraction else year_of)(when, first_month)
 
 
-def fractional_year(when: datetime.date | float) -> float:
+def fractional_year(when: datetime.date | float, first_month: int | None = None) -> float:
     """A moment as a year and the part of it that has passed."""
     if not isinstance(when, datetime.date):
         return on_axis(when, "years")
+    if first_month:
+        return (
+            year_of(when, first_month)
+            + ((when.month - first_month) % 12 + (when.day - 1) / 31) / 12
+        )
     # Counted from the nearer New Year, a life of hours or days crosses it at the right moment.
     year = min(when.year + (when.month > 6), datetime.MAXYEAR)
     return year + (on_axis(when, "days") - on_axis(datetime.date(year, 1, 1), "days")) / 365.25
@@ -218,9 +262,11 @@ def query_times(table: Table, moments: Collection[datetime.date | float], unit: 
         )
 
 
-def study_limit(name: str, value: object, order: str | None, unit: str, dated: bool) -> float:
+def study_limit(table: Table, name: str, order: str | None, dated: bool) -> float:
     """The study's start, or the instant after its end. Beside dates, a number is a year."""
-    after = name == "end"
+    after, value, unit = name == "end", getattr(table.options, name), classes.time_unit(table)
+    if value is None:
+        return np.inf if after else -np.inf
     try:
         when = moment(cell_text(value), order)
         if isinstance(when, datetime.datetime) and unit in DAYS_IN:
@@ -231,6 +277,7 @@ def study_limit(name: str, value: object, order: str | None, unit: str, dated: b
             raise ValueError("is not a year or a date")
         if when % 1:
             return on_axis(when, unit)
-        return on_axis(datetime.date(int(when) + after, 1, 1) if dated else when + after, unit)
+        month = table.options.year_start or 1
+        return on_axis(datetime.date(int(when) + after, month, 1) if dated else when + after, unit)
     except (ValueError, OverflowError) as error:
         raise DataError(f"{option(name, value)} {error}.") from error

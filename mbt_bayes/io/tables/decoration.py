@@ -19,6 +19,12 @@ def are_units(row: list[str]) -> bool:
     return all(_UNIT.fullmatch(text) or text in names.UNITS for text in texts)
 
 
+def are_sexes(row: list[str]) -> bool:
+    """Whether a row under the header says which sex each column is of."""
+    texts = {cells.plain(cell) for cell in row} - {"both", "both sexes", "total", "all"}
+    return {cells.SEXES.get(text) for text in texts} == {cells.FEMALE, cells.MALE}
+
+
 def is_comment(row: list[str]) -> bool:
     """Whether a row is a remark after #, and not the record of an animal such as #12."""
     first, *rest = row

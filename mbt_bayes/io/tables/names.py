@@ -14,23 +14,28 @@ _SHARED = {
     "age": "age agestart startage agefrom ageclass agegroup ageinterval agegrp exactage "
     "femaleage motherage maternalage | x ages agex | class",
     "width": "width classwidth agewidth intervalwidth agegrpspan intervallength | interval",
-    "year": "year yr calendaryear studyyear censusyear breedingyear | season",
-    "sex": "sex gender",
+    "year": "year yr calendaryear studyyear censusyear breedingyear breedingseason | season",
+    "sex": "sex gender | sexobserved",
     "daughter_share": "daughtershare",
     "time_unit": "timeunit",
 }
 LIVES = _SHARED | {
     "id": "id animal animalid individual individualid ind indid indiv individ femaleid birdid "
-    "identifier identity subject subjectid studbook studbookid studid "
+    "indvid identifier identity subject subjectid studbook studbookid studid "
     "| ring ringid band bandid tag tagid eartag | name female bird animalname code",
     "offspring": "offspring young births chicks fledglings fledged pups calves cubs kits lambs "
     "fawns foals progeny children kids babies offspringborn youngborn offspringproduced "
     "noffspring chicksfledged youngfledged | recruits littersize litter broodsize eggs "
     "fecundity fertility count",
     "daughters": "daughters femaleoffspring femaleyoung femalebirths daughtersborn",
+    "sons": "sons maleoffspring maleyoung malebirths sonsborn",
+    "brood": "brood broodid attempt nestingattempt breedingattempt clutchid litterid",
+    "origin": "origin birthtype",
+    "immigrant": "immigrant isimmigrant",
+    "sexes": "sexes",
     "fate": "fate | status outcome state vitalstatus event departtype exittype",
     "died": "died dead isdead deathevent | mortality",
-    "survived": "survived alive isalive survival surv survive survives",
+    "survived": "survived alive isalive survival surv survive survives capturealive",
     "censored": "censored iscensored",
     "last_fate": "lastfate finalfate finalstatus laststatus",
     "mother": "mother motherid dam damid mum mom mumid momid maternalid mothername",
@@ -45,12 +50,13 @@ LIVES = _SHARED | {
     "entry_age": "entryage ageentry firstage agefirstseen agefirstsight",
     "entry_age_max": "entryagemax maxentryage",
     "exit": "exit exitdate dateexit exityear yearexit left lastseen datelastseen yearlastseen "
-    "lastyear departure departdate departuredate dateout datedeparture transferdate shipdate",
+    "lastyear departure departdate departuredate dateout datedeparture transferdate shipdate "
+    "| datelast lastdate lastobserved lastrecord lastobs",
     "vector": "vector lifevector vectors lifevectors history lifehistory",
     "life_number": "lifenumber",
     "sightings": "ch capturehistory encounterhistory",
     # Their names are in sightings/columns.py, and count in that layout alone.
-    **dict.fromkeys(("seen", "occasion", "removed", "frequency"), ""),
+    **dict.fromkeys(("seen", "occasion", "removed", "frequency", "event"), ""),
     "marked": "ringed banded marked tagged yearringed yearbanded yearmarked ringingyear "
     "bandingyear ringyear bandyear dateringed datebanded ringingdate bandingdate",
     "recovered": "recovered recovery yearrecovered recoveryyear daterecovered recoverydate "
@@ -106,7 +112,7 @@ MEANINGS = {
     "?fertility_rate": ["fertility", "birth_rate"],
 }
 RELEASED = ("released", "releases", "r", "ri", "ringed", "banded", "marked")  # in an m-array
-JOINABLE = ("id", "mother")
+JOINABLE = ("id", "mother", "father")
 _UNITS = ("year yr y", "month mo", "week wk", "day d", "hour hr h", "minute")
 UNITS = {
     spelling: unit + "s"
@@ -133,6 +139,7 @@ _PER_TIME_ROLES = {  # if it is per year, and if it is per year lived
     "deaths": ["death_rate", "death_rate"],
 }
 _AGE_COLUMN = re.compile(r"([^\W\d]*(?:[ _.][^\W\d]+)*)[ _.]*([<\d].*)")
+_AGE_FIRST = re.compile(r"^(?:age|day|week|month|year)[ _.]*(\d+)[ _.]*(?!to|plus|and)([a-z]{4,})$")
 _DATE_COLUMN = re.compile(
     r"x?((?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._ ](?:\d\d?|[a-z]{3,9})[-/._ ]\d{4}"
     r"|[a-z]{3,9} \d\d?,? \d{4})(?:[ t]\d\d?:\d\d.*)?)"
@@ -235,7 +242,8 @@ def numbered_columns(header: Sequence[str]) -> dict[str, dict[int, cells.Age]]:
     """For each prefix, the columns such as mass0, mass1, mass2, with their ages."""
     series: dict[str, dict[int, cells.Age]] = {}
     for column, name in enumerate(header):
-        if match := _AGE_COLUMN.fullmatch(cells.plain(_BRACKETS.sub("", name[:60]))):
+        text = _AGE_FIRST.sub(r"\2 \1", cells.plain(_BRACKETS.sub("", name[:60])))
+        if match := _AGE_COLUMN.fullmatch(text):
             try:
                 series.setdefault(key(match[1]), {})[column] = cells.age(match[2])
             except ValueError:

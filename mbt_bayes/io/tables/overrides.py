@@ -32,12 +32,9 @@ def _join(table: Table, parts: tuple[str, ...], role: str) -> None:
     if any(len(columns) != 1 for columns in found):
         return
     rows = table.words[table.codes[:, [columns[0] for columns in found]]].tolist()
-    is_blank = cells.is_missing if role == "mother" else "".__eq__
+    is_blank = cells.is_missing if role != "id" else "".__eq__
     texts = ["" if any(map(is_blank, row)) else "/".join(row) for row in rows]
-    table.joined.append(len(table.header))
-    table.header.append("+".join(parts))
-    table.codes = np.pad(table.codes, ((0, 0), (0, 1)))
-    table.rewrite(table.joined[-1], np.array(texts, dtype=object))
+    table.add_column("+".join(parts), np.array(texts, dtype=object))
     table.used |= {columns[0]: "" for columns in found}
 
 

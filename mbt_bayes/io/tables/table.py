@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import takewhile
+from itertools import accumulate, takewhile
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,14 @@ from mbt_bayes.io.files.grid import Grid
 from mbt_bayes.io.files.sources import Source, name_of, open_grid
 from mbt_bayes.io.report import Options, Report, naming, option, quoted, some
 from mbt_bayes.io.tables import cells, names
-from mbt_bayes.io.tables.decoration import are_units, is_comment, is_prose, is_rule, is_total
+from mbt_bayes.io.tables.decoration import (
+    are_sexes,
+    are_units,
+    is_comment,
+    is_prose,
+    is_rule,
+    is_total,
+)
 
 Mask = NDArray[np.bool_]
 _NEEDED = ("age", "offspring", "birth", "value")  # setting one of these aside cannot help
@@ -28,6 +35,10 @@ def _are_sightings(row: list[str]) -> bool:
     """Whether a row holds a history such as 0010110, or several cells of 0 and 1."""
     marks = [cell for cell in row if re.fullmatch(r"[01.]+", cell)]
     return len(marks) > len(set(marks)) or row == marks or any(len(cell) > 3 for cell in marks)
+
+
+def _or_previous(previous: str, name: str) -> str:
+    return name or previous
 
 
 class Table:
@@ -42,7 +53,7 @@ class Table:
         if not len(grid.lines):
             raise DataError(f"{self.name} is empty.")
         self.hold(grid)
-        self.separator, self.sheets = grid.separator, grid.sheets
+        self.separator, self.sheets, self.factors = grid.separator, grid.sheets, grid.factors
         self.place = "line" if grid.separator else "row"
         self.roles: dict[str, list[int]] = {}
         self.named: set[str] = set()
@@ -54,7 +65,9 @@ class Table:
         self.header = [str(column + 1) for column in range(self.codes.shape[1])]
         top, score = find(grid.head())
         self.has_header = score > 0 or options.layout == "wide"
-        self.has_header |= options.layout == "sightings" and not _are_sightings(self.row(top))
+        self.has_header |= options.layout in ("sightings", "known-fate") and not _are_sightings(
+            self.row(top)
+        )
         if self.has_header:
             self._take_header(top)
         else:
@@ -119,6 +132,13 @@ class Table:
                 f"{n} ({u})" if u else n for n, u in zip(self.header, units, strict=True)
             ]
             self.report.note(f"The units are on {self.where(slice(1))}.")
+            self.keep(slice(1, None))
+        if len(self) and are_sexes(self.row(0)):
+            sexes, titles = self.words[self.codes[0]], list(accumulate(self.header, _or_previous))
+            self.header = [
+                f"{title} {sex}" if sex else name
+                for name, title, sex in zip(self.header, titles, sexes, strict=True)
+            ]
             self.keep(slice(1, None))
         one_more = len(self) and (self.lengths == self.span + 1).all()
         if one_more and self.codes[:, -1].any() and len(np.unique(self.codes[:, 0])) == len(self):
@@ -211,6 +231,15 @@ class Table:
         which, distinct = pd.factorize(texts)
         codes = np.array([index.setdefault(text, len(index)) for text in distinct], np.int32)
         self.codes[:, column], self.words = codes[which], np.array(list(index), dtype=object)
+
+    def add_column(self, name: str, texts: NDArray[np.object_], role: str | None = None) -> None:
+        """Add a column that is made from others, beyond the file's own."""
+        self.joined.append(len(self.header))
+        self.header.append(name)
+        self.codes = np.pad(self.codes, ((0, 0), (0, 1)))
+        self.rewrite(self.joined[-1], texts)
+        if role:
+            self.roles[role] = self.joined[-1:]
 
     def column(self, role: str) -> int:
         """The one column that has a role."""

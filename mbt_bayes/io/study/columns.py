@@ -1,0 +1,113 @@
+"""The audit of a table's ids, and of the columns that were not used."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from mbt_bayes.io.report import BOTH, MORTALITY, coding, naming, option, quoted, some
+from mbt_bayes.io.tables import cells, names
+from mbt_bayes.io.tables.table import Table
+
+_ROUNDED = re.compile(r"\d[.,]\d+e\+\d+", re.IGNORECASE)
+_UNMARKED = re.compile(
+    r"(un|not|no|without)[ _-]?(ring|band|mark|tag|collar)(g?ed)?|unknown|unidentified|no[ _]?id"
+)
+_SPECIES = ("species", "speciesname", "speciescode", "speciesid", "sp", "spp", "taxon", "latinname")
+_MOST_LEVELS = 30
+
+
+def audit_ids(table: Table, a_row_a_capture: bool) -> None:
+    """Leave out rows whose id is no animal's own, and would join several animals into one."""
+    if "id" not in table:
+        return
+    codes = table.codes[:, table.column("id")]
+    distinct, repeats = np.unique(codes, return_counts=True)
+    texts = table.words[distinct]
+    rounded = np.isin(codes, distinct[[bool(_ROUNDED.fullmatch(text)) for text in texts]])
+    table.fault(
+        rounded,
+        lambda i: (
+            f"{table.cell('id', i)} was rounded by a spreadsheet, and its last digits are lost"
+        ),
+    )
+    if rounded.any():
+        table.report.advise("Format the ids as text, and enter them again from their source.")
+    shared = np.array([bool(_UNMARKED.fullmatch(text.casefold())) for text in texts], dtype=bool)
+    if a_row_a_capture:
+        shared |= np.array([bool(text) and cells.is_missing(text) for text in texts], dtype=bool)
+    elif not {"age", "year"} & set(table.roles):
+        shared[:] = False  # with a row an animal, a repeated id is a fault already
+    unmarked = np.isin(codes, distinct[shared & (a_row_a_capture | (repeats > 1))])
+    if unmarked.any():
+        table.report.warn(
+            f"{some(map(quoted, texts[shared]))} cannot name one animal, so those rows are left "
+            f"out: {table.where(unmarked)}. If it does, give her another id."
+        )
+    table.keep(~rounded & ~unmarked)
+
+
+def audit_unused(table: Table, ages_known: bool) -> None:
+    """Name the unused columns that would change the answer. Those set aside are not named."""
+    aside = {column for name in table.options.aside for column in table.find(name)}
+    for column, title in enumerate(table.header):
+        unwanted = column in aside or names.role_in_lives(title) in table.options.aside
+        if column in table.used or unwanted:
+            continue
+        written = table.words[np.unique(table.codes[:, column])]
+        values = [text for text in written[: _MOST_LEVELS + 1] if not cells.is_missing(text)]
+        if doubt := _doubt(table, column, values, ages_known):
+            rates, text = doubt
+            table.report.find(
+                f"unused column {title}",
+                rates,
+                f"The column {quoted(title)} is not used, but {text} If it does not matter, use "
+                f"{naming(table.address(column), None)}.",
+            )
+
+
+def _doubt(
+    table: Table, column: int, values: list[str], ages_known: bool
+) -> tuple[tuple[str, ...], str] | None:
+    """The rates that a column may bias, and why."""
+    title, address = table.header[column], table.address(column)
+    key, words = names.key(title), [cells.spelling(value) for value in values]
+    listed = some(map(quoted, values), 4)
+    if key in _SPECIES and len(values) > 1:
+        return BOTH, (
+            f"it names several species ({listed}), whose lives are pooled. Give a file for each, "
+            f"or tell them apart with {option('covariates', address)}."
+        )
+    both = {cells.SEXES.get(word, word) for word in words} >= {cells.FEMALE, cells.MALE}
+    if both and "sex" not in table and "sex" not in table.options.aside:
+        return (
+            BOTH,
+            f"it holds {listed}. If males are taken for females, use {naming('sex', address)}.",
+        )
+    fates = {cells.FATES.get(word) for word in words if len(word) > 1}
+    told = {"fate", "died", "survived", "last_fate", "censored", "death", "recovered"}
+    if cells.DIED in fates and not told & set(table.used.values()):
+        return MORTALITY, f"it holds {listed}. If it tells who died, use {naming('fate', address)}."
+    if not ages_known and len(words) > 1 and all(word in cells.STAGES for word in words):
+        stages = {value: cells.STAGES[word] for value, word in zip(values, words, strict=True)}
+        return BOTH, (
+            f"it holds {listed}. If that is the age at first sight, use "
+            f"{option('entry_age', address)} and {coding('entry_age', stages)}."
+        )
+    role = names.role_in_lives(title)
+    if (
+        role in ("death", "death_age", "recovered")
+        and values
+        and not told & set(table.used.values())
+    ):
+        return MORTALITY, "it seems to date deaths. Give each animal's birth too, or her fate."
+    if role == "exit" and values and "sightings" in table.used.values():
+        return MORTALITY, f"it may say who was taken away. Flag them with {naming('removed')}."
+    if (
+        key in ("freq", "frequency", "nanimals", "nfemales")
+        and set(words) - {"1"}
+        and "id" not in table
+    ):
+        return BOTH, "it may count the animals that share a row. Give each a row of her own."
+    return None
