@@ -141,8 +141,8 @@ def _season(
     reaches = reaches_season(_hazard(life, period, row, effects), life.early)
     for phase in (RESTING, BRED):
         alive = binomial(rng, females[phase], reaches)
-        chance = breeding_chance(life.log_odds[age, phase] + effects[BREEDING])
-        breeders = binomial(rng, alive, chance)
+        skips = breeding_chance(-life.log_odds[age, phase] - effects[BREEDING])
+        breeders = binomial(rng, alive, 1.0 - skips)  # a negligible chance rounds to 0: no draw
         females[phase] = alive - breeders
         mothers += breeders
     lapsed = binomial(rng, females[BRED], 1.0 - bred_next(BRED, 0.0, life.rest))
