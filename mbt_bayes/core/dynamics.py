@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,19 @@ class Families(NamedTuple):
     log_variance: Array
 
 
+class Animals(NamedTuple):
+    """What a simulation of individuals adds to its runs. Each array has the runs first.
+
+    The ``census`` has the fields females, males, gene_diversity, inbreeding and lost. If there are
+    several sites, the whole population follows them as one more.
+    """
+
+    census: NDArray  # (runs, times, sites)
+    shortfalls: Array  # (runs, moves): animals that were wanted, and were not there
+    as_counts: NDArray[np.bool_]  # whether a site outgrew the simulation of individuals
+    drawn: dict[str, Array]  # each number that was drawn afresh for each run, by its path
+
+
 class Runs(NamedTuple):
     """Simulated histories, (runs, times): the log of the number alive, and whether it is lost.
 
@@ -40,6 +53,7 @@ class Runs(NamedTuple):
     log_sizes: NDArray[np.float32]
     lost: NDArray[np.bool_]
     census_range: Array | None = None
+    animals: Animals | None = None
 
 
 class Dynamics(ABC):
@@ -51,6 +65,7 @@ class Dynamics(ABC):
     """
 
     scenario: Scenario
+    has_individual_rates: ClassVar[bool] = False  # if not, individuals go by the trees' curves
 
     @abstractmethod
     def growth_rate(self) -> Array:
@@ -78,6 +93,10 @@ class Dynamics(ABC):
 
         If there are good and bad years, runs 0 and 1 live through the same ones, and so on.
         """
+
+    def individual_rates(self, classes: int) -> Any:
+        """The ``SiteRates`` of the simulator of individuals, for at least so many age classes."""
+        raise NotImplementedError
 
     @property
     def has_years(self) -> bool:

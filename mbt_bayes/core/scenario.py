@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mbt_bayes.core import scenario_checks as checks
-from mbt_bayes.core.scenario_checks import MAX_FEMALES, Between, Deaths, Uncertain, number
+from mbt_bayes.core.scenario_checks import ALWAYS, MAX_FEMALES, Between, Deaths, Uncertain, number
 from mbt_bayes.core.scenario_conditions import Catastrophe, Change, Inbreeding, Years, checked_years
 from mbt_bayes.core.scenario_sites import MAX_KINSHIP, Dispersal, Release, Removal, Site
 from mbt_bayes.errors import DataError
@@ -214,6 +214,39 @@ class Scenario:
         """When animals are released after the start, or moved between sites, in order."""
         moved = [time for move in self.moves if isinstance(move, Release) for time in move.times]
         return sorted({*self.releases, *moved})
+
+    @property
+    def ages_at_start(self) -> list[float]:
+        """Of the females who are there at first or come from outside; of a range, its start."""
+        ages = [arrival.age for arrival in self.arrivals]
+        ages += [age for site in self.sites.values() for age, n in site.females.items() if n]
+        for move in self.moves:
+            if isinstance(move, Release) and move.source is None and move.females:
+                ages.append(move.ages[0] if isinstance(move.ages, tuple) else move.ages)
+        parts: list[Any] = [self, *self.sites.values(), *self.moves]
+        return ages + [age for part in parts for age in getattr(part, "ids", {}).values()]
+
+    def long_run_at(self, site: Site) -> Scenario:
+        """What holds there for wild-born females in the long run, with each range at its middle."""
+        changes = [
+            replace(
+                c,
+                mortality=float(c.mortality),
+                fertility=float(c.fertility),
+                times=ALWAYS,
+                sex=None,
+            )
+            for c in (*self.changes, *site.changes)
+            if c.times[1] == math.inf and c.since_release is None and c.sex != "males"
+        ]
+        strikes = [*self.catastrophes, *site.catastrophes]
+        return Scenario(
+            horizon=self.horizon,
+            changes=changes,
+            catastrophes=[Catastrophe(rate=float(c.rate), deaths=float(c.deaths)) for c in strikes],
+            covariates={**self.covariates, **site.covariates},
+            years=self.years,
+        )
 
 
 def _checked_inbreeding(given: Any) -> Inbreeding | bool | None:

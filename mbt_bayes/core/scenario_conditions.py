@@ -67,15 +67,10 @@ class Change:
             raise DataError("A change in fertility acts on mothers, so it cannot be for males.")
 
     @property
-    def is_permanent(self) -> bool:
-        """Whether it holds at all times, for released and wild-born animals alike."""
-        return self.times == ALWAYS and self.since_release is None
-
-    @property
     def is_plain(self) -> bool:
         """Whether it is permanent, for both sexes and known, so that equations can hold it."""
         known = not any(isinstance(factor, Between) for factor in (self.mortality, self.fertility))
-        return self.is_permanent and known and self.sex is None
+        return known and self.times == ALWAYS and self.since_release is None and self.sex is None
 
 
 @dataclass(frozen=True, kw_only=True)

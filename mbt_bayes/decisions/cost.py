@@ -18,6 +18,7 @@ _TOO_LONG = 2 * 3600.0
 _TRIAL_TREES = 5
 _FEW_CLASSES = 1000  # so many are always solved quickly
 _MOST_CLASSES = 10**7
+_MOST_CLASSES_OF_INDIVIDUALS = 10**5  # at all sites together, whose years are drawn beforehand
 _MOST_STRIKES = 1e6
 
 
@@ -41,13 +42,15 @@ def _seconds_to(horizon: float, pace: float, work: Callable[[float], object]) ->
 
 def _simulation_seconds(model: PopulationModel, horizon: float, runs: int) -> float:
     chosen = model.ensemble.representatives(_TRIAL_TREES)
-    dynamics = model.dynamics_of(chosen)
+    simulator = model.simulator_of(chosen)
 
     def work(end: float) -> object:
         times = model.trees.clock.last_count(np.array([end]))
-        return [dynamics.simulate(tree, times, 2, (tree,)) for tree in range(len(chosen))]
+        return [simulator.simulate(tree, times, 2, (tree,)) for tree in range(len(chosen))]
 
-    return _seconds_to(horizon, dynamics.pace().max(), work) * runs / (2 * len(chosen))
+    return (
+        _seconds_to(horizon, model.dynamics.pace()[chosen].max(), work) * runs / (2 * len(chosen))
+    )
 
 
 def _solution_seconds(model: PopulationModel, horizon: float) -> float:
@@ -74,11 +77,13 @@ def check_cost(model: PopulationModel, runs: int) -> None:
     horizon, unit = model.scenario.horizon, model.ensemble.unit
     if horizon is None:
         return
-    if sum(kind.rate for kind in model.scenario.catastrophes) * horizon > _MOST_STRIKES:
+    places = model.sites.values() or [model]
+    if max(sum(c.rate for c in p.scenario.catastrophes) for p in places) * horizon > _MOST_STRIKES:
         raise DataError(f"The rate of catastrophes means over {_MOST_STRIKES:,.0f} in one run.")
     remedy = f"Check that the horizon, {horizon:g}, is in {unit}, and shorten it"
-    if model.trees.clock.classes_in(horizon) > _MOST_CLASSES:
-        raise DataError(f"At most {_MOST_CLASSES:,} classes can be projected. {remedy}.")
+    most = _MOST_CLASSES_OF_INDIVIDUALS // len(places) if model.sites else _MOST_CLASSES
+    if model.trees.clock.classes_in(horizon) > most:
+        raise DataError(f"At most {most:,} classes can be projected. {remedy}.")
     if model.simulated:
         seconds = _simulation_seconds(model, horizon, runs)
         remedy += "; or ask for fewer replicates."

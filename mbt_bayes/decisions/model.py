@@ -1,4 +1,4 @@
-"""The trees behind a projection, and what their origin says about how far to trust it."""
+"""The population model behind a projection: a fit's trees under a scenario, and its caveats."""
 
 from __future__ import annotations
 
@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.birth_pulse.approximation import in_classes
 from mbt_bayes.core.caveats import Caveat, labels
 from mbt_bayes.core.dynamics import Dynamics
 from mbt_bayes.core.scenario import Scenario, Years
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
+from mbt_bayes.simulation.individuals.plan import Plan
+from mbt_bayes.simulation.individuals.simulator import IndividualSimulator
 
+YEAR = {"years": 1, "months": 12, "weeks": 52, "days": 365}
 _ONE_TREE = Caveat(
     "This fit is a single tree, so the results leave out the uncertainty in the rates, and small "
     "risks will look too small. Use a posterior or a bootstrap to include it.",
@@ -27,6 +31,24 @@ _YEARS_REPLACED = Caveat(
     "The scenario's years replace the variation between years that was fitted, and its "
     "uncertainty. Leave them out to use what the data show.",
     "fitted years replaced",
+    {"projection"},
+)
+_MALES_AS_FEMALES = Caveat(
+    "The fit has no rates for males, so males survive and mature as females do. If they differ, "
+    'fit lives read with sexes="both", or add a Change with sex="males".',
+    "males taken to survive as females do",
+    {"projection"},
+)
+_IN_CLASSES = Caveat(
+    "Individuals are simulated in age classes, with this fit's mortality and fertility in each. "
+    "Differences between females of the same age are left out, so the risk may be somewhat low.",
+    "simulated in age classes",
+    {"projection"},
+)
+_CAPACITY_OF_FEMALES = Caveat(
+    "Without a mating system there are no males, so the capacity is filled by females alone. "
+    "Halve it if it was meant for both sexes.",
+    "capacity counts females alone",
     {"projection"},
 )
 
@@ -83,14 +105,25 @@ class Ensemble:
         count = min(count, size)
         return self._by_growth[((np.arange(count) + 0.5) * size / count).astype(int)]
 
+    @cached_property
+    def for_individuals(self) -> Trees:
+        """The trees, or if individuals cannot be simulated from them, their curves by age class."""
+        if self.trees._dynamics(Scenario()).has_individual_rates:
+            return self.trees
+        return in_classes(self.trees, YEAR.get(self.unit, 1), self.generation_time)
+
     def under(self, scenario: Scenario) -> PopulationModel:
         """The trees under a scenario, which is refused here if they cannot follow it."""
-        if scenario.individual_based:
-            raise DataError(f"{scenario.individual_based[0]} cannot be projected yet.")
         if isinstance(years := scenario.years, Years) and (years.autocorrelation or years.trend):
             raise DataError("autocorrelation and trend cannot be projected yet.")
-        scenario = self.trees.clock.aligned(scenario, self.unit)
-        model = PopulationModel(self, self.trees.at(**scenario.covariates), scenario)
+        if (parts := scenario.individual_based) and scenario.horizon is None:
+            raise DataError(
+                f"A scenario with {parts[0]} is simulated, and needs a horizon. Give one, such as "
+                "horizon=50 (--horizon 50)."
+            )
+        trees = self.for_individuals if parts else self.trees
+        scenario = trees.clock.aligned(scenario, self.unit)
+        model = PopulationModel(self, trees.at(**scenario.covariates), scenario)
         if model.simulated and scenario.horizon is None:
             raise DataError(
                 "Good and bad years, and crowding, act on everyone at once, so this projection is "
@@ -101,16 +134,36 @@ class Ensemble:
 
 @dataclass(frozen=True, eq=False)
 class PopulationModel:
-    """One scenario, and a ensemble's ``trees`` at that scenario's covariates."""
+    """One scenario, and an ensemble's ``trees`` at that scenario's covariates."""
 
     ensemble: Ensemble
     trees: Trees
     scenario: Scenario
 
     @cached_property
+    def sites(self) -> dict[str, PopulationModel]:
+        """If individuals are simulated, the females' long-run rates at each site; else empty."""
+        places = self.scenario.places if self.scenario.individual_based else {}
+        return {
+            name: PopulationModel(
+                self.ensemble, self.trees.at(**site.covariates), self.scenario.long_run_at(site)
+            )
+            for name, site in places.items()
+        }
+
+    @property
+    def _first_site(self) -> PopulationModel:
+        return next(iter(self.sites.values()), self)
+
+    @cached_property
     def dynamics(self) -> Dynamics:
-        """Of all the trees."""
-        return self.trees._dynamics(self.scenario)
+        """Of all the trees. If individuals are simulated, those of the first of ``sites``."""
+        return self._first_site.trees._dynamics(self._first_site.scenario)
+
+    @property
+    def has_years(self) -> bool:
+        """Whether any site has good and bad years."""
+        return any(site.dynamics.has_years for site in (self, *self.sites.values()))
 
     @property
     def simulated(self) -> bool:
@@ -127,23 +180,50 @@ class PopulationModel:
             varying.add(getattr(cycle, "density", ""))
         setting = self.trees._setting.items()
         asked = self.scenario.covariates
+        varying |= {name for site in self.scenario.sites.values() for name in site.covariates}
         return {name: value for name, value in setting if name in asked or name not in varying}
 
     def caveats(self, more_ages: Iterable[float] = ()) -> tuple[Caveat, ...]:
         """Those that bear on this population, with further founders of these ages."""
         found: list[Caveat] = []
         if (fit := self.ensemble.fit) is not None:
-            ages = [*(arrival.age for arrival in self.scenario.arrivals), *more_ages]
-            found += fit.decision_caveats(ages, self.scenario.covariates)
+            ages = [*self.scenario.ages_at_start, *more_ages]
+            for site in self.sites.values() or [self]:
+                found += fit.decision_caveats(ages, site.scenario.covariates)
             if len(self.trees) == 1:
                 found.append(_ONE_TREE)
         if self.scenario.years is not None and self.trees._dynamics(Scenario()).has_years:
             found.append(_YEARS_REPLACED)
-        return tuple(found)
+        if self.sites:
+            simulator = self._individuals([0])
+            if self.scenario.mating and fit is not None and not simulator.sites[0].has_males:
+                found.append(_MALES_AS_FEMALES)
+            if self.ensemble.for_individuals is not self.ensemble.trees:
+                found.append(_IN_CLASSES)
+            capacities = [
+                self.scenario.capacity,
+                *(s.capacity for s in self.scenario.sites.values()),
+            ]
+            if any(capacities) and not self.scenario.mating:
+                found.append(_CAPACITY_OF_FEMALES)
+            found += simulator.caveats
+        return tuple(dict.fromkeys(found))
 
     def dynamics_of(self, rows: Any) -> Dynamics:
         """Of some of the trees."""
-        return self.trees[rows]._dynamics(self.scenario)
+        return self._first_site.trees[rows]._dynamics(self._first_site.scenario)
+
+    def simulator_of(self, rows: Any) -> Dynamics | IndividualSimulator:
+        """What can ``simulate`` the whole scenario in some of the trees."""
+        return self._individuals(rows) if self.sites else self.dynamics_of(rows)
+
+    def _individuals(self, rows: Any) -> IndividualSimulator:
+        plan = Plan(self.scenario, self.trees.clock.rounded(0.0))  # the length of a class
+        sites = [site.dynamics_of(rows) for site in self.sites.values()]
+        rates = [site.individual_rates(plan.classes) for site in sites]
+        if len(classes := {site.rates.shape[-1] for site in rates}) > 1:
+            rates = [site.individual_rates(max(classes)) for site in sites]
+        return IndividualSimulator(plan, rates)
 
     def with_founders(self, age: float, count: int) -> PopulationModel:
         """The same, with more females released at the start."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -127,7 +127,8 @@ class Simulated:
     """A scenario's outcome from ``runs`` in many trees, and from more in that of median growth.
 
     ``growth`` is that of the mean year, in every tree. With good and bad years, the trees that were
-    run have a ``stochastic_growth``; with crowding, every tree has an ``equilibrium``.
+    run have a ``stochastic_growth``; with crowding, every tree has an ``equilibrium``. A whole
+    of several ``sites`` grows as the best of them does, and its equilibrium is their sum.
     """
 
     runs: Sample
@@ -135,22 +136,43 @@ class Simulated:
     growth: Array
     stochastic_growth: Array | None
     equilibrium: Array | None
+    sites: dict[str, Simulated] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: PopulationModel, times: Array, options: SimulationOptions) -> Simulated:
         """Simulate it."""
         runs = typical = simulate(model, times, options)
-        growth = model.dynamics.growth_rate()
-        if len(growth) > 1:
+        if len(model.trees) > 1:
             fewer = options._replace(replicates=options.replicates // 5)
-            typical = simulate(model, times, fewer, _median_tree(growth))
+            typical = simulate(model, times, fewer, _median_tree(model.dynamics.growth_rate()))
+        if len(model.sites) < 2:
+            return cls._with_growth(next(iter(model.sites.values()), model), runs, typical)
+        sites = {
+            name: cls._with_growth(site, runs.at(place), typical.at(place))
+            for place, (name, site) in enumerate(model.sites.items())
+        }
+        each = list(sites.values())
+        growth = np.array([site.growth for site in each]).max(0)
+        stochastic = equilibrium = None
+        if model.has_years:
+            rates = [
+                s.growth[runs.chosen] if s.stochastic_growth is None else s.stochastic_growth
+                for s in each
+            ]
+            stochastic = np.max(rates, axis=0)
+        if levels := [site.equilibrium for site in each if site.equilibrium is not None]:
+            equilibrium = np.sum(levels, axis=0)
+        return cls(runs, typical, growth, stochastic, equilibrium, sites)
+
+    @classmethod
+    def _with_growth(cls, model: PopulationModel, runs: Sample, typical: Sample) -> Simulated:
         strikes = sum(special.xlog1py(c.rate, -c.deaths) for c in model.scenario.catastrophes)
         stochastic = equilibrium = None
         if model.dynamics.has_years:
             stochastic = model.dynamics_of(runs.chosen).stochastic_growth_rate() + strikes
         if model.dynamics.observed_numbers is not None:
             equilibrium = model.dynamics.equilibrium()
-        return cls(runs, typical, growth + strikes, stochastic, equilibrium)
+        return cls(runs, typical, model.dynamics.growth_rate() + strikes, stochastic, equilibrium)
 
     @cached_property
     def risks(self) -> Risks:

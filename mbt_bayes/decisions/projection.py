@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,20 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.arguments import non_negative
 from mbt_bayes.core.bands import Band, quantile_band
 from mbt_bayes.core.caveats import Caveat, labels, warn_of
+from mbt_bayes.core.dynamics import Animals
 from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.scenario_sites import Release
 from mbt_bayes.core.sizes import from_log
 from mbt_bayes.core.trees import Trees
-from mbt_bayes.decisions import spread
+from mbt_bayes.decisions import animals, spread
 from mbt_bayes.decisions.cost import check_cost
-from mbt_bayes.decisions.model import Ensemble, PopulationModel
+from mbt_bayes.decisions.model import YEAR, Ensemble, PopulationModel
 from mbt_bayes.decisions.outcome import Simulated, Solved
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
 from mbt_bayes.results.wording import describe_covariates
 
-YEAR = {"years": 1, "months": 12, "weeks": 52, "days": 365}
 _MOST_TIMES = 200
 
 
@@ -79,6 +80,57 @@ class Projection:
     _setting: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
     _times: Array = field(kw_only=True)
     _outcome: Solved | Simulated = field(kw_only=True)
+    _rounding: Array = field(kw_only=True)  # of each tree's growth rate
+    _site: str | None = field(default=None, kw_only=True)  # if this is one site of several
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The names that :meth:`at` takes."""
+        return tuple(self.scenario.sites if self._site is None else [self._site])
+
+    def at(self, site: str) -> Projection:
+        """The projection of one site, which is extinct whenever it lacks a sex, until resettled."""
+        if site not in self.sites:
+            known = f"The sites are {', '.join(self.sites)}" if self.sites else "None is named"
+            raise DataError(f"Unknown site {site!r}. {known}.")
+        assert isinstance(self._outcome, Simulated)
+        outcome = self._outcome.sites.get(site, self._outcome)
+        setting = {**self._setting, **self.scenario.sites[site].covariates}
+        figures = _headline(outcome, self._rounding)
+        return replace(self, **figures, _outcome=outcome, _setting=setting, _site=site)
+
+    @property
+    def _animals(self) -> Animals | None:
+        return self._outcome.runs.animals if isinstance(self._outcome, Simulated) else None
+
+    def runs(self, *, by_site: bool = True) -> pd.DataFrame:
+        """Every simulated run, at each time and site; or without ``by_site``, for the whole.
+
+        Returns
+        -------
+        DataFrame
+            Columns run, time, site, females, males, gene_diversity and inbreeding (the mean
+            coefficient). The last three need a mating system, and the last two both sexes alive.
+        """
+        if not isinstance(self._outcome, Simulated):
+            raise DataError("This projection was solved from equations, so it has no runs.")
+        table = animals.run_table(
+            self._outcome.runs.log_sizes, self._animals, self._times, self.sites, by_site
+        )
+        return with_caveats(
+            table if self.scenario.mating else table.assign(males=np.nan), self.caveats
+        )
+
+    def shortfalls(self) -> pd.DataFrame:
+        """For each of the scenario's moves: how often its source had too few, and by how many."""
+        if not self.scenario.moves or self._animals is None:
+            raise DataError("This scenario has no moves, so nothing can fall short.")
+        return with_caveats(animals.shortfall_table(self._animals, self.scenario), self.caveats)
+
+    def _animal_bands(self, level: float) -> dict[str, Band]:
+        if self._animals is None or not self.scenario.mating:
+            return {}
+        return animals.bands(self._animals.census[..., -1], level)
 
     @property
     def has_years(self) -> bool:
@@ -114,6 +166,9 @@ class Projection:
             - "size_rates_only": the same for the expected number, which differs between trees.
             - "size_luck_only": the same within one tree, that of median growth rate. Good and
               bad years count as luck here.
+            - With a mating system, "males" as for "size"; and "gene_diversity" (expected
+              heterozygosity, from 0 to 1) and "inbreeding", as the mean and interval among the
+              runs that still have both sexes.
         """
         risks = self._outcome.risks
         risk = {**risks.band(level)._asdict(), "monte_carlo_error": risks.errors}
@@ -124,6 +179,8 @@ class Projection:
             columns = dict(zip(Band._fields, sizes, strict=True))
             times = self._times[: sizes.shape[1]]
             parts.append(pd.DataFrame({"curve": name, "time": times, **columns}))
+        for name, band in self._animal_bands(level).items():
+            parts.append(pd.DataFrame({"curve": name, "time": self._times, **band._asdict()}))
         return with_caveats(pd.concat(parts, ignore_index=True), self.caveats)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -140,6 +197,8 @@ class Projection:
         With crowding, growth rates are those of a population too small to be crowded, and
         "equilibrium" is the census at which it stops growing: 0 if it declines, and infinite if
         crowding does not stop it.
+
+        Growth rates are the females', without inbreeding or a lack of mates, at the best site.
         """
         bands, outcome = self.bands(level), self._outcome
         last = bands[bands.time == self._times[-1]].set_index("curve")[list(Band._fields)]
@@ -200,7 +259,8 @@ class Projection:
         caveat = f"; {labels(self.caveats)}" if self.caveats else ""
         risk = f"chance of extinction {when} {self.extinction_probability:.4g}"
         setting = f"; for {describe_covariates(self._setting)}" if self._setting else ""
-        return f"<Projection: {risk}{how}{setting}{caveat}>"
+        where = "" if self._site is None else f" at {self._site}"
+        return f"<Projection{where}: {risk}{how}{setting}{caveat}>"
 
 
 def _interval(values: Array, level: float) -> tuple:
@@ -231,14 +291,26 @@ def reporting_times(model: PopulationModel, times: ArrayLike | None) -> Array:
     return np.union1d(grid, [*releases, horizon])
 
 
+def _numbers(given: int | Mapping[float, int]) -> list[int]:
+    return [given] if isinstance(given, int) else list(given.values())
+
+
 def checked_scenario(scenario: Any) -> Scenario:
     """Refuse what is not a scenario, or one whose answer is known before it starts."""
     if not isinstance(scenario, Scenario):
         raise DataError(f"Expected a Scenario; got {type(scenario).__name__}.")
-    females = sum(arrival.females for arrival in scenario.arrivals)
-    if not females:
+    females = sum(arrival.females for arrival in scenario.arrivals) + len(scenario.ids)
+    females += sum(sum(site.females.values()) + len(site.ids) for site in scenario.sites.values())
+    if not scenario.ages_at_start:
         raise DataError("The scenario has no females: give founders, residents or releases.")
-    if females <= scenario.threshold and not scenario.releases:
+    released = [move for move in scenario.moves if isinstance(move, Release) and not move.source]
+    parts: list[Any] = [scenario, *scenario.places.values(), *released]
+    if scenario.mating and not any(np.any(_numbers(part.males)) or part.ids for part in parts):
+        raise DataError(
+            "The scenario has a mating system and no males, so it is extinct from the start. Give "
+            "some, as in males={2: 10}."
+        )
+    if females <= scenario.threshold and not scenario.release_times:
         raise DataError(
             f"threshold ({scenario.threshold}) must be below the number of females at the start "
             f"({females}), or the population counts as extinct at once."
@@ -246,19 +318,24 @@ def checked_scenario(scenario: Any) -> Scenario:
     return scenario
 
 
+def _headline(outcome: Solved | Simulated, rounding: Array) -> dict[str, Any]:
+    declining = outcome.growth < -rounding
+    if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
+        declining = outcome.stochastic_growth < 0
+    return {
+        "extinction_probability": float(outcome.risks.mean[-1]),
+        "monte_carlo_error": float(outcome.risks.errors[-1]),
+        "declining_probability": float(declining.mean()),
+    }
+
+
 def projection_of(model: PopulationModel, times: Array, options: SimulationOptions) -> Projection:
     """``project``, for arguments that have been checked."""
     outcome = (Simulated if model.simulated else Solved).of(model, times, options)
-    if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
-        declining = outcome.stochastic_growth < 0
-    else:
-        rounding = 1e-13 * model.dynamics.pace()
-        declining = outcome.growth < -rounding
+    rounding = 1e-13 * model.dynamics.pace()
     return Projection(
         model.scenario,
-        extinction_probability=float(outcome.risks.mean[-1]),
-        monte_carlo_error=float(outcome.risks.errors[-1]),
-        declining_probability=float(declining.mean()),
+        **_headline(outcome, rounding),
         seed=options.seed if model.simulated else None,
         caveat=model.ensemble.failure,
         caveats=model.caveats() + outcome.risks.caveats,
@@ -266,6 +343,7 @@ def projection_of(model: PopulationModel, times: Array, options: SimulationOptio
         _setting=model.setting,
         _times=times,
         _outcome=outcome,
+        _rounding=rounding,
     )
 
 

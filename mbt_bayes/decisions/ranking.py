@@ -64,6 +64,8 @@ def tie(names: list[str], log_risks: Array, risks: Array, errors: Array) -> Cave
 
 
 def _last_release(scenario: Scenario) -> float:
+    if scenario.individual_based:
+        return max(scenario.release_times, default=0.0)
     return scenario.arrivals[-1].time
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,14 +13,15 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.parallel import parallel_map
 from mbt_bayes.core.bands import resolve_seed
 from mbt_bayes.core.caveats import Caveat
-from mbt_bayes.core.dynamics import Runs
+from mbt_bayes.core.dynamics import Animals, Runs
+from mbt_bayes.decisions import animals as by_individuals
 from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.errors import DataError, whole_number
 
 REPLICATES = 5000
 RUNS_PER_TREE = 20  # the fewest, so that the spread between trees can be told from luck
 _BLOCK = 100  # runs that share a generator
-_MOST_SIZES = 250_000_000  # runs times reporting times: about 4 GB, with their summaries
+_BYTES_A_SIZE, _BYTES_A_CENSUS, _MOST_MEMORY = 16, 80, 4e9  # with their summaries
 _MARGIN = 0.1  # by which a census may pass the observed range before that is remarked on
 
 
@@ -34,7 +35,7 @@ class SimulationOptions(NamedTuple):
 
     @classmethod
     def of(cls, replicates: int, seed: int | None, jobs: int, progress: bool) -> SimulationOptions:
-        """Check the options, and settle the seed."""
+        """Check the options, and draw a seed if there is none."""
         count = whole_number("replicates", replicates, 5 * RUNS_PER_TREE, 10**6)
         return cls(count, resolve_seed(seed), jobs, progress)
 
@@ -43,7 +44,8 @@ class SimulationOptions(NamedTuple):
 class Sample:
     """Runs in the ``chosen`` of so many ``trees``: two arrays (chosen, runs, times).
 
-    Where there are good and bad years, runs come in pairs that live through the same ones.
+    Where there are good and bad years, runs come in pairs that live through the same ones. If
+    individuals were simulated, ``animals`` has the rest of each run, tree after tree.
     """
 
     trees: int
@@ -52,6 +54,25 @@ class Sample:
     lost: NDArray[np.bool_]
     paired: bool
     caveats: tuple[Caveat, ...]
+    animals: Animals | None = None
+
+    @property
+    def drawn(self) -> dict[str, Array]:
+        """Each number that was drawn afresh for each run, by its path: (chosen, runs)."""
+        drawn = self.animals.drawn if self.animals else {}
+        return {path: values.reshape(self.lost.shape[:2]) for path, values in drawn.items()}
+
+    def at(self, site: int) -> Sample:
+        """The same runs, at one of the scenario's sites."""
+        assert self.animals is not None
+        census = self.animals.census[..., [site]]
+        with np.errstate(divide="ignore"):  # there may be no females
+            log_sizes = np.log(census["females"]).astype(np.float32).reshape(self.lost.shape)
+        lost, animals = (
+            census["lost"].reshape(self.lost.shape),
+            self.animals._replace(census=census),
+        )
+        return replace(self, log_sizes=log_sizes, lost=lost, animals=animals)
 
     @cached_property
     def risks(self) -> Array:
@@ -72,7 +93,7 @@ class Sample:
         runs = self.lost.shape[1]
         if not self.paired:
             return self.demographic_variance / runs
-        # Pairs are independent, and a pair's mean fate varies less than a run's by half of luck.
+        # Pairs are independent, and a pair's mean fate varies less than a run's, by half of that.
         between_pairs = (self.risks * (1 - self.risks)).mean(0) - self.demographic_variance / 2
         return np.maximum(between_pairs, 0) / (runs / 2 - 1)
 
@@ -85,12 +106,9 @@ class Sample:
         result is at least 1 / m.
         """
         used, runs = self.lost.shape[:2]
-        between = (np.diff(self.risks, axis=0) ** 2).sum(0) / max(
-            2 * (used - 1), 1
-        ) - self.monte_carlo_variance
-        variance = (
-            self.monte_carlo_variance + (1 - used / self.trees) * np.maximum(between, 0)
-        ) / used
+        noise = self.monte_carlo_variance
+        between = (np.diff(self.risks, axis=0) ** 2).sum(0) / max(2 * (used - 1), 1) - noise
+        variance = (noise + (1 - used / self.trees) * np.maximum(between, 0)) / used
         return np.maximum(np.sqrt(variance), 1 / (used * runs))
 
 
@@ -122,15 +140,16 @@ def simulate(
     chosen: NDArray[np.intp] | None = None,
 ) -> Sample:
     """About ``replicates`` histories, shared equally among trees: by default, representatives."""
-    if options.replicates * len(times) > _MOST_SIZES:
+    each = _BYTES_A_SIZE + _BYTES_A_CENSUS * (len(model.sites) + (len(model.sites) > 1))
+    if (memory := options.replicates * len(times) * each) > _MOST_MEMORY:
         raise DataError(
-            f"{options.replicates:,} replicates at {len(times):,} times would not fit in memory. "
-            "Ask for fewer of either."
+            f"{options.replicates:,} replicates at {len(times):,} times would not fit in memory: "
+            f"they need about {memory / 1e9:,.0f} GB. Ask for fewer of either."
         )
     if chosen is None:
         chosen = model.ensemble.representatives(options.replicates // RUNS_PER_TREE)
-    dynamics, runs = model.dynamics_of(chosen), -(-options.replicates // len(chosen))
-    if dynamics.has_years:
+    simulator, runs = model.simulator_of(chosen), -(-options.replicates // len(chosen))
+    if model.has_years:
         runs += runs % 2
     counts = model.trees.clock.last_count(times)
     tasks = [
@@ -139,13 +158,20 @@ def simulate(
         for first in range(0, runs, _BLOCK)
     ]
     label = "Simulating" if options.progress else None
-    blocks = parallel_map(lambda task: dynamics.simulate(*task), tasks, options.jobs, label)
+    blocks = parallel_map(lambda task: simulator.simulate(*task), tasks, options.jobs, label)
     shape = (len(chosen), runs, len(times))
+    caveats, animals = _unseen_numbers(model.dynamics.observed_numbers, blocks), None
+    if parts := [block.animals for block in blocks if block.animals]:
+        *arrays, drawn = zip(*parts, strict=True)
+        joined = {path: np.concatenate([part[path] for part in drawn]) for path in drawn[0]}
+        animals = Animals._make([*map(np.concatenate, arrays), joined])
+        caveats += tuple(by_individuals.caveats(animals, model.scenario))
     return Sample(
         trees=len(model.trees),
         chosen=chosen,
         log_sizes=np.concatenate([block.log_sizes for block in blocks]).reshape(shape),
         lost=np.concatenate([block.lost for block in blocks]).reshape(shape),
-        paired=dynamics.has_years,
-        caveats=_unseen_numbers(dynamics.observed_numbers, blocks),
+        paired=model.has_years,
+        caveats=caveats,
+        animals=animals,
     )

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.dynamics.changes import factors_by_period, factors_of
+from mbt_bayes.birth_pulse.dynamics.individuals import site_rates
 from mbt_bayes.birth_pulse.dynamics.simulation import Simulation
 from mbt_bayes.birth_pulse.exact import extinction, growth
 from mbt_bayes.birth_pulse.exact.base import Factors, Solver, in_classes, whole_classes
@@ -22,6 +23,7 @@ from mbt_bayes.birth_pulse.rates import PulseRates, of_trees
 from mbt_bayes.core.dynamics import Dynamics, Families, Lasting, Runs
 from mbt_bayes.core.scenario import Change, Scenario
 from mbt_bayes.simulation.by_counts import Arrivals, Immigrants, Life, Plan
+from mbt_bayes.simulation.individuals.simulator import SiteRates
 from mbt_bayes.simulation.life import BRED, EFFECTS, hazard_of
 
 # Where an equilibrium is looked for, as multiples of the greatest number that was observed.
@@ -50,6 +52,7 @@ class PulseDynamics(Dynamics):
     fitted: Solver  # the same rates in the mean year, with no change
     step: float
     scenario: Scenario
+    has_individual_rates = True
 
     @property
     def has_years(self) -> bool:
@@ -205,6 +208,10 @@ class PulseDynamics(Dynamics):
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
         found = self.simulation(tree).run(np.rint(times / self.step).astype(np.int64), runs, seed)
         return Runs(found.log_sizes.astype(np.float32), found.lost, found.census_range)
+
+    def individual_rates(self, classes: int) -> SiteRates:
+        rates, solver = self._in_years, self.solver
+        return site_rates(rates, self.fitted, solver, self.same_step, self.step, classes)
 
     def stochastic_growth_rate(self) -> Array:
         if not self.has_years:

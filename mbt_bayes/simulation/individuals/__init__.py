@@ -1,0 +1,1 @@
+"""The individual-based simulator: sexes, mates, kinship, lethal alleles and sites."""

@@ -1,0 +1,212 @@
+"""One run of a population, animal by animal. The order of events is Vortex's.
+
+In each step: animals disperse; some are removed; some are released; sites are cut to their
+capacities; the population is counted; it breeds, with some deaths before the season and the rest
+after; the survivors are a class older. Density acts as in ``simulation/by_counts.py``, by site.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.jit import lean
+from mbt_bayes.simulation.draws import LitterTable
+from mbt_bayes.simulation.individuals.breeding import deaths, grow_older, season
+from mbt_bayes.simulation.individuals.genetics import gene_diversity, inherit, set_detail
+from mbt_bayes.simulation.individuals.movement import arrive, cut_to_limits, disperse, take
+from mbt_bayes.simulation.individuals.state import (
+    FEMALE,
+    NO_MATING,
+    NONE,
+    Conditions,
+    Population,
+    Row,
+    Rules,
+)
+from mbt_bayes.simulation.life import EFFECTS, GREATEST_EFFECT, LATER_MORTALITY
+
+_EFFECTS = len(EFFECTS)
+
+
+class Record(NamedTuple):
+    """What is kept of a run. In a batch, each array has the runs first."""
+
+    census: NDArray  # (reported steps, sites): and last the whole, if there are several sites
+    shortfalls: Array  # (moves,): animals that were wanted, and were not there
+    census_range: Array  # (2,): the least and greatest number on which density has acted
+    as_counts: NDArray[np.bool_]  # (1,): whether any site was ever held as counts
+
+
+@lean
+def _count(population: Population, site: int, rules: Rules, into: Row, genetics: bool) -> None:
+    """Take the census of a site, or of all if it is NONE."""
+    females = males = inbreeding = 0.0
+    for row in range(population.sizes[0].animals):
+        animal = population.animals[row]
+        if site in (NONE, animal.site):
+            females += animal.count * (animal.sex == FEMALE)
+            males += animal.count * (animal.sex != FEMALE)
+            inbreeding += animal.count * animal.inbreeding
+    into.females, into.males = females, males
+    into.lost = females <= rules.threshold or (rules.mating != NO_MATING and males == 0.0)
+    into.inbreeding = into.gene_diversity = np.nan
+    if genetics and rules.mating != NO_MATING and females + males > 0.0:
+        into.inbreeding = inbreeding / (females + males)
+        into.gene_diversity = gene_diversity(population, site, females + males)
+
+
+@lean
+def _set_effects(
+    population: Population, run: Conditions, year: int, before_births: bool, census_range: Array
+) -> None:
+    """Work out each site's effects of the year and of density, from the latest census known."""
+    for place in range(len(run.sites)):
+        site = run.sites[place]
+        if before_births != (site.counted_from == 0) or (year == 0 and before_births):
+            site.census = 0.0
+            for row in range(population.sizes[0].animals):
+                animal = population.animals[row]
+                if (
+                    animal.site == place
+                    and animal.sex == FEMALE
+                    and animal.age >= site.counted_from
+                ):
+                    site.census += animal.counted
+        for k in range(_EFFECTS):
+            effect = run.years[place, year, k]
+            effect += site.density_slopes[k] * (site.census - site.usual_census)
+            effect = min(max(effect, -GREATEST_EFFECT), GREATEST_EFFECT)
+            site.factors[k] = math.exp(effect)
+            if before_births:
+                site.effects[k], site.season_factors[k] = effect, site.factors[k]
+        if not before_births and site.number > 0.0:
+            census_range[0] = min(census_range[0], site.census)
+            census_range[1] = max(census_range[1], site.census)
+
+
+@lean
+def _live_a_class(
+    rng: np.random.Generator,
+    population: Population,
+    rates: NDArray,
+    litters: LitterTable,
+    run: Conditions,
+    rules: Rules,
+    step: int,
+    census_range: Array,
+) -> None:
+    """Births, deaths and ageing."""
+    a_year, sizes = rules.classes_a_year, population.sizes[0]
+    year = int(step / a_year + 1e-9)
+    new_year = step == 0 or year > int((step - 1) / a_year + 1e-9)
+    if new_year:
+        _set_effects(population, run, year, True, census_range)
+    early = newborns_breed = False
+    for site in range(len(run.sites)):
+        early |= run.sites[site].early > 0.0
+        newborns_breed |= rates[site, FEMALE, 0].usual_births > 0.0
+    # Each round takes the rows that the last one added: newborns, who may breed in their turn.
+    first, first_litter = np.int64(0), np.int64(sizes.animals)
+    while first < sizes.animals:
+        last = np.int64(sizes.animals)
+        if early:
+            deaths(rng, population, rates, run, a_year, step, first, True)
+        if first == 0 or newborns_breed:
+            for site in range(len(run.sites)):
+                season(rng, population, rates, litters, run, rules.mating, site, step, first, last)
+        if newborns_breed:
+            inherit(rng, population, run.sites, last, step)
+        first = last
+    if new_year:
+        _set_effects(population, run, year, False, census_range)
+    deaths(rng, population, rates, run, a_year, step, np.int64(0), False)
+    if not newborns_breed:  # most newborns have died by now, and so need no genes
+        inherit(rng, population, run.sites, first_litter, step)
+    grow_older(rng, population, rates.shape[2])
+    for site in range(len(run.sites)):
+        for k in range(LATER_MORTALITY + 1):
+            run.sites[site].season_factors[k] = run.sites[site].factors[k]
+
+
+@lean
+def _run(
+    rng: np.random.Generator,
+    population: Population,
+    rates: NDArray,
+    litters: LitterTable,
+    events: NDArray,
+    rules: Rules,
+    run: Conditions,
+    steps: NDArray[np.int64],
+    found: Record,
+) -> None:
+    """Fill in ``found`` at each of ``steps``, which do not decrease."""
+    sites, done, report, fallen = len(run.sites), 0, 0, False
+    for step in range(steps[-1] + 1):
+        if len(run.dispersal):
+            disperse(rng, population, run)
+        while done < len(events) and events[done].step == step:
+            event, done = events[done], done + 1
+            if event.source == NONE:
+                arrive(rng, population, event, rates, run)
+            else:
+                found.shortfalls[event.move] += take(rng, population, event, run.deaths[event.move])
+        cut_to_limits(rng, population, run.sites, rules.ceiling)
+        found.as_counts[0] |= set_detail(rng, population, run.sites, rates.shape[2], rules, step)
+
+        whole = found.census[report, -1]
+        _count(population, np.int64(NONE), rules, whole, steps[report] == step)
+        fallen |= whole.lost and step >= rules.last_arrival
+        whole.lost |= fallen
+        while report < len(steps) and steps[report] == step:
+            found.census[report, -1] = whole
+            for site in range(sites if sites > 1 else 0):
+                _count(population, site, rules, found.census[report, site], steps[report] == step)
+            report += 1
+        if report == len(steps):
+            break
+        if population.sizes[0].animals == 0 and done == len(events):
+            for later in range(report, len(steps)):
+                for site in range(found.census.shape[1]):
+                    _count(population, site, rules, found.census[later, site], steps[later] < 0)
+            break
+        _live_a_class(rng, population, rates, litters, run, rules, step, found.census_range)
+
+
+@lean
+def run_all(
+    rng: np.random.Generator,
+    population: Population,
+    founders: NDArray,
+    kinship: NDArray[np.float32],
+    rates: NDArray,
+    litters: LitterTable,
+    events: NDArray,
+    rules: Rules,
+    runs: Conditions,
+    steps: NDArray[np.int64],
+    found: Record,
+) -> None:
+    """Each of a batch of runs, from the lineages of ``founders``. Each pair shares its years."""
+    sizes, lineages = population.sizes[0], len(founders)
+    for k in range(len(runs.sites)):
+        sizes.animals, sizes.lineages, sizes.alleles = 0, lineages, 0
+        for one in range(lineages):
+            population.lineages[one] = founders[one]
+            for other in range(lineages):
+                population.kinship[one, other] = kinship[one, other]
+        run = Conditions(
+            runs.sites[k],
+            runs.changes[k],
+            runs.dispersal[k],
+            runs.deaths[k],
+            runs.years[k // 2],
+            runs.spared[k],
+        )
+        own = Record(
+            found.census[k], found.shortfalls[k], found.census_range[k], found.as_counts[k]
+        )
+        _run(rng, population, rates, litters, events, rules, run, steps, own)
