@@ -54,7 +54,7 @@ class StudyPopulation(NamedTuple):
         alive = data.observed & (data.age_class <= data.last_alive[data.individual])
         alive &= ~data.is_male[data.individual] & (data.age_class <= spec.oldest)
         table, ages = data.conditions()[alive], data.age_class[alive]
-        yearly = [name for name in sorted(spec.covariates) if _is_yearly(table, name)]
+        yearly = [name for name in sorted(spec.covariates) if is_yearly(table, name)]
         population = plain._replace(
             years=table.groupby("year", as_index=False)
             .first()
@@ -87,7 +87,7 @@ class StudyPopulation(NamedTuple):
         )
 
 
-def _is_yearly(table: pd.DataFrame, name: str) -> bool:
+def is_yearly(table: pd.DataFrame, name: str) -> bool:
     """Whether a covariate differs between years, and never within one."""
     if "year" not in table or table[name].nunique() < 2:
         return False

@@ -70,7 +70,7 @@ class RateFunction:
         stage = mortality_effect(classes, spec.classes_a_year)  # type: ignore[arg-type]
         seen = self.sums.add(
             (1, self._curve("mortality", cells)),
-            (spec.past_oldest(classes), self.parameter("ageing")),
+            (spec.past_oldest(classes, spec.old_age), self.parameter("ageing")),
         )
         male = self.parameter("male_mortality")
         return self.sums.add(

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.design.encoding import observations_of
+from mbt_bayes.birth_pulse.design.population import is_yearly
 from mbt_bayes.birth_pulse.design.rate_function import RateFunction
 from mbt_bayes.birth_pulse.design.rows import Index, occasions_at_birth, surveyed_occasions
 from mbt_bayes.birth_pulse.design.specification import Specification
@@ -36,6 +40,12 @@ class HistorySimulator:
             female = ~lives.is_male[lives.individual]
             sighted = max(np.sum(female & (lives.sightings == SEEN)), 1)
             self.counted = np.sum(female & (lives.codes >= 0)) / sighted
+        changing = [
+            name for name in spec.covariates & set(lives.covariates) if lives.varies_with_age(name)
+        ]
+        if changing:
+            later = {name: _had_she_lived(name, lives, endless) for name in changing}
+            endless = endless.replace(covariates=endless.covariates | later)
         self.seen = observations_of(endless, self.rates)
         cells = self.seen.cells
         # Places among the values, for each observation.
@@ -127,6 +137,38 @@ class HistorySimulator:
         dispersion = np.full(len(places), values[self.rates.parameter("regularity")])
         litters = Litters(spec.litter_distribution, spec.largest, values[places, None], dispersion)
         return litters.sizes(np.arange(len(places)), np.zeros(1, int)).draw(0, which, rng)
+
+
+def _had_she_lived(name: str, lives: LifeVectors, endless: LifeVectors) -> Any:
+    """A changing covariate, for each code of ``endless``.
+
+    After her own record ends, she takes each next value from a female who was like her at that
+    age and lived on; or, for a covariate of years, from the year.
+    """
+    values = endless.covariates[name].copy()
+    own = endless.age_class < np.maximum(lives.classes, lives.entry_class + 1)[endless.individual]
+    known = own & endless.entered & ~pd.isna(values)
+    if endless.years is not None:
+        table = pd.DataFrame({"year": endless.years, name: values})
+        if is_yearly(table[known], name):
+            donor = table[known].reset_index().groupby("year")["index"].first()
+            source = donor.reindex(endless.years[~own]).to_numpy()
+            dated = np.isfinite(source)
+            values[np.flatnonzero(~own)[dated]] = values[source[dated].astype(int)]
+            return values
+    rng = np.random.default_rng(0)
+    for age in range(1, endless.age_class.max() + 1):
+        cells = np.flatnonzero(endless.age_class == age)
+        donors, takers = cells[known[cells] & known[cells - 1]], cells[~own[cells]]
+        if len(donors) == 0:
+            values[takers] = values[takers - 1]
+            continue
+        before = pd.factorize(values[np.append(donors, takers) - 1], sort=True)[0]
+        of_donors, of_takers = np.split(before + rng.random(len(before)), [len(donors)])
+        order = np.argsort(of_donors)
+        nearest = np.searchsorted((of_donors[order][1:] + of_donors[order][:-1]) / 2, of_takers)
+        values[takers] = values[donors[order[nearest]]]
+    return values
 
 
 def _surveys_had_she_lived(lives: LifeVectors) -> NDArray[np.int8]:

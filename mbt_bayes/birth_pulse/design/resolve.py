@@ -35,7 +35,9 @@ _ROOM = 8  # the narrow distribution reaches at least so far above the largest l
 _RARE_AGE = 0.01  # an unknown age is summed up to where the crude survival falls to this
 _OLD_FEMALE_CLASSES = 50  # the last so many give the crude mortality of the old
 _MOST_OLDER = 100
-_END_OF_LIFE = 0.1  # a life span is the age that this share of the adults would reach
+_OLD_AGE = 2 / 3  # of the life span
+_CLEAR_END = 3.0  # births that were to be expected after the last, if breeding has clearly ended
+_END_OF_LIFE = 0.05  # a life span is the age that this share of the adults would reach
 _LONGEST_LIFE, _MOST_SPANS = 150, 12  # in years, and in spans of the data
 _IMPLAUSIBLE_CENSUS = 0.5  # of the females who are known to have been alive
 
@@ -120,15 +122,32 @@ def _ages(
     early = (fact.age for fact in inputs.known if fact.age < youngest * step)
     edges = {0, youngest, *(class_at("The age of a known survival", age, step) for age in early)}
     classes_a_year = round(1 / (step * years_in(inputs.data.time_unit)), 9)
+    rates, last_birth = (
+        inputs.data.to_rates(),
+        int(with_births.max()) if len(with_births) else oldest,
+    )
+    lifespan = _lifespan(rates, first or 1, oldest, classes_a_year)
+    old_age = int(_OLD_AGE * lifespan)
     return Specification(
         step=step,
         classes_a_year=classes_a_year,
         unseen_edges=tuple(sorted(edges)),
         oldest=oldest,
         first_breeding=first,
-        last_birth=int(with_births.max()) if len(with_births) else oldest,
-        lifespan=_lifespan(inputs.data.to_rates(), first or 1, oldest, classes_a_year),
+        last_birth=last_birth,
+        lifespan=lifespan,
+        old_age=old_age,
+        breeding_ends=last_birth if _has_stopped(rates, last_birth) else old_age,
     )
+
+
+def _has_stopped(rates: GlobalRates, last_birth: int) -> bool:
+    """Whether females were seen not to breed after this class, more often than by chance."""
+    later = np.isfinite(rates.fertility) & (np.arange(len(rates)) > last_birth)
+    if not (later.any() and np.any(rates.fertility > 0)):
+        return False
+    usual = rates.fertility[rates.fertility > 0].mean()
+    return not usual * rates.fertility_at_risk[later].sum() < _CLEAR_END  # unknown numbers are many
 
 
 def _lifespan(rates: GlobalRates, adult: int, oldest: int, classes_a_year: float) -> int:

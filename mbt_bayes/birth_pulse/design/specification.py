@@ -59,6 +59,9 @@ class Specification:
     lifespan
         The classes by which ageing beyond the data is measured: the span of the data, or the life
         span that the adults' crude mortality implies if that is longer. Older files have None.
+    old_age, breeding_ends
+        The classes from which the prior lets mortality climb, and fertility fall, if they come
+        after the oldest class and the last birth.
     most_older
         How many classes older than her least age a female of unknown age may be.
     predictors
@@ -93,6 +96,8 @@ class Specification:
     census: Census | None = None
     found_dead: tuple[bool, bool] = (False, False)
     lifespan: int | None = None
+    old_age: int = 0
+    breeding_ends: int = 0
     males: bool = False
     first_fatherhood: int | None = None
     sexed_young: tuple[int, int] | None = None
@@ -190,9 +195,11 @@ class Specification:
         return classes >= (np.inf if self.first_breeding is None else self.first_breeding)
 
     def past_last_birth(self, classes: NDArray) -> Array:
-        """How far each class lies after the last birth, in the unit of the decline."""
-        return np.maximum(classes - self.last_birth, 0) / max(self._span / _STRETCHES, 1)
+        """How far each class lies after breeding starts to end, in the unit of the decline."""
+        start = max(self.last_birth, self.breeding_ends)
+        return np.maximum(classes - start, 0) / max(self._span / _STRETCHES, 1)
 
-    def past_oldest(self, classes: NDArray) -> Array:
-        """How far each class lies beyond the data, as a share of the life span."""
-        return (np.clip(classes, self.oldest, self.last_class) - self.oldest) / self._span
+    def past_oldest(self, classes: NDArray, start: int = 0) -> Array:
+        """How far each class lies beyond the data, and ``start``, as a share of the life span."""
+        start = max(start, self.oldest)
+        return (np.clip(classes, start, self.last_class) - start) / self._span
