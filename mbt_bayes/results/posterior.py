@@ -28,10 +28,10 @@ from mbt_bayes.results import storage
 from mbt_bayes.results.checks import Check, check_fit
 from mbt_bayes.results.draws import with_outputs
 from mbt_bayes.results.estimate import Estimate
-from mbt_bayes.results.loo import Loo, leave_one_out
 
 if TYPE_CHECKING:
     from mbt_bayes.results.diagnostics import Diagnostics
+    from mbt_bayes.results.loo import Loo
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,8 +151,11 @@ class Posterior(Estimate):
         ``az.loo`` needs a fit made with ``log_likelihood=True``; :meth:`loo` does not.
         """
         from mbt_bayes.backend.graph.compat import as_idata
+        from mbt_bayes.results.loo import without_ties
 
         groups = {"observed_data": _observed_data(self.data)} | self._groups
+        if "log_likelihood" in groups:
+            groups["log_likelihood"] = without_ties(groups["log_likelihood"])
         if self.fixed_covariates:
             trees = self.life_cycle.trees(groups["posterior"], self.data).at(
                 **self.fixed_covariates
@@ -220,8 +223,33 @@ class Posterior(Estimate):
     def _check(self) -> Check:
         return self._checked(seed=0)
 
+    def predictive(self, *, seed: int = 0, draws: int | None = None) -> Any:
+        """Replicates of the data, for ArviZ's predictive plots and LOO-PIT.
+
+        Parameters
+        ----------
+        seed
+            Makes the replicates repeatable.
+        draws
+            How many posterior draws to use, evenly spaced. By default 1,000, and fewer for over
+            10,000 lives.
+
+        Returns
+        -------
+        idata
+            The groups ``posterior``, ``posterior_predictive``, ``observed_data`` and, for lives,
+            ``log_likelihood``. Each life has its ``last_age`` known alive, its counted
+            ``offspring``, and its ``sightings``, as far as the data record them. A table has
+            ``mortality`` and ``fertility`` by age.
+        """
+        from mbt_bayes.results.predictive import predictive_idata
+
+        return predictive_idata(self._groups["posterior"], self.life_cycle, self.data, seed, draws)
+
     def loo(self) -> Loo:
         """The expected log-probability of a new life, by PSIS-LOO; higher is better."""
+        from mbt_bayes.results.loo import leave_one_out
+
         if not isinstance(self.data, LifeVectors):
             raise DataError("loo needs life vectors. For a table, use select_phases.")
         draws = self._groups["posterior"][["mortality"]]

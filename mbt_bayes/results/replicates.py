@@ -3,6 +3,8 @@
 Every statistic is a pair, events and trials, so that it can be pooled over a run of ages.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -56,11 +58,7 @@ class LivesStudy:
 
     def replicate(self, trees: Trees, rng: np.random.Generator) -> list[Statistics]:
         """The statistics of one data set from each tree."""
-        watches = _likely_windows(self.lives, rng)
-        return [
-            self._statistics(trees[i]._redraw(self.lives, watches[i % len(watches)], rng))
-            for i in range(len(trees))
-        ]
+        return [self._statistics(lives) for lives in replicate_lives(trees, self.lives, rng)]
 
     def _statistics(self, lives: Histories) -> Statistics:
         cells = class_events(self.lives, lives)
@@ -83,6 +81,15 @@ class LivesStudy:
                     np.bincount(where, minlength=size)[1:],
                 )
         return found
+
+
+def replicate_lives(
+    trees: Trees, lives: LifeVectors, rng: np.random.Generator
+) -> Iterator[Histories]:
+    """From each tree, new histories of the same animals, observed as the real ones were."""
+    windows = _likely_windows(lives, rng)
+    for i in range(len(trees)):
+        yield trees[i]._redraw(lives, windows[i % len(windows)], rng)
 
 
 def class_events(lives: LifeVectors, histories: Histories) -> Statistics:

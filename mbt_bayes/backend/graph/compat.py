@@ -51,6 +51,44 @@ def data_groups(model: Any) -> dict[str, xr.Dataset]:
     return {name: groups[name] for name in sorted(wanted) if groups[name].data_vars}
 
 
+if NEW_STACK:
+    from arviz_stats import utils as _utils
+
+    _ElpdData = getattr(_utils, "ELPDDataLOO", _utils.ELPDData)
+else:
+    _ElpdData = az.ELPDData
+
+
+class ArvizLoo(_ElpdData):  # type: ignore[misc, valid-type]
+    """The installed ArviZ's result of LOO, which is all that ``az.compare`` accepts.
+
+    It is a dataclass in ArviZ 1, and a pandas Series in ArviZ 0.
+    """
+
+    def __init__(self, elpd_i: np.ndarray, pareto_k: np.ndarray, p: float, draws: int) -> None:
+        elpd, se = float(elpd_i.sum()), float(np.sqrt(len(elpd_i) * elpd_i.var()))
+        good_k = min(1 - 1 / np.log10(draws), 0.7)
+        terms = xr.DataArray(elpd_i, dims="lives_id")
+        # ArviZ 0 prints the first of these by their places.
+        fields: dict[str, Any] = {"elpd_loo": elpd, "se": se, "p_loo": p, "n_samples": draws}
+        fields |= {"n_data_points": len(elpd_i), "warning": bool((pareto_k > good_k).any())}
+        fields |= {"scale": "log", "good_k": good_k, "elpd": elpd, "p": p}
+        fields |= {"loo_i": terms, "elpd_i": terms, "pareto_k": pareto_k.view(_WithValues)}
+        if NEW_STACK:
+            self.__dict__ = fields | {"kind": "loo"}
+        else:
+            super().__init__(list(fields.values()), index=list(fields))
+
+
+class _WithValues(np.ndarray):
+    """An array that ArviZ can take for one of xarray's. What is computed from it is plain."""
+
+    values = property(np.asarray)
+
+    def __array_wrap__(self, array: Any, *_: Any) -> Any:
+        return np.asarray(array)[()]
+
+
 def psis_loo(posterior: xr.Dataset, log_likelihood: np.ndarray) -> tuple:
     """Each term's leave-one-out log-density and Pareto k, from draws (chain, draw, term)."""
     terms = xr.Dataset({"terms": (("chain", "draw", "term"), log_likelihood)})

@@ -84,10 +84,11 @@ def sample(
     progress
         Report progress on standard error.
     """
-    from mbt_bayes.backend.graph.compat import pm
+    from mbt_bayes.backend.graph.compat import as_idata, groups_of, pm
     from mbt_bayes.backend.graph.coordinates import Coordinates
     from mbt_bayes.backend.graph.target import Target
     from mbt_bayes.inference.bayes.sampling import explore
+    from mbt_bayes.results.loo import without_ties
 
     settings = Settings.checked(draws, tune, chains, max_draws, sampler, jobs, progress)
     seed, model = resolve_seed(seed), pm.Model.get_context(False) if model is None else model
@@ -128,6 +129,8 @@ def sample(
     idata = _as_pymc_would(target, sampled.x, sampled.statistics, settings, seed)
     if log_likelihood:
         pm.compute_log_likelihood(idata, model=model, progressbar=False)
+        groups = groups_of(idata)
+        idata = as_idata(groups | {"log_likelihood": without_ties(groups["log_likelihood"])})
     return idata
 
 
