@@ -19,6 +19,7 @@ from mbt_bayes.io.lives.yearly import open_yearly
 from mbt_bayes.io.options import checked_options
 from mbt_bayes.io.rates import united_nations
 from mbt_bayes.io.rates.read import rates_from
+from mbt_bayes.io.rates.reshaping import reshape
 from mbt_bayes.io.report import Options, Report, naming, option, some
 from mbt_bayes.io.sightings.columns import codes_of_marks
 from mbt_bayes.io.tables import cells, names
@@ -225,6 +226,9 @@ def read_data(
     if not sources:
         raise DataError("No file was given.")
     tables = [Table(source, options, report) for source in sources]
+    if kind != "lives" and not options.layout:
+        for table in tables:
+            reshape(table)
     found = "rates" if len(tables) > 1 else _kind(tables[0])
     if kind and found and found != kind and not options.layout:
         reader = "read_rates" if found == "rates" else "read_life_vectors"
