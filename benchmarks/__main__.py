@@ -17,6 +17,7 @@ PARTS = (
     "routines",
     "population",
     "years",
+    "counts",
     "reading",
     "report",
     "pedigree",

@@ -25,6 +25,7 @@ from .data.lives import LifeVectors as LifeVectors
 from .data.rates import GlobalRates as GlobalRates
 from .decisions.comparison import Comparison as Comparison
 from .decisions.comparison import compare_scenarios as compare_scenarios
+from .decisions.forecast import forecast as forecast
 from .decisions.founders import UnreachableRiskError as UnreachableRiskError
 from .decisions.founders import compare_founder_ages as compare_founder_ages
 from .decisions.founders import founders_needed as founders_needed

@@ -29,6 +29,17 @@ PUBLISHED = {
     "sparrow mothers": "song_sparrow/mothers.csv",
     "sheep": "soay_sheep/lambs.csv",
     "sheep census": "soay_sheep/census.csv",
+    "hoopoes": "recapture/hoopoe.csv",
+    "hoopoes counts": "counts/hoopoe/counts.csv",
+    "hoopoes jags": "counts/hoopoe/jags.csv",
+    "woodchats": "counts/woodchat5/sightings.csv",
+    "woodchats counts": "counts/woodchat5/counts.csv",
+    "woodchats broods": "counts/woodchat5/broods.csv",
+    "woodchats jags": "counts/woodchat5/jags.csv",
+    "peregrines": "counts/peregrine/recoveries.csv",
+    "peregrines counts": "counts/peregrine/counts.csv",
+    "shrikes": "counts/redbacked/marray.csv",
+    "shrikes counts": "counts/redbacked/counts.csv",
     "basta": "recapture/basta_simulated.csv",
 } | {name: f"wpp2019/{name}.csv" for name in COUNTRIES}
 

@@ -17,6 +17,7 @@ from mbt_bayes.birth_pulse.design.resolve import specification_for
 from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.birth_pulse.formulas.parsing import has_levels_of, is_smooth
+from mbt_bayes.birth_pulse.integrated.conflicts import conflicts
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.life_cycle import FitInputs, LifeCycle, SamplingPlan
 from mbt_bayes.core.tables import Data
@@ -56,9 +57,13 @@ class BirthPulse(Options, LifeCycle):
         later mortality and breeding. Projections then draw years.
     density
         The yearly covariate that is the number of females. The same three rates depend on it, and
-        projections feed their own numbers back.
+        projections feed their own numbers back. In a fit with counts, give True: the rates, and
+        immigration, then depend on the estimated numbers.
     census_from
         The youngest age that ``density`` counts. By default it includes the year's young.
+    immigration
+        In a fit with counts, whether adults arrive from outside: True or "rate" for so many for
+        each adult female, or "number" for so many a year. It varies by year if ``years`` is True.
     inbreeding
         Whether to estimate the lethal equivalents on first-year survival, from the covariate
         ``inbreeding``. That covariate may also stand in any formula.
@@ -69,6 +74,9 @@ class BirthPulse(Options, LifeCycle):
     _specification: Specification | None = field(default=None, compare=False, repr=False)
 
     name: ClassVar[str] = "birth-pulse"
+
+    def check_sources(self, inputs: FitInputs) -> None:
+        """Birth pulse takes counts and broods."""
 
     def settled(
         self, evidence: FitInputs, seed: int, jobs: int
@@ -131,7 +139,7 @@ class BirthPulse(Options, LifeCycle):
 
     def caveats(self, trees: Trees, evidence: FitInputs) -> tuple[Caveat, ...]:
         assert isinstance(trees, FittedPulse)
-        return tuple(readout.caveats(self, trees, evidence))
+        return (*readout.caveats(self, trees, evidence), *conflicts(trees, evidence))
 
     def why_no_mle(self) -> str:
         if self.years:
@@ -156,7 +164,7 @@ class BirthPulse(Options, LifeCycle):
 
     def describe(self) -> str:
         extras = {"years": self.years, "density": self.density, "detection": self.detection}
-        extras["inbreeding"] = self.inbreeding
+        extras |= {"immigration": self.immigration, "inbreeding": self.inbreeding}
         named = ", ".join(name for name, chosen in extras.items() if chosen)
         return f"birth pulse ({named})" if named else "birth pulse"
 

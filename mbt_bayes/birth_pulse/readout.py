@@ -10,13 +10,16 @@ import pandas as pd
 
 from mbt_bayes.birth_pulse.design.options import Options, listed
 from mbt_bayes.birth_pulse.design.resolve import samples_for
+from mbt_bayes.birth_pulse.design.sources import notes_on_sources
 from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.birth_pulse.formulas.predictor import INTERCEPT, Predictor
 from mbt_bayes.birth_pulse.formulas.scaling import scaling_of
+from mbt_bayes.birth_pulse.integrated.followed import notes_on_followed
 from mbt_bayes.birth_pulse.timing import timing_in
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.core.sources import counts_young
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 
@@ -39,7 +42,9 @@ def notes(options: Options, spec: Specification, inputs: FitInputs) -> Iterator[
     else:
         when = "at the start of" if options.births == "start" else "all through"
         first = f"{spec.first_breeding * spec.step:g}"
-        chosen = ", the youngest with a birth" * (options.first_breeding is None)
+        chosen = ", the youngest with a birth" * (
+            options.first_breeding is None and counts_young(data)
+        )
         yield (
             f'Young are taken to be born {when} their class (births="{options.births}"), and none '
             f"before the mother's age is {first}{chosen}."
@@ -59,7 +64,10 @@ def notes(options: Options, spec: Specification, inputs: FitInputs) -> Iterator[
             f"nor shrinks, up to {spec.most_older * spec.step:g} {data.time_unit} above the "
             "least age."
         )
-    if spec.census is not None and isinstance(data, LifeVectors) and data.yearly is not None:
+    yield from notes_on_sources(spec, inputs)
+    if inputs.counts is not None:
+        yield from notes_on_followed(data, inputs.counts, spec.first_breeding or 1)
+    elif spec.census is not None and isinstance(data, LifeVectors) and data.yearly is not None:
         name = spec.census.name
         if options.census_from:
             yield f"{name} is taken to count the females aged {options.census_from:g} or more."
@@ -143,16 +151,19 @@ def coefficients(trees: FittedPulse) -> pd.DataFrame:
     """A column for each parameter that can be read alone; a smooth curve is read from its band."""
     spec, parameters, table = trees.spec, trees.by_age.draws, {}
     for name, predictor in spec.predictors.items():
-        title = "fertility" if name == "litter" and spec.is_table else name
+        title = "fertility" if name == "litter" and "breeding" not in spec.predictors else name
         smooth = any(column.smooth for column in predictor.columns)
         for place, column in zip(spec.places[name], predictor.columns, strict=True):
             if not (column.smooth or (smooth and column.name == INTERCEPT)):
                 table[f"{title}: {column.name}"] = parameters["coefficient"][:, place]
     # With no counts, nothing is learned of what shifts breeding.
-    shifted = list(enumerate(_SHIFTED))[: 3 if "breeding" in spec.predictors else 2]
+    shifted = list(enumerate(_SHIFTED))[: 2 if spec.first_breeding is None else 3]
     if spec.census is not None:
         slopes = parameters["crowding"] / spec.census.spread
         table |= {f"{name}: {spec.census.name}": slopes[:, i] for i, name in shifted}
+        if "immigration_crowding" in parameters:
+            slope = parameters["immigration_crowding"] / spec.census.spread
+            table[f"immigration: {spec.census.name}"] = slope
     if spec.year_effects:
         covariance = parameters["year_factor"] @ parameters["year_factor"].mT
         sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
@@ -166,6 +177,10 @@ def coefficients(trees: FittedPulse) -> pd.DataFrame:
         "rest": "chance that a skipped season ends having bred",
         "regularity": "litter: regularity",
         "early": "share of the hazard before the season",
+        "immigration": "immigration",
+        "immigration_sd": "years: sd of immigration",
+        "arrivals_marked": "share of immigrants that are marked",
+        "count_error": "counts: sd of error",
     }
     table |= {label: parameters[name] for name, label in plain.items() if name in parameters}
     for i, stage in enumerate(("first-year", "later") if spec.males_differ else ()):

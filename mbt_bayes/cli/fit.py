@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from mbt_bayes.cli import common
+from mbt_bayes.cli.count_options import count_options
 from mbt_bayes.cli.data_options import data_options, load_data
 from mbt_bayes.cli.model_options import chosen_model, model_options
 from mbt_bayes.errors import DataError
@@ -16,6 +17,7 @@ from mbt_bayes.errors import DataError
 
 @click.command()
 @data_options
+@count_options
 @model_options
 @click.option(
     "--by", metavar="COLUMN", help="A covariate of the formulas: draw each group's curves."
@@ -45,6 +47,7 @@ def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) ->
     The folder receives bands.csv, summary.csv, curves.png, check.png and fit.nc. Birth pulse adds
     coefficients.csv; --years adds years.csv and years.png; --by adds groups.csv, groups.png and
     contrasts.csv (each group less the first); and --life-cycle auto adds candidates.csv.
+    --counts adds numbers.csv, numbers.png, growth.csv and contributions.csv.
     """
     names = ("seed", "draws", "tune", "chains", "max_draws", "sampler")
     settings = {name: options.pop(name) for name in names}
@@ -93,6 +96,11 @@ def _write(posterior: Any, summary: Any, level: float, folder: Path) -> None:
         years = mbt.yearly_rates(posterior, level)
         common.write_csv(years, folder / "years.csv", index=False, level=level)
         common.save_figure(mbt.plot_years(posterior, level), folder / "years.png")
+    if posterior.counts is not None:
+        common.write_csv(posterior.numbers(level), folder / "numbers.csv", level=level)
+        common.write_csv(posterior.population_growth(level), folder / "growth.csv", level=level)
+        common.write_csv(posterior.contributions(level), folder / "contributions.csv", level=level)
+        common.save_figure(posterior.plot_numbers(level), folder / "numbers.png")
     if posterior.candidates is not None:
         common.write_csv(posterior.candidates, folder / "candidates.csv")
 
@@ -154,6 +162,7 @@ def _print(posterior: Any, summary: Any, level: float) -> None:
 def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
     """What is needed to read the summary, and the equilibrium if there is crowding."""
     from mbt_bayes.results.life_table import describe_dating
+    from mbt_bayes.results.numbers import source_or_sink
     from mbt_bayes.results.wording import is_apparent
 
     if is_apparent(posterior.data):
@@ -163,6 +172,8 @@ def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
     yield from (caveat for caveat in summary.attrs["caveats"] if caveat not in posterior.caveats)
     if summary.observed.notna().any():
         yield describe_dating(posterior.inputs, posterior.trees)
+    if posterior.counts is not None:
+        yield source_or_sink(posterior.population_growth(level))
     if getattr(posterior.life_cycle, "density", None):
         yield _equilibrium(posterior, level)
 

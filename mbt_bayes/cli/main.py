@@ -14,7 +14,10 @@ import click
 from mbt_bayes import __version__
 from mbt_bayes.errors import DataError, FitError
 
-COMMANDS = ("report", "fit", "select", "compare", "scenario", "founders", "simulate", "check")
+COMMANDS = (
+    "report", "fit", "select", "compare", "scenario", "founders", "forecast", "hindcast",
+    "simulate", "check",
+)  # fmt: skip
 
 
 def _collect_less_garbage() -> None:

@@ -5,12 +5,13 @@ from typing import Any
 
 import click
 
+from mbt_bayes.cli.count_options import load_counts
 from mbt_bayes.errors import MAX_PHASES, DataError
 
 # The fields of BirthPulse, each with the flag of the same name.
 _PULSE_FIELDS = (
     "first_breeding", "births", "mortality", "fertility", "detection", "memory", "years",
-    "density", "census_from", "prior_width",
+    "density", "census_from", "immigration", "prior_width",
 )  # fmt: skip
 
 known_option = click.option(
@@ -68,7 +69,15 @@ _OPTIONS = (
     click.option(
         "--density",
         metavar="COLUMN",
-        help="Birth pulse: the yearly covariate that is the number of females, for crowding.",
+        help="Birth pulse: the yearly covariate that is the number of females, for density "
+        "dependence. With --counts, give numbers: the estimated ones are used.",
+    ),
+    click.option(
+        "--immigration",
+        is_flag=False,
+        flag_value="rate",
+        type=click.Choice(["rate", "number"]),
+        help="Birth pulse, with --counts: immigrants for each adult (rate), or a year (number).",
     ),
     click.option(
         "--census-from",
@@ -94,16 +103,22 @@ def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def chosen_model(options: dict[str, Any]) -> dict[str, Any]:
+def chosen_model(options: dict[str, Any], unnamed: str | None = "birth-flow") -> dict[str, Any]:
     """Take the flags out of ``options``, and give the arguments ``life_cycle`` and ``known``.
 
-    The life cycle is a value, or "auto".
+    The life cycle is a value, or "auto". If no flag names one it is ``unnamed``; or "auto" if there
+    are counts or broods, which are then among the arguments too.
     """
     name, phases = options.pop("life_cycle"), options.pop("phases")
     given = {field: options.pop(field) for field in _PULSE_FIELDS}
     pulse = {field: value for field, value in given.items() if value is not None}
     known = tuple(map(known_survival, options.pop("known_survival")))
-    return {"life_cycle": _life_cycle(name, phases, pulse), "known": known}
+    sources = load_counts(options) if "counts" in options else {}
+    if name is None and phases is None and not pulse:
+        name = "auto" if sources else unnamed
+        if unnamed is None:
+            return {"known": known, **sources}
+    return {"life_cycle": _life_cycle(name, phases, pulse), "known": known, **sources}
 
 
 def _life_cycle(name: str | None, phases: int | None, pulse: dict[str, Any]) -> Any:

@@ -10,6 +10,7 @@ import click
 from click.core import ParameterSource
 
 from mbt_bayes.cli import common
+from mbt_bayes.cli.count_options import count_options
 from mbt_bayes.cli.data_options import data_options, load_data
 from mbt_bayes.cli.model_options import chosen_model, model_options
 from mbt_bayes.errors import DataError
@@ -17,6 +18,7 @@ from mbt_bayes.errors import DataError
 
 @click.command()
 @data_options
+@count_options
 @model_options
 @click.option(
     "--scenarios",
@@ -66,10 +68,7 @@ def report(
         source = mbt.load(first)
         seed = source.seed if seed is None else seed
     else:
-        named = options["life_cycle"] is not None
-        model = chosen_model(options)
-        if not named and model["life_cycle"] == mbt.BirthFlow():
-            model["life_cycle"] = "auto"
+        model = chosen_model(options, unnamed="auto")
         source = load_data(options)
     request = Request.checked(scenarios, risk, horizon, seed, jobs, not quiet)
     request = replace(request, command=_command(context, request.seed))

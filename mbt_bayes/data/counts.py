@@ -122,6 +122,15 @@ class Counts:
         aged = f" aged {self.from_age} or more" * (self.from_age > 0)
         return _WHO.get(self.of, self.of) + aged * (self.of in ("females", "both"))
 
+    @property
+    def animals_a_female(self) -> int:
+        """How many are counted for each female."""
+        return 2 if self.of == "both" else 1
+
+    def youngest(self, first_breeding: int) -> int:
+        """The youngest age counted. Pairs and breeders are adults, whatever ``from_age`` allows."""
+        return max(self.from_age, first_breeding if self.of in ("pairs", "breeders") else 0)
+
     def to_series(self) -> pd.Series:
         """The count in each year of the ``span``; NaN where there is none."""
         return pd.Series(self.values, self.years).reindex(pd.Index(self.span, name="year"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,11 +12,16 @@ import pandas as pd
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.cycle import BirthPulse
-from mbt_bayes.core.bands import quantile_band, resolve_seed
+from mbt_bayes.core.bands import checked_level, quantile_band, resolve_seed
 from mbt_bayes.core.caveats import Caveat, labels
 from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.sources import joined
+from mbt_bayes.data.broods import Broods
+from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import DEAD, SEEN, LifeVectors
+from mbt_bayes.decisions.forecast import forecast
+from mbt_bayes.decisions.skill import skill_table
 from mbt_bayes.decisions.source import Source
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.inference.bayes.fit import fit
@@ -36,9 +42,9 @@ class Hindcast:
     year
         The first year that is forecast.
     observed
-        The number of females in each year, before ``year`` and after.
+        The number counted in each year, before ``year`` and after.
     runs
-        Simulated numbers of females, (runs, years), from ``year`` on.
+        Simulated counts, (runs, years), from ``year`` on.
     caveats
         Those of the fit that bear on a projection, and any on the comparison itself.
     """
@@ -56,18 +62,43 @@ class Hindcast:
         table = pd.DataFrame({"observed": self.observed.reindex(years), **band}, years)
         inside = table.observed.between(table.lower, table.upper).astype("boolean")
         table["inside"] = inside.mask(table.observed.isna())
-        if np.ptp(self.runs[:, 0]) == 0:  # without its young, the first census is the start itself
+        if self._starts_known:
             table.loc[self.year, "inside"] = pd.NA
         table.attrs["caveats"] = self.caveats
         return table
 
-    def plot(self, level: float = 0.95, *, ax: Any = None) -> Any:
+    def skill(self, level: float = 0.95) -> pd.DataFrame:
+        """The forecast's score, beside those of two that see only the earlier counts.
+
+        The rows are "model", "random walk" and "Gompertz". ``crps`` is the continuous ranked
+        probability score of log(1 + count), averaged over the ``years`` counted; lower is better.
+        ``coverage`` is the share of those counts inside the fan. A baseline is NaN if the earlier
+        counts are too few for it.
+        """
+        table = self.table(checked_level(level))
+        runs = pd.DataFrame(self.runs, columns=table.index)
+        # A first year that is the start itself was not forecast, so the baselines see it too.
+        return skill_table(runs.iloc[:, int(self._starts_known) :], self.observed, level)
+
+    @property
+    def _starts_known(self) -> bool:
+        """Without its young, the first census is the females that the forecast starts from."""
+        return self.fit.counts is None and np.ptp(self.runs[:, 0]) == 0
+
+    def plot(self, level: float = 0.95, *, ax: Any = None, caveats: bool = True) -> Any:
         """The fan of the forecast beside the numbers observed. Returns the axes."""
-        from mbt_bayes.plots.years import draw_hindcast
+        from mbt_bayes.plots.years import draw_numbers
 
         fans = {level: self.table(level), 0.5: self.table(0.5)}
-        title = self.fit.life_cycle.describe().capitalize()
-        return draw_hindcast(self.observed, fans, title, [c.label for c in self.caveats], ax)
+        who = "females" if self.fit.counts is None else self.fit.counts.who
+        doubts = [caveat.label for caveat in self.caveats if caveats]
+        ax = draw_numbers(self.observed.to_frame("observed"), level, who, doubts, ax, fans)
+        ax.set_title(self.fit.life_cycle.describe().capitalize(), loc="left", fontsize=11)
+        return ax
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with the groups ``hindcast`` and ``skill`` added to its ``idata``."""
+        self.fit.with_tables(hindcast=self.table().astype(float), skill=self.skill()).save(path)
 
     def __repr__(self) -> str:
         inside = self.table().inside
@@ -80,15 +111,18 @@ def hindcast(
     lives: LifeVectors,
     year: int,
     *,
-    life_cycle: BirthPulse | None = None,
+    life_cycle: BirthPulse | str | None = None,
+    counts: Counts | None = None,
+    broods: Broods | None = None,
     census: str | Mapping[int, float] | pd.Series | None = None,
     seed: int | None = None,
     **sampling: Any,
 ) -> Hindcast:
     """Fit the lives as they stood at the start of a year, and forecast the numbers from then on.
 
-    The forecast starts from the females who were then alive, by age. With a census, each stands
-    for as many females as she did in the last census before. Covariates stay at their averages.
+    With ``counts`` it is a :func:`forecast` from the fit to the earlier counts. Otherwise it starts
+    from the females who were then alive, by age. With a census, each stands for as many females as
+    she did in the last census before. Covariates stay at their averages.
 
     Parameters
     ----------
@@ -97,25 +131,34 @@ def hindcast(
     year
         The first year that the fit does not see.
     life_cycle
-        By default ``BirthPulse(years=True)``. Its ``census_from`` is the youngest age counted.
+        By default "auto" with counts. Without them it is ``BirthPulse(years=True)``, whose
+        ``census_from`` is the youngest age counted.
+    counts, broods
+        As for :func:`fit`, for all the years. The fit sees only those before ``year``.
     census
-        The number of females in each year: the name of a yearly covariate, or the numbers by year.
-        By default it is the life cycle's ``density``, or else the number alive among the lives.
+        Without counts, the number of females in each year: the name of a yearly covariate, or the
+        numbers by year. By default it is the life cycle's ``density``, or else the number alive.
     seed
         For the fit and the forecast.
     **sampling
         Other arguments of :func:`fit`, such as ``draws``.
     """
-    cycle = BirthPulse(years=True) if life_cycle is None else life_cycle
     if not isinstance(lives, LifeVectors):
         raise DataError("A hindcast needs the lives of individuals, with their calendar years.")
+    year, seed = whole_number("year", year, -(10**6), 10**6), resolve_seed(seed)
+    joined(lives, counts, broods)
+    sampling["broods"] = None if broods is None else broods.until(year)
+    if counts is not None:
+        if census is not None:
+            raise DataError("Give the numbers as counts or as census, not both.")
+        return _from_counts(lives, year, counts, seed, life_cycle=life_cycle, **sampling)
+    cycle = BirthPulse(years=True) if life_cycle is None else life_cycle
     if cycle == BirthPulse.name:
         cycle = BirthPulse()
     if not isinstance(cycle, BirthPulse):
         raise DataError(
             f"A hindcast needs birth pulse, as in BirthPulse(years=True); got {cycle!r}."
         )
-    year, seed = whole_number("year", year, -(10**6), 10**6), resolve_seed(seed)
     past = lives.until(year)
     alive = _alive(lives)
     followed = alive[alive.age >= cycle.census_from - 1e-9].groupby("year").size()
@@ -133,6 +176,18 @@ def hindcast(
     runs = dynamics.censuses(years, _RUNS_A_TREE, seed, cycle.census_from, earlier=earlier)
     caveats = (*replace(case, scenario=Scenario()).caveats(), *_open_population(past, given))
     return Hindcast(fitted, year, observed, runs.reshape(-1, years), caveats)
+
+
+def _from_counts(
+    lives: LifeVectors, year: int, counts: Counts, seed: int, **options: Any
+) -> Hindcast:
+    if counts.years[-1] < year:
+        raise DataError(f"The counts end before {year}. Choose an earlier year.")
+    fitted = fit(lives.until(year), counts=counts.until(year), seed=seed, **options)
+    last_seen = counts.years[counts.years < year][-1]
+    future = forecast(fitted, int(counts.years[-1] - last_seen), seed=seed)
+    runs = future.counts[:, year - future.year :]
+    return Hindcast(fitted, year, counts.to_series().dropna(), runs, future.caveats)
 
 
 def _alive(lives: LifeVectors) -> pd.DataFrame:
@@ -192,11 +247,11 @@ def _open_population(past: LifeVectors, census: Any) -> Iterator[Caveat]:
     if census is not None:
         return
     entry_years = past.years[past.offsets[:-1] + past.entry_class]
-    joined = np.sum(entry_years > entry_years.min())
+    entered = np.sum(entry_years > entry_years.min())
     born = past.daughter_share * past.codes[(past.codes > 0) & (past.years > entry_years.min())]
-    if abs(joined - born.sum()) > _UNBALANCED * born.sum():
+    if abs(entered - born.sum()) > _UNBALANCED * born.sum():
         yield Caveat(
-            f"{joined:,} females joined the lives while they had about {born.sum():,.0f} "
+            f"{entered:,} females joined the lives while they had about {born.sum():,.0f} "
             "daughters, so they are not one closed population, as the forecast is. Give census=.",
             "the lives are no census",
             touches={"projection"},

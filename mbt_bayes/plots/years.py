@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from mbt_bayes.plots.style import COLOURS, GREY, note_caveats, panels, plain
+from mbt_bayes.plots.style import COLOURS, GREY, note_caveats, panels
 
 _MEANINGS = {
     "survival": "Share who survive an age class",
@@ -49,24 +49,33 @@ def draw_yearly_rates(
     return axes
 
 
-def draw_hindcast(
-    observed: pd.Series,
-    fans: Mapping[float, pd.DataFrame],
-    title: str,
+def draw_numbers(
+    numbers: pd.DataFrame,
+    level: float,
+    who: str,
     caveats: Sequence[str],
     ax: Any,
+    fans: Mapping[float, pd.DataFrame] | None = None,
 ) -> Any:
-    """Fans by their level, each with estimate, lower and upper by year, and the real numbers."""
+    """The numbers observed, and estimated if there are such columns; then any fans, by level.
+
+    Each table is by year, and a band has the columns estimate, lower and upper.
+    """
     ax = panels(None if ax is None else [ax], 1)[0]
-    for index, (level, fan) in enumerate(fans.items()):
+    if "estimate" in numbers:
+        shade = {"color": GREY, "alpha": 0.2, "linewidth": 0, "label": f"{100 * level:g}% interval"}
+        ax.fill_between(numbers.index, numbers.lower, numbers.upper, **shade)
+        ax.plot(numbers.index, numbers.estimate, color=GREY, linewidth=1.5, label="estimated")
+    for index, (share, fan) in enumerate((fans or {}).items()):
         shade = {"color": COLOURS[0], "alpha": 0.15 + 0.15 * index, "linewidth": 0}
-        ax.fill_between(fan.index, fan.lower, fan.upper, label=f"{100 * level:g}% fan", **shade)
-    ax.plot(fan.index, fan.estimate, color=COLOURS[0], linewidth=1.8, label="median")
-    ax.plot(observed.index, observed, "k.-", linewidth=0.8, label="observed")
-    ax.axvline(fan.index[0] - 0.5, color=GREY, linestyle=":", linewidth=1)
-    top = np.clip(ax.dataLim.y1, 1, _TOO_HIGH * max(observed.max(), 1))
-    ax.set(ylim=(0, 1.2 * top), ylabel="Females")
-    ax.set_title(plain(title), loc="left", fontsize=11)
+        ax.fill_between(fan.index, fan.lower, fan.upper, label=f"{100 * share:g}% fan", **shade)
+    if fans:
+        ax.plot(fan.index, fan.estimate, color=COLOURS[0], linewidth=1.8, label="median")
+        ax.axvline(fan.index[0] - 0.5, color=GREY, linestyle=":", linewidth=1)
+    style = "k." if "estimate" in numbers else "k.-"
+    ax.plot(numbers.index, numbers.observed, style, linewidth=0.8, label="observed")
+    top = np.clip(ax.dataLim.y1, 1, _TOO_HIGH * max(numbers.observed.max(), 1))
+    ax.set(ylim=(0, 1.25 * top), ylabel=who.capitalize())
     ax.legend(loc="upper left", ncols=2, frameon=False, fontsize=8)
     _by_year(ax)
     note_caveats(ax, caveats)

@@ -23,6 +23,7 @@ from mbt_bayes.reporting.caveats import (
     may_count_sons,
 )
 from mbt_bayes.reporting.content import Answer, Report, Section, Trust
+from mbt_bayes.reporting.counts import count_blocks
 from mbt_bayes.reporting.methods import method_blocks
 from mbt_bayes.reporting.page import render
 from mbt_bayes.reporting.release import release_blocks
@@ -166,6 +167,7 @@ def compose(fit: Posterior, request: Request) -> Report:
         ("model", "The model, and the paper's"): fit_sections.model_blocks(
             fit, caveats, seed, jobs
         ),
+        ("counts", "Numbers and a forecast"): count_blocks(fit, caveats, request),
         ("variation", "Years and groups"): variation_blocks(fit, caveats),
         ("checks", "Checks"): fit_sections.check_blocks(fit),
         ("release", "The release in detail"): release_blocks(plan),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,7 @@ from mbt_bayes.data.broods import Broods
 from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
-from mbt_bayes.results import storage
+from mbt_bayes.results import numbers, storage
 from mbt_bayes.results.checks import Check, check_fit
 from mbt_bayes.results.draws import with_outputs
 from mbt_bayes.results.estimate import Estimate
@@ -254,6 +254,42 @@ class Posterior(Estimate):
             raise DataError("loo needs life vectors. For a table, use select_phases.")
         draws = self._groups["posterior"][["mortality"]]
         return leave_one_out((self._whole or self).trees, self.data, draws, self.life_cycle)
+
+    def numbers(self, level: float = 0.95) -> pd.DataFrame:
+        """For a fit with counts, the true number in each year: estimate, lower, upper, observed."""
+        return numbers.numbers_table(self, level)
+
+    def plot_numbers(self, level: float = 0.95, *, ax: Any = None) -> Any:
+        """The estimated numbers over the counts. Returns the axes."""
+        from mbt_bayes.plots.years import draw_numbers
+
+        table, doubts = self.numbers(level), [caveat.label for caveat in self.fitting_failures()]
+        assert self.counts is not None
+        return draw_numbers(table, level, self.counts.who, doubts, ax)
+
+    def population_growth(self, level: float = 0.95) -> pd.DataFrame:
+        """For a fit with counts, the growth rate r without immigration and with it.
+
+        The row "realised" is that of the estimated numbers, from first to last. The columns are
+        estimate, lower, upper and probability_positive. ``attrs["role"]`` is "source" or "sink" if
+        the sign of growth without immigration has a probability of 0.95, and else "undecided".
+        """
+        return numbers.growth_table(self, level)
+
+    def contributions(self, level: float = 0.95) -> pd.DataFrame:
+        """For a fit with counts, each vital rate's share of the variance in yearly growth.
+
+        This is a transient life table response experiment. The estimates are posterior means, and
+        sum to 1. Only rates that vary between years, as with ``years=True``, have a share.
+        """
+        return numbers.contributions_table(self, level)
+
+    def with_tables(self, **tables: pd.DataFrame) -> Posterior:
+        """The same fit with tables as further groups of ``idata``, which ``save`` then keeps."""
+        groups = {name: xr.Dataset.from_dataframe(table) for name, table in tables.items()}
+        result = replace(self, _groups=self._groups | groups)
+        vars(result)["_diagnostics"] = self.diagnostics()  # fills the cached property
+        return result
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, data, caveats, priors, seed and versions to a netCDF file, atomically.

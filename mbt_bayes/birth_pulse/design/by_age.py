@@ -21,7 +21,13 @@ from mbt_bayes.birth_pulse.design.population import StudyPopulation
 from mbt_bayes.birth_pulse.design.rate_function import NO_YEAR, Cells, RateFunction
 from mbt_bayes.birth_pulse.design.specification import SHIFTED, Specification
 from mbt_bayes.birth_pulse.litters import Litters
-from mbt_bayes.birth_pulse.rates import DensityDependence, InbreedingDepression, Males, PulseRates
+from mbt_bayes.birth_pulse.rates import (
+    DensityDependence,
+    Immigration,
+    InbreedingDepression,
+    Males,
+    PulseRates,
+)
 from mbt_bayes.simulation import life
 from mbt_bayes.simulation.years import YearVariation
 
@@ -57,6 +63,7 @@ class RatesByAge:
             classes_a_year=spec.classes_a_year,
             years=self._years(),
             density=self._density(),
+            immigration=self._immigration(),
             males=self._males(),
             daughter_share=draws.get("daughter_share"),
             inbreeding=self._inbreeding(),
@@ -145,7 +152,15 @@ class RatesByAge:
         if census is None or self.fixed.keys() & {census.name, "year"}:
             return None
         slopes = self._by_effect(self.draws["crowding"] / census.spread)
+        slopes[:, life.IMMIGRATION] = self._one_a_tree("immigration_crowding", 0.0) / census.spread
         return DensityDependence(slopes, census.usual, census.observed, census.counted_from)
+
+    def _immigration(self) -> Immigration | None:
+        counted, adult = self.spec.counted, float(self.spec.first_breeding or 1)
+        if counted is None or not counted.immigration:
+            return None
+        size, by_rate = self.draws["immigration"], counted.immigration == "rate"
+        return Immigration(size * by_rate, size * (not by_rate), adult, adult)
 
     def _years(self) -> YearVariation | None:
         """Whatever varies by year in the fit, and is not held fixed."""
@@ -154,6 +169,9 @@ class RatesByAge:
         factor, observed, series = None, None, []
         if self.spec.year_effects:
             factor = self._by_effect(self.draws["year_factor"])
+            if "immigration_sd" in self.draws:  # which is independent of the other effects
+                own = life.by_effect(immigration=self.draws["immigration_sd"])
+                factor = np.concatenate([factor, own[..., None]], axis=2)
             series.append(self.draws["year_effect"].swapaxes(1, 2))
         if set(self.population.years) - self.fixed.keys():
             observed = self._observed_years()

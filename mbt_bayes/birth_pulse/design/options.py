@@ -30,8 +30,9 @@ class Options:
     detection: str | None = None
     memory: bool = True
     years: bool = False
-    density: str | None = None
+    density: str | bool | None = None
     census_from: float = 0.0
+    immigration: bool | str = False
     inbreeding: bool = False
     prior_width: float = 1.0
 
@@ -41,6 +42,12 @@ class Options:
         for name in ("memory", "years", "inbreeding"):
             if not isinstance(getattr(self, name), bool):
                 raise DataError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        if not isinstance(self.immigration, bool) and self.immigration not in ("rate", "number"):
+            raise DataError(
+                f'immigration must be True, False, "rate" or "number"; got {self.immigration!r}.'
+            )
+        if isinstance(self.density, bool):
+            vars(self)["density"] = "numbers" if self.density else None
         if not isinstance(self.density, str | None):
             raise DataError(f"density must name a yearly covariate; got {self.density!r}.")
         if self.first_breeding is not None:

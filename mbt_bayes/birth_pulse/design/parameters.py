@@ -23,6 +23,7 @@ from mbt_bayes.birth_pulse.numerics.prior import (
 )
 
 _MOST_DEVIATING = 150  # classes; a longer table follows its smooth curves alone
+IMMIGRATION_SCALE = 0.5  # immigrants a year for each adult female
 
 
 class Parameter(NamedTuple):
@@ -110,6 +111,28 @@ def _of_lives(spec: Specification) -> Iterator[Parameter]:
             yield _random(f"{name}_year_z", "year_effect", "year_sd", "year", spec.years)
 
 
+def _of_counts(spec: Specification) -> Iterator[Parameter]:
+    if (counted := spec.counted) is None:
+        return
+    usual = float(np.nanmean(counted.values))
+    if counted.error in ("normal", "lognormal"):
+        yield Parameter(
+            "count_error", HALF_NORMAL, 0.3 * (usual if counted.error == "normal" else 1)
+        )
+    if not counted.immigration:
+        return
+    adults = usual / counted.animals_a_female if counted.immigration == "number" else 1.0
+    yield Parameter("immigration", HALF_NORMAL, IMMIGRATION_SCALE * adults)
+    if counted.marked:  # the share of the immigrants that the file names
+        yield Parameter("arrivals_marked", BETA, 1, 1)
+    if spec.census is not None:
+        yield Parameter("immigration_crowding", NORMAL, 0, 0.7)
+    if spec.year_effects:
+        sd, years = "immigration_sd", counted.years.tolist()
+        yield Parameter(sd, HALF_NORMAL, 0.7)
+        yield _random("immigration_year_z", "immigration_effect", sd, "count_year", years)
+
+
 class Parameters:
     """The table for one specification, and where each row lies in one flat vector.
 
@@ -122,7 +145,10 @@ class Parameters:
         rows = [Parameter("roughness", HALF_NORMAL, 0.5, 0, "smooth", curves)] if curves else []
         rows.append(_random("z", "coefficient", "roughness", "term", spec.terms))
         own = _of_table(spec) if spec.is_table else _of_lives(spec)
-        rows += [row.widened(width) for row in (*_of_all_data(spec), *own)]
+        rows += [row.widened(width) for row in (*_of_all_data(spec), *own, *_of_counts(spec))]
+        if spec.counted is not None and spec.counted.free.any():  # its term makes this prior flat
+            unknown = spec.counted.years[spec.counted.free].tolist()
+            rows.append(Parameter("number_z", NORMAL, 0, 1, "estimated_year", unknown))
         if spec.sexed_young is not None:  # a uniform prior, and the binomial likelihood
             daughters, sons = spec.sexed_young
             rows.append(Parameter("daughter_share", BETA, 1 + daughters, 1 + sons))

@@ -10,13 +10,16 @@ to climb, and fertility to fall, at a pace drawn from the prior and measured by 
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mbt_bayes.birth_pulse.design.numbers import Numbers, true_numbers
 from mbt_bayes.birth_pulse.design.parameters import Parameters
+from mbt_bayes.birth_pulse.design.quantity import Quantity
 from mbt_bayes.birth_pulse.design.rows import Index, distinct
 from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.design.sums import Sums
@@ -63,6 +66,34 @@ class RateFunction:
         """The places of a parameter; or of 0, or of ``default``, if the model has none such."""
         absent = np.array(self.sums.zero if default is None else default)
         return self.parameters.places.get(name, absent)
+
+    def quantity(self, name: str, default: float = 0.0) -> Quantity:
+        """A parameter to do arithmetic with; or ``default``, if the model has none such."""
+        weight = 1.0 if name in self.parameters.places else default
+        return Quantity(self.sums, (weight, self.parameter(name, self.sums.one)))
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        """The true numbers in the years of the counts."""
+        assert self.spec.counted is not None
+        z, count_error = self.quantity("number_z"), self.quantity("count_error")
+        return true_numbers(self.spec.counted, z, count_error)
+
+    def immigration(self) -> Quantity:
+        """In each year of the counts: a number, or a rate for each adult."""
+        assert self.spec.counted is not None
+        years, effect = self.spec.counted.years, self.quantity("immigration_effect")
+        if self.spec.census is not None:
+            effect = effect + self.quantity("immigration_crowding") * self._density(years)
+        return self.quantity("immigration") * np.exp(effect + np.zeros(len(years)))
+
+    def _density(self, years: np.ndarray, earlier: ArrayLike = False) -> Quantity:
+        """The estimated number in these years, or the year before, as the census is scaled."""
+        census, counted = self.spec.census, self.spec.counted
+        assert census is not None and counted is not None
+        place = np.clip(years - counted.first_year - earlier, 0, len(counted.values) - 1)
+        females = self.numbers.true[place] / counted.animals_a_female
+        return np.isin(years, counted.years) * (females - census.usual) / census.spread
 
     def log_hazard(self, cells: Cells) -> Index:
         """Of a class, without the inbreeding load."""
@@ -179,10 +210,14 @@ class RateFunction:
         if spec.year_effects:
             terms.append((dated, self.parameter("year_effect")[effect, cells.year]))
         if (census := spec.census) is not None:
-            density = dated * census.by_effect[effect, cells.year]
             if census.name in cells.covariates:
                 density = (cells.covariates[census.name].to_numpy() - census.usual) / census.spread
-            terms.append((density, self.parameter("crowding")[effect]))
+            elif spec.counted is None:
+                density = dated * census.by_effect[effect, cells.year]
+            else:  # a number that holds the year's young cannot be what decided their birth
+                earlier = (effect == BREEDING) & (census.counted_from == 0)
+                density = dated * self._density(np.array(spec.years)[cells.year], earlier)
+            terms += (density * self.quantity("crowding")[effect]).terms
         return self.sums.add(*terms)
 
     def in_random_years(self, cells: Cells, normals: ArrayLike) -> Index:

@@ -16,6 +16,11 @@ from mbt_bayes.birth_pulse.design.samples import (
     samples_of_lives,
     samples_of_table,
 )
+from mbt_bayes.birth_pulse.design.sources import (
+    fertility_of_broods,
+    sample_of_broods,
+    with_sources,
+)
 from mbt_bayes.birth_pulse.design.specification import Census, Specification
 from mbt_bayes.birth_pulse.design.table import Observed, observed_curves
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
@@ -46,15 +51,17 @@ def specification_for(options: Options, inputs: FitInputs) -> Specification:
     """The spec of data that ``check_suits`` has passed."""
     data = inputs.data
     if isinstance(data, LifeVectors):
-        spec = _of_lives(options, inputs, data)
+        spec = with_sources(_of_lives(options, inputs, data), options, inputs)
         formulas = {"mortality": options.mortality, "breeding": options.fertility}
-        if spec.litter_distribution != "single":
+        if inputs.broods is not None and spec.litter_distribution == "poisson":
+            formulas["litter"] = fertility_of_broods(formulas.pop("breeding"), inputs.broods)
+        elif spec.litter_distribution != "single":
             formulas["litter"] = options.fertility
         if data.sightings is not None:
             formulas["detection"] = options.detection or "1"
-        samples = samples_of_lives(data, spec, formulas)
+        samples = _samples_of_lives(inputs, data, spec, formulas)
     else:
-        spec = _of_table(options, inputs, data)
+        spec = with_sources(_of_table(options, inputs, data), options, inputs)
         formulas = {"mortality": options.mortality, "litter": options.fertility}
         samples = samples_of_table(*table_curves(inputs, spec), spec)
     predictors = {
@@ -86,7 +93,16 @@ def samples_for(spec: Specification, inputs: FitInputs) -> dict[str, Sample]:
     if isinstance(inputs.data, GlobalRates):
         return samples_of_table(*table_curves(inputs, spec), spec)
     formulas = {name: predictor.formula for name, predictor in spec.predictors.items()}
-    return samples_of_lives(inputs.data, spec, formulas)
+    return _samples_of_lives(inputs, inputs.data, spec, formulas)
+
+
+def _samples_of_lives(
+    inputs: FitInputs, lives: LifeVectors, spec: Specification, formulas: dict[str, str]
+) -> dict[str, Sample]:
+    samples = samples_of_lives(lives, spec, formulas)
+    if spec.litter_distribution == "poisson":
+        samples["litter"] = sample_of_broods(inputs, spec, formulas["litter"])
+    return samples
 
 
 def table_curves(inputs: FitInputs, spec: Specification) -> tuple[Observed, Observed]:
@@ -201,7 +217,7 @@ def _of_lives(options: Options, inputs: FitInputs, lives: LifeVectors) -> Specif
         first_fatherhood=int(fatherhood.min()) if len(fatherhood) else None,
         sexed_young=lives.sexed_young if lives.sexes == "both" else None,
         load=options.inbreeding,
-        census=None if options.density is None else _census(options, lives, years),
+        census=_census(options, lives, years) if options.density and not inputs.counts else None,
         found_dead=tuple(  # type: ignore[arg-type]
             lives.sightings is not None and bool(lives.died[group].any())
             for group in (~age_unknown, age_unknown)
@@ -266,7 +282,7 @@ def _census(options: Options, lives: LifeVectors, years: tuple[int, ...]) -> Cen
     name = str(options.density)
     if lives.yearly is None or name not in lives.yearly:
         raise DataError(
-            f"density={name!r} must name a column of the yearly table, which is read with yearly=. "
+            f"density={name!r} needs counts=, or to name a column that was read with yearly=. "
             f"It has {'none' if lives.yearly is None else ', '.join(lives.yearly.columns)}."
         )
     counts = lives.yearly[name]

@@ -25,7 +25,8 @@ class Census:
     """The yearly covariate that counts the females, as the rates see it.
 
     ``now`` and ``at_breeding`` have a value for each of the spec's years, in units of ``spread``
-    from ``usual``: the count that acts on that year's mortality, and on its breeding.
+    from ``usual``: the count that acts on that year's mortality, and on its breeding. They
+    are empty in a fit with counts, whose estimated numbers act instead.
     """
 
     name: str
@@ -40,6 +41,36 @@ class Census:
     def by_effect(self) -> Array:
         """(3, years), in the order of ``SHIFTED``."""
         return np.array([self.now, self.now, self.at_breeding])
+
+
+@dataclass(frozen=True)
+class Counted:
+    """A fit's counts, from their first year on, with NaN in the gaps; see ``design/numbers.py``.
+
+    ``immigration`` is "rate", "number" or empty; ``marked``, whether the lives name arrivals.
+    """
+
+    first_year: int
+    values: tuple[float, ...]
+    error: str
+    animals_a_female: int
+    immigration: str = ""
+    marked: bool = False
+
+    @property
+    def years(self) -> NDArray:
+        return self.first_year + np.arange(len(self.values))
+
+    @property
+    def free(self) -> NDArray[np.bool_]:
+        """Whether each year's true number is unknown."""
+        return np.isnan(self.values) | (self.error != "exact")
+
+    @property
+    def interpolated(self) -> Array:
+        """The counts, with a line across each gap."""
+        seen = ~np.isnan(self.values)
+        return np.interp(self.years, self.years[seen], np.array(self.values)[seen])
 
 
 @dataclass(frozen=True)
@@ -103,6 +134,7 @@ class Specification:
     sexed_young: tuple[int, int] | None = None
     load: bool = False
     is_table: bool = False
+    counted: Counted | None = None
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Specification:
@@ -119,6 +151,7 @@ class Specification:
             name: Predictor.from_record(part) for name, part in record["predictors"].items()
         }
         fields["census"] = record["census"] and Census(**tuples(record["census"]))
+        fields["counted"] = record.get("counted") and Counted(**tuples(record["counted"]))
         return cls(**fields)
 
     @property

@@ -84,32 +84,17 @@ def run_filter(
 
 
 @jit
-def predictions(
+def adjoint(
     flows: Array,
     noise: Array,
-    arrivals: Array,
     numbers: Array,
-    start: Array,
     targets: Indices,
     pairs: Indices,
-) -> Array:
-    """Each year's number as the years before predict it: its mean and its variance, (2, years)."""
-    return run_filter(flows, noise, arrivals, numbers, start, targets, pairs)[0]
-
-
-@jit
-def predictions_gradient(
-    flows: Array,
-    noise: Array,
-    arrivals: Array,
-    numbers: Array,
-    start: Array,
-    targets: Indices,
-    pairs: Indices,
+    means: Array,
+    covariances: Array,
     bar: Array,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """The adjoint of ``predictions``, for its first five arguments."""
-    _, means, covariances = run_filter(flows, noise, arrivals, numbers, start, targets, pairs)
+    """The slopes in the first five arguments of ``run_filter``, from those in its predictions."""
     kinds, years, n = flows.shape
     flows_bar, noise_bar = np.zeros(flows.shape), np.zeros(noise.shape)
     arrivals_bar, numbers_bar, entry = np.zeros(years), np.zeros(years), targets[-1, 0]
@@ -156,3 +141,80 @@ def predictions_gradient(
     for j in range(n):
         start_bar[0, j], start_bar[1, j] = m_bar[j], C_bar[j, j]
     return flows_bar, noise_bar, arrivals_bar, numbers_bar, start_bar
+
+
+@jit
+def _gathered(values: Array, places: Indices) -> Array:
+    found, flat = np.empty(places.size), places.reshape(-1)
+    for k in range(len(flat)):
+        found[k] = values[flat[k]]
+    return found.reshape(places.shape)
+
+
+@jit
+def _scatter(totals: Array, places: Indices, slopes: Array) -> None:
+    flat, own = places.reshape(-1), slopes.reshape(-1)
+    for k in range(len(flat)):
+        totals[flat[k]] += own[k]
+
+
+@jit
+def _normal(numbers: Array, predicted: Array) -> tuple[Array, Array]:
+    """The log-density of the numbers after the first, and its slopes in the predictions."""
+    total, slopes = np.zeros(1), np.zeros(predicted.shape)
+    for t in range(1, len(numbers)):
+        surprise, variance = numbers[t] - predicted[0, t], predicted[1, t]
+        total[0] -= (surprise * surprise / variance + np.log(2 * np.pi * variance)) / 2
+        slopes[0, t] = surprise / variance
+        slopes[1, t] = (slopes[0, t] * slopes[0, t] - 1 / variance) / 2
+    return total, slopes
+
+
+@jit
+def log_density(
+    values: Array,
+    flows: Indices,
+    noise: Indices,
+    arrivals: Indices,
+    numbers: Indices,
+    start: Indices,
+    targets: Indices,
+    pairs: Indices,
+) -> Array:
+    """Of the numbers, given the first. The filter's inputs are places among the ``values``."""
+    F, V, N = _gathered(values, flows), _gathered(values, noise), _gathered(values, numbers)
+    inflow, first = _gathered(values, arrivals), _gathered(values, start)
+    return _normal(N, run_filter(F, V, inflow, N, first, targets, pairs)[0])[0]
+
+
+@jit
+def log_density_and_gradient(
+    values: Array,
+    flows: Indices,
+    noise: Indices,
+    arrivals: Indices,
+    numbers: Indices,
+    start: Indices,
+    targets: Indices,
+    pairs: Indices,
+    weight: Array,
+) -> tuple[Array, Array]:
+    """The same, and ``weight`` times its gradient in the values."""
+    F, V, N = _gathered(values, flows), _gathered(values, noise), _gathered(values, numbers)
+    inflow, first = _gathered(values, arrivals), _gathered(values, start)
+    predicted, means, covariances = run_filter(F, V, inflow, N, first, targets, pairs)
+    total, bar = _normal(N, predicted)
+    slopes, gradient = (
+        adjoint(F, V, N, targets, pairs, means, covariances, bar),
+        np.zeros(len(values)),
+    )
+    for t in range(len(N)):
+        slopes[3][t] -= bar[0, t]
+    _scatter(gradient, flows, slopes[0])
+    _scatter(gradient, noise, slopes[1])
+    _scatter(gradient, arrivals, slopes[2])
+    _scatter(gradient, numbers, slopes[3])
+    _scatter(gradient, start, slopes[4])
+    for k in range(len(gradient)):
+        gradient[k] *= weight[0]
+    return total, gradient

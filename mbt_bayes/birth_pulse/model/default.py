@@ -13,6 +13,7 @@ from mbt_bayes.birth_pulse.design.rate_function import RateFunction
 from mbt_bayes.birth_pulse.design.resolve import samples_for
 from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.model import ops
+from mbt_bayes.birth_pulse.model.counts import population_terms
 from mbt_bayes.birth_pulse.model.priors import Prior
 from mbt_bayes.birth_pulse.model.terms import terms_of
 from mbt_bayes.core.life_cycle import FitInputs
@@ -25,7 +26,7 @@ class PulseModel:
 
     def __init__(self, spec: Specification, inputs: FitInputs, width: float) -> None:
         rates = RateFunction(spec)
-        self.terms = terms_of(inputs, rates)
+        self.terms = terms_of(inputs, rates) + population_terms(inputs, rates)
         information: dict[str, Array] = {}
         for term in self.terms:
             for name, precision in term.information().items():

@@ -5,6 +5,7 @@
     link(sum over k of weights[k] * values[columns[k]])
 
 and may use any value before it. ``rows`` (sums, 2) holds where each sum's k end, and its link.
+The link PRODUCT instead multiplies the row's two values.
 """
 
 import math
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 
-IDENTITY, POSITIVE_PART, EXP, LOG, EXPIT = range(5)
+IDENTITY, POSITIVE_PART, EXP, LOG, EXPIT, PRODUCT = range(6)
 _GREATEST_EXPONENT, _LEAST_POSITIVE = 600.0, 1e-300
 
 
@@ -33,7 +34,9 @@ def evaluate_sums(
         total, link = 0.0, rows[row, 1]
         for k in range(np.uint32(start), np.uint32(rows[row, 0])):
             total += weights[k] * values[np.uint32(columns[k])]
-        if link == EXP:
+        if link == PRODUCT:
+            total = values[columns[start]] * values[columns[start + 1]]
+        elif link == EXP:
             total = math.exp(min(max(total, -_GREATEST_EXPONENT), _GREATEST_EXPONENT))
         elif link == EXPIT:
             total = 1.0 / (1.0 + math.exp(-total))
@@ -58,6 +61,11 @@ def sums_gradient(
     for row in range(len(rows) - 1, -1, -1):
         slope, value, link = slopes[first + row], values[first + row], rows[row, 1]
         if slope == 0.0 or (link == POSITIVE_PART and value == 0.0):
+            continue
+        if link == PRODUCT:
+            one, other = columns[rows[row, 0] - 2], columns[rows[row, 0] - 1]
+            slopes[one] += slope * values[other]
+            slopes[other] += slope * values[one]
             continue
         if link == EXP:
             slope *= value

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import xarray as xr
-
 from mbt_bayes.birth_flow.cycle import BirthFlow
 from mbt_bayes.birth_flow.search.phases import choose_phases
 from mbt_bayes.birth_pulse.cycle import BirthPulse
@@ -30,6 +28,7 @@ from mbt_bayes.inference.auto.candidates import (
     verdict,
     winner,
 )
+from mbt_bayes.inference.auto.counts import fit_with_counts
 from mbt_bayes.inference.auto.suits import timing_of_births, why_not_flow, why_not_pulse
 from mbt_bayes.inference.bayes.settings import Settings
 from mbt_bayes.results.posterior import Posterior
@@ -44,6 +43,11 @@ _LEVEL = Lead(0.0, 0.0)  # plain birth pulse against itself
 
 def fit_auto(inputs: FitInputs, settings: Settings, seed: int, fit_cycle: FitCycle) -> Posterior:
     """The chosen posterior, with the reasons in its ``notes`` and its ``candidates``."""
+    if inputs.counts is not None or inputs.broods is not None:
+        fit, reasons = fit_with_counts(inputs, fit_cycle)
+        chosen = f'life_cycle="auto" chose {fit.life_cycle.describe()}.'
+        flow = "Birth flow is ruled out, as it takes no counts or broods."
+        return _with_notes(fit, [chosen, flow, *reasons], settings)
     contest = _Contest(inputs, settings, seed, fit_cycle, timing_of_births(inputs.data))
     if reason := why_not_pulse(inputs):
         contest.enter(PULSE, "ruled out", f"Birth pulse is ruled out, as {reason}.")
@@ -229,16 +233,16 @@ class _Contest:
         if chosen != FLOW and isinstance(data, LifeVectors) and data.covariate_names:
             names = ", ".join(data.covariate_names)
             notes.append(f"It did not try the covariates ({names}). Name them in a formula.")
-        for note in notes:
-            self.settings.say(note)
-        table = xr.Dataset.from_dataframe(as_frame(candidates, chosen))
-        result = replace(
-            fit,
-            _groups=fit._groups | {"candidates": table},
-            _provenance=replace(fit._provenance, notes=(*notes, *fit.notes)),
-        )
-        vars(result)["_diagnostics"] = fit.diagnostics()  # fills the cached property
-        return result
+        fit = fit.with_tables(candidates=as_frame(candidates, chosen))
+        return _with_notes(fit, notes, self.settings)
+
+
+def _with_notes(fit: Posterior, notes: list[str], settings: Settings) -> Posterior:
+    for note in notes:
+        settings.say(note)
+    result = replace(fit, _provenance=replace(fit._provenance, notes=(*notes, *fit.notes)))
+    vars(result)["_diagnostics"] = fit.diagnostics()  # fills the cached property
+    return result
 
 
 def _status(fit: Posterior) -> Status:
