@@ -27,7 +27,7 @@ def timing_in(data: Data) -> Timing | None:
     """The timing to which the data clearly point, if any. Tables and sightings point to none."""
     if not isinstance(data, LifeVectors) or data.sightings is not None:
         return None
-    known = data.codes >= 0
+    known = (data.codes >= 0) & ~data.is_male[data.individual]
     known[data.offsets[1:] - 1] = False  # her fate in a last class is unknown
     counts, age = data.codes[known].astype(float), data.age_class[known]
     died = (np.roll(data.codes, -1) == DEAD)[known]

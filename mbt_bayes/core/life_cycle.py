@@ -18,6 +18,7 @@ from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.broods import Broods
 from mbt_bayes.data.counts import Counts
+from mbt_bayes.data.unknown_mothers import with_young_shared
 from mbt_bayes.errors import DataError
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class FitInputs:
     broods: Broods | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["data"] = joined(self.data, self.counts, self.broods)
+        vars(self)["data"] = joined(with_young_shared(self.data), self.counts, self.broods)
         known = tuple(on_class_start(fact, self.data.to_rates()) for fact in self.known)
         vars(self)["known"] = known
 

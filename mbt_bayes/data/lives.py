@@ -210,6 +210,10 @@ class LifeVectors(FlatLives, Displayed):
         """The same vectors, with other values for some arguments of the constructor."""
         return self.from_flat(self.codes, self.offsets, **self._options() | changes)
 
+    def without_males(self) -> LifeVectors:
+        """The females' lives, which unlike those of ``females`` keep the covariate ``sex``."""
+        return self[~self.is_male] if self.is_male.any() else self
+
     def females(self) -> LifeVectors:
         """The females' lives alone, without the covariate ``sex``."""
         if self.sexes != "both":
@@ -319,7 +323,14 @@ class LifeVectors(FlatLives, Displayed):
         chosen = np.arange(len(self))[which]
         if chosen.ndim == 0:
             return self.codes[self.offsets[chosen] : self.offsets[chosen + 1]].tolist()
-        return self._subset(chosen, np.diff(self.offsets)[chosen])
+        kept = self._subset(chosen, np.diff(self.offsets)[chosen])
+        if not self.unknown_mothers:
+            return kept
+        # They keep as large a share of the young with no known mother as of the other young.
+        part, whole = (np.maximum(x.codes[~x.is_male[x.individual]], 0).sum() for x in (kept, self))
+        years, running = list(self.unknown_mothers), np.cumsum(list(self.unknown_mothers.values()))
+        young = np.diff(np.rint(running * part / max(whole, 1)).astype(int), prepend=0)
+        return kept.replace(unknown_mothers={y: n for y, n in zip(years, young, strict=True) if n})
 
     def __eq__(self, other: object) -> bool:
         """Whether the same histories stand in the same order; names and labels do not count.

@@ -73,6 +73,7 @@ def _records(inputs: FitInputs, lives: LifeVectors, density: str | None) -> Iter
         counted = lives.observed & (lives.age_class > 0) & ~lives.is_male[lives.individual]
         yield Numbers(_a_year(lives, counted), "The number of females alive")
     # Where the daughters are followed in their turn, each cohort rises and falls with the births.
+    lives = lives.without_males()
     newborn = _by_year(lives, lives.observed & (lives.age_class == 0))
     born = _by_year(lives, np.maximum(lives.codes, 0) * lives.daughter_share)
     if (newborn > 0).sum() >= FEWEST_YEARS:

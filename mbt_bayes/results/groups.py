@@ -71,7 +71,7 @@ def _rates_in(lives: LifeVectors, cells: NDArray[np.bool_]) -> GlobalRates | Non
     def tally(rows: NDArray[np.bool_], weights: NDArray | None = None) -> NDArray:
         return np.bincount(lives.age_class[rows], weights, len(lives.widths))
 
-    followed, counted = cells.copy(), cells & (lives.codes >= 0)
+    followed, counted = cells.copy(), cells & (lives.codes >= 0) & ~lives.is_male[lives.individual]
     followed[lives.offsets[1:] - 1] = False
     at_risk, mothers = (np.where(n > 0, n, np.nan) for n in (tally(followed), tally(counted)))
     return GlobalRates(

@@ -90,6 +90,7 @@ def changes_with(
     lives: LifeVectors, by_year: pd.Series, false_alarm: float = _FALSE_ALARM
 ) -> Iterator[tuple[str, float, bool]]:
     """Each rate that changes with a yearly value: its name, the factor, and whether for worse."""
+    lives = lives.without_males()
     lost = "mortality" if lives.sightings is None else "the share not seen again"
     rates = {lost: _losses(lives), "fertility": (lives.codes, lives.codes >= 0)}
     for name, (events, used) in rates.items():

@@ -100,7 +100,7 @@ def yearly_rates(fit: Estimate, level: float = 0.95, *, seed: int = 0) -> pd.Dat
     """
     if not (isinstance(fit, Estimate) and isinstance(fit.data, LifeVectors)):
         raise DataError("Rates by year need a fit to the lives of individuals.")
-    lives, trees, rng = fit.data, fit.trees, np.random.default_rng(seed)
+    lives, trees, rng = fit.data.without_males(), fit.trees, np.random.default_rng(seed)
     tail = (1 - checked_level(level)) / 2
     calendar = Calendar(lives, trees._breeds)
     trees = trees[np.linspace(0, len(trees) - 1, _REPLICATES).round().astype(int)]

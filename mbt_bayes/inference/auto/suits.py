@@ -25,6 +25,8 @@ def why_not_flow(data: Data) -> str:
     if isinstance(data, LifeVectors):
         if data.sightings is not None:
             return "it cannot allow for animals that are not always seen"
+        if data.sexes == "both":
+            return "it has no males"
         if not data.ages_known:
             return "it cannot use females whose age is unknown"
         counted = np.any(data.codes >= 0)

@@ -98,7 +98,9 @@ def fit(
     checked_weighting(data, weighting)
     if log_likelihood and not isinstance(data, LifeVectors):
         raise DataError("log_likelihood=True needs life vectors; a table has no individuals.")
-    if life_cycle is None and phases is None and (counts is not None or broods is not None):
+    has_males = isinstance(data, LifeVectors) and data.sexes == "both"
+    needs_pulse = has_males or counts is not None or broods is not None
+    if life_cycle is None and phases is None and needs_pulse:
         life_cycle = "auto"
     cycle = None if is_auto(phases, life_cycle) else named_cycle(phases, life_cycle)
     seed = resolve_seed(seed)

@@ -18,6 +18,8 @@ _PLAIN_STARTS, _STRETCH = 16, 3.0  # after so many, every third is moved out to 
 _SAME_PEAK = 0.5  # standard deviations
 _LEVEL = 0.25  # what the slope at a true peak may gain over one width, in log-units
 _MOST_ROUGH = 4
+_WITHIN_REACH = 9.0  # log-units below the highest peak, at which a rough one may still hold mass
+_SAME_HEIGHT = 0.5
 _IMPROPER_WIDTHS, _MOST_WIDTHS = 1e2, 1e4
 
 
@@ -138,6 +140,18 @@ def _scale(spread: Array, widths: Array) -> Array:
     return np.where(spread > 0, within_reach, _IMPROPER_WIDTHS * widths)
 
 
+def _is_another(rough: Peak, modes: list[Mode], highest: Peak) -> bool:
+    """Whether a rough peak below some smooth ones is high enough to matter, and none of them."""
+    near = any(abs(rough.log_density - mode.log_density) < _SAME_HEIGHT for mode in modes)
+    return not near and rough.log_density > highest.log_density - _WITHIN_REACH
+
+
+def _most_different(rough: list[tuple[float, _Start]]) -> list[_Start]:
+    """A few starts, given highest first. One for each height comes before a second of any."""
+    repeats = np.diff([height for height, _ in rough], prepend=np.inf) > -_SAME_HEIGHT
+    return [rough[i][1] for i in np.argsort(repeats, kind="stable")[:_MOST_ROUGH]]
+
+
 def find_modes(
     target: Target, plan: SamplingPlan, seed: int, jobs: int
 ) -> tuple[Density, list[Mode]]:
@@ -150,8 +164,9 @@ def find_modes(
     density = Density(target, np.where(spread > 0, spread, 1.0))
     modes: list[Mode] = []
     precisions: list[Array] = []
-    rough: list[_Start] = []
-    for peak, start in _climb_all(target, starts, jobs):
+    rough: list[tuple[float, _Start]] = []
+    ends = _climb_all(target, starts, jobs)
+    for peak, start in ends:
         offsets = [peak.x / density.scale - mode.z for mode in modes]
         if any(d @ p @ d < _SAME_PEAK**2 for d, p in zip(offsets, precisions, strict=True)):
             continue
@@ -163,11 +178,11 @@ def find_modes(
         if mode is not None:
             modes.append(mode)
             precisions.append(np.linalg.inv(mode.covariance).astype(float))
-        elif not modes and len(rough) < _MOST_ROUGH:  # it is higher than every smooth peak
-            rough.append(start)
+        elif not modes or (not plan.standardised and _is_another(peak, modes, ends[0][0])):
+            rough.append((peak.log_density, start))
     modes.sort(key=lambda mode: -mode.log_mass)
     log_mass = modes[0].log_mass if modes else 0.0
-    for start in rough:
+    for start in _most_different(rough):
         covariance = np.diag((start.step / density.scale) ** 2)
         log_density = float(target.evaluate(start.x)[0])
         modes.append(Mode(start.x / density.scale, covariance, log_density, log_mass, False))

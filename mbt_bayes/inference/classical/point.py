@@ -12,6 +12,7 @@ from mbt_bayes.core.optimiser import Estimator
 from mbt_bayes.core.pseudo_likelihood import Weighting
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.data.unknown_mothers import with_young_shared
 from mbt_bayes.inference.classical.arguments import (
     PriorChoice,
     checked_estimator,
@@ -101,7 +102,7 @@ def fit_mle(
         With ``tree``, ``log_likelihood``, ``aic``, ``starts_at_best``, ``bands()``,
         ``summary()``, ``coefficients()`` and ``standard_error()``.
     """
-    cycle = named_cycle(phases, life_cycle)
+    data, cycle = with_young_shared(data), named_cycle(phases, life_cycle)
     estimator = checked_estimator(_in_classes(data), [cycle], "mle", known=known, starts=starts)
     return _warned(point_fit(estimator, data, cycle, seed, jobs, progress))
 
@@ -141,7 +142,7 @@ def fit_map(
     MaximumPosterior
         With ``tree``, ``starts_at_best``, and ``bands()`` and ``summary()`` without intervals.
     """
-    cycle = named_cycle(phases, life_cycle)
+    data, cycle = with_young_shared(data), named_cycle(phases, life_cycle)
     estimator = checked_estimator(
         data, [cycle], "map", priors=priors, weighting=weighting, known=known, starts=starts
     )
@@ -181,6 +182,7 @@ def fit_least_squares(
         With ``tree``, ``objective``, ``baseline``, ``starts_at_best``, and ``bands()`` and
         ``summary()`` without intervals.
     """
+    data = with_young_shared(data)
     cycle, weighting = named_cycle(phases, life_cycle), Weighting(weights=weights)
     estimator = checked_estimator(
         data, [cycle], "least_squares", weighting=weighting, starts=starts

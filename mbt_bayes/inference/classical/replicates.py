@@ -20,6 +20,7 @@ from mbt_bayes.core.outputs import Limits, Output
 from mbt_bayes.core.pseudo_likelihood import Weighting
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
+from mbt_bayes.data.unknown_mothers import with_young_shared
 from mbt_bayes.errors import DataError, FitError, whole_number
 from mbt_bayes.inference.classical import doubts
 from mbt_bayes.inference.classical.arguments import PriorChoice, checked_estimator
@@ -193,7 +194,7 @@ def bootstrap(
     Bootstrap
         With ``trees``, ``fit``, ``failures``, ``bands()`` and ``summary()``.
     """
-    cycle = named_cycle(phases, life_cycle)
+    data, cycle = with_young_shared(data), named_cycle(phases, life_cycle)
     recipe = checked_estimator(
         data, [cycle], estimator, priors=priors, weighting=weighting, known=known, starts=starts
     )

@@ -15,6 +15,7 @@ from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
+from mbt_bayes.data.unknown_mothers import with_young_shared
 from mbt_bayes.errors import ConvergenceWarning, DataError, DataWarning, whole_number
 from mbt_bayes.inference.classical.arguments import (
     PriorChoice,
@@ -225,6 +226,7 @@ def select_phases(
     tables = list(data) if isinstance(data, list | tuple) else []
     if tables and (len(tables) < 2 or not all(isinstance(t, GlobalRates) for t in tables)):
         raise DataError("A list of data must hold two or more tables of rates, and nothing else.")
+    data = with_young_shared(data)
     one: Any = tables[0] if tables else data
     names, known = named_criteria(criteria), checked_known(known)
     candidates, left_out = candidates_of(phases, life_cycle).suited_to(one)
