@@ -142,7 +142,13 @@ def test_sexes_under_the_measures_give_the_females(file, header):
 
 
 def test_panels_may_be_uneven_and_sexes_side_by_side_are_not_panels(file):
-    uneven = read_rates(file("x,qx,x,qx,x,qx\n0,0.1,2,0.3,4,0.5\n1,0.2,3,0.4,,\n"))
+    uneven = read_rates(file("x,qx,x,qx,x,qx,note\n0,0.1,2,0.3,4,0.5,a\n1,0.2,3,0.4,,,\n"))
     assert_allclose(uneven.mortality, [0.1, 0.2, 0.3, 0.4, 0.5])
     sexes = read_rates(file("Males,,Females,\nx,qx,x,qx\n0,0.5,0,0.1\n1,0.6,1,0.2\n"))
     assert_allclose(sexes.mortality, [0.1, 0.2])
+
+
+def test_an_age_with_no_value_stays_unknown_and_does_not_widen_the_one_before(file):
+    text = (CASES / "eurostat_ages.csv").read_text().replace("0.0001", ":")
+    rates = read_rates(file(text))
+    assert_allclose([rates.mortality, rates.widths], [[0.003, 0.0002, NAN, NAN], [1, 1, 1, INF]])

@@ -6,6 +6,7 @@ import difflib
 import re
 
 import numpy as np
+import pandas as pd
 
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
@@ -54,13 +55,15 @@ def keep_one_population(table: Table) -> list[str]:
         "year": options.year,
     }
     for role, value in wanted.items():
-        choices = table.distinct(role) if role in table else []
+        spellings = table.distinct(role) if role in table else []
+        choices = list({names.key(text): text for text in spellings[::-1]}.values())[::-1]
         # A cohort's table has another year at each age, and is one population all the same.
         if not choices or (value is None and 1 < len(choices) == len(table) and "age" in table):
             continue
         choice = choose(table, role.removesuffix("_code"), value, choices)
         if len(choices) > 1:
-            table.keep(table.text(role) == choice)
+            same = [text for text in spellings if names.key(text) == names.key(choice)]
+            table.keep(pd.Series(table.text(role)).isin(same).to_numpy())
         chosen.append(table.text("country")[0] if by_code and "country" in table else choice)
     if "country_code" in table and len(codes := table.distinct("country_code")) > 1:
         choose(table, "country", None, codes)

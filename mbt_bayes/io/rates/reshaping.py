@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -91,18 +92,26 @@ def _split_packed_columns(table: Table) -> None:
 
 def _stack_panels(table: Table) -> None:
     """Put below one another the panels in which a table goes on to later ages."""
-    filled = [c for c, title in enumerate(table.header) if title or table.codes[:, c].any()]
-    titles = [re.sub(r"\.+\d+$", "", table.header[c]) for c in filled]  # R writes x, then x.1
-    ages = [place for place, title in enumerate(titles) if _role(title) == "age"]
-    width = len(titles) // max(len(ages), 1)
-    if len(ages) < 2 or titles != titles[:width] * len(ages):
+    titles = pd.Series(table.header).str.replace(r"\.+\d+$", "", regex=True)  # R writes x, x.1
+    ages = [column for column, title in enumerate(titles) if _role(title) == "age"]
+    if (
+        len(ages) < 2
+        or titles[ages].nunique() > 1
+        or len(set(map(sex_of, table.groups)) - {""}) > 1
+    ):
         return
-    listed = [age for place in ages for age in _distinct(table, filled[place])]
-    sexes = set(map(sex_of, table.groups)) - {""}
-    if len(set(listed)) == len(listed) and len(sexes) < 2:
-        rows = np.vstack(np.hsplit(_cells(table, ragged=True)[:, filled], len(ages)))
-        _hold(table, titles[:width], rows, np.tile(table.lines, len(ages)))
-        table.report.note(f"The {len(ages)} panels side by side are read as one table.")
+    listed = [age for column in ages for age in _distinct(table, column)]
+    if len(set(listed)) < len(listed):  # the same ages again, so another group's
+        return
+    whole, panels = pd.DataFrame(_cells(table, ragged=True)), []
+    for first, end in pairwise([*ages, len(titles)]):
+        columns = [*range(ages[0]), *range(first, end)]
+        own = titles[columns]
+        panel = whole[columns].set_axis([own, own.groupby(own).cumcount()], axis="columns")
+        panels.append(panel[(whole.iloc[:, first:end] != "").any(axis=1)])
+    rows = pd.concat(panels).fillna("")
+    _hold(table, [title for title, _ in rows], rows.to_numpy(object), table.lines[rows.index])
+    table.report.note(f"The {len(ages)} panels side by side are read as one table.")
 
 
 def _keep_columns_of_females(table: Table) -> None:

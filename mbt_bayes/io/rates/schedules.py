@@ -15,7 +15,7 @@ from mbt_bayes.errors import DataError
 from mbt_bayes.io.rates import rate_columns, symbols
 from mbt_bayes.io.rates.populations import keep_one_population
 from mbt_bayes.io.report import naming, option, quoted, some
-from mbt_bayes.io.tables import classes, names
+from mbt_bayes.io.tables import cells, classes, names
 from mbt_bayes.io.tables.shares import stated_share
 from mbt_bayes.io.tables.table import Mask, Table
 
@@ -23,6 +23,7 @@ _AGE_CODES = {
     r"^(?:AGEGROUP_)?(?:YEARS00-01|AGELT1)$": "<1",
     r"^(?:Y_LT|&lt; ?)(\d+).*": r"<\1",
     r"^Y_GE(\d+).*": r"\1+",
+    r"^Y(\d+)(?::.*)?$": r"\1-\1",  # one year, even if the next has no value
     r"^(?:AGEGROUP_)?(?:YEARS|Y|AGE)(\d+(?:-\d+|PLUS)?)(?::.*)?$": r"\1",
 }
 
@@ -146,7 +147,8 @@ def _decode_ages(table: Table) -> None:
     table.rewrite(table.column("age"), ages.to_numpy(object))
     if "width" in table:
         spans = table.text("width")
-        table.rewrite(table.column("width"), np.where(spans == "-1", "inf", spans))
+        is_open = [cells.spelling(span) == "-1" for span in spans]
+        table.rewrite(table.column("width"), np.where(is_open, "inf", spans))
 
 
 def _inferred(table: Table, starts: Floats, widths: Floats) -> Floats:
