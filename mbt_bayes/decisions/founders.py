@@ -11,9 +11,10 @@ from mbt_bayes.core.caveats import Caveat, warn_of
 from mbt_bayes.core.scenario import Scenario, number
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
-from mbt_bayes.decisions.candidates import Candidates, checked_target
+from mbt_bayes.decisions.candidates import Candidates, Goal
 from mbt_bayes.decisions.model import Ensemble
 from mbt_bayes.decisions.projection import checked_scenario, with_caveats
+from mbt_bayes.decisions.search import candidates_for
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.results.estimate import Estimate, class_starts
@@ -66,14 +67,14 @@ def founders_needed(
     age
         Of the founders, in the fit's unit of time.
     risk
-        The target, for luck and uncertain rates together.
+        The target, for demographic stochasticity and uncertain rates together.
     horizon
         When extinction is judged. By default the scenario's, or for ever. A fit with good and bad
-        years, or with crowding, needs one.
+        years, or with density dependence, needs one.
     scenario
         The conditions, such as deaths on release. The answer is in addition to its own females,
         and 0 if they suffice. If it must be simulated, a number is enough only when its risk is
-        two Monte Carlo errors below the target.
+        two Monte Carlo errors below the target. With a mating system, as many males go with them.
     replicates, seed, jobs, progress
         As in :func:`project`.
 
@@ -83,12 +84,12 @@ def founders_needed(
         If no number is enough. Its ``floor`` is the risk that founders cannot remove.
     """
     model = Ensemble.of(fit).under(conditions(scenario, horizon))
-    options, target = SimulationOptions.of(replicates, seed, jobs, progress), checked_target(risk)
-    candidates = Candidates(model, [number("age", age)], options)
+    options = SimulationOptions.of(replicates, seed, jobs, progress)
+    candidates = candidates_for(model, [number("age", age)], options, Goal(risk))
     (age,), most = candidates.ages, candidates.most
-    needed = candidates.fewest(age, target, most)
+    needed = candidates.fewest(age)
     risks = candidates.risks(age, most if needed is None else needed)
-    warn_of(model.caveats([age]) + risks.caveats)
+    warn_of(candidates.released(age, needed or 1).caveats([age]) + risks.caveats)
     if needed is not None:
         return needed
     floor, error, horizon = float(risks.mean[0]), risks.errors[0], model.scenario.horizon
@@ -149,10 +150,10 @@ def compare_founder_ages(
         ages = class_starts(ensemble.fit.data)
     if ages is None or not np.size(ages):
         raise DataError("Give the ages to compare, as in ages=range(6).")
-    candidates = Candidates(model, ages, options)
-    checked_scenario(model.with_founders(0.0, count).scenario)
+    candidates = candidates_for(model, ages, options, Goal())
+    checked_scenario(candidates.released(candidates.ages[0], count).scenario)
     table, doubts = ranked_ages(candidates, count, level)
-    caveats = model.caveats(candidates.ages) + doubts
+    caveats = candidates.released(candidates.ages[0], count).caveats(candidates.ages) + doubts
     warn_of(caveats)
     return with_caveats(table, caveats)
 
