@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.backend.jit import inlined, lean
-from mbt_bayes.simulation.draws import LitterTable, binomial, young
+from mbt_bayes.backend.jit import also_compiled
+from mbt_bayes.simulation.draws import LitterTable, young
 from mbt_bayes.simulation.individuals.state import (
     COUNTS,
     FEMALE,
@@ -24,6 +24,8 @@ from mbt_bayes.simulation.individuals.state import (
     new_row,
     overlap,
     split_off,
+    subroutine,
+    successes,
 )
 from mbt_bayes.simulation.life import (
     BRED,
@@ -40,7 +42,7 @@ from mbt_bayes.simulation.life import (
 )
 
 
-@inlined
+@also_compiled
 def _changed(changes: NDArray, animal: Row, step: int) -> tuple[float, float]:
     """The factors on an animal's mortality and fertility."""
     mortality = fertility = 1.0
@@ -57,7 +59,7 @@ def _changed(changes: NDArray, animal: Row, step: int) -> tuple[float, float]:
     return mortality, fertility
 
 
-@inlined
+@also_compiled
 def _hazard(animal: Row, rates: Row, site: Row, factor: float, a_year: float) -> float:
     """Over the class. Lethal alleles are part of the load for those whose genes are unknown."""
     hazard = rates.hazard * factor
@@ -70,7 +72,7 @@ def _hazard(animal: Row, rates: Row, site: Row, factor: float, a_year: float) ->
     return hazard
 
 
-@lean
+@subroutine
 def deaths(
     rng: np.random.Generator,
     population: Population,
@@ -100,10 +102,10 @@ def deaths(
                 chance = survives(max(hazard - site.early * earlier, 0.0))
         if not before_season:
             chance *= run.spared[step, animal.site]
-        animal.count = binomial(rng, animal.count, chance)
+        animal.count = successes(rng, animal.count, chance)
 
 
-@lean
+@also_compiled
 def _choose_male(
     rng: np.random.Generator, animals: NDArray, males: NDArray, listed: int, total: float
 ) -> int:
@@ -118,20 +120,20 @@ def _choose_male(
     return listed - 1
 
 
-@lean
+@also_compiled
 def _sexes(
     rng: np.random.Generator, born: float, daughters: float, sons: float
 ) -> tuple[float, float]:
     """The daughters and sons of so many young, each of which counts as so many on average."""
-    extra_daughter, extra_son = daughters % 1.0, sons % 1.0
-    females = binomial(rng, born, extra_daughter)
-    males = binomial(rng, born - females, extra_son / (1.0 - extra_daughter))
+    extra_daughter, extra_son = daughters - np.floor(daughters), sons - np.floor(sons)
+    females = successes(rng, born, extra_daughter)
+    males = successes(rng, born - females, extra_son / (1.0 - extra_daughter))
     if extra_daughter + extra_son > 1.0:
-        males += binomial(rng, females, (extra_daughter + extra_son - 1.0) / extra_daughter)
-    return females + born * (daughters // 1.0), males + born * (sons // 1.0)
+        males += successes(rng, females, (extra_daughter + extra_son - 1.0) / extra_daughter)
+    return females + born * np.floor(daughters), males + born * np.floor(sons)
 
 
-@inlined
+@also_compiled
 def _add_litter(
     population: Population, mother: int, father: int, sex: int, age: int, count: float
 ) -> None:
@@ -145,7 +147,7 @@ def _add_litter(
     litter.has_genes, litter.bred_next = litter.has_genes and animals[father].has_genes, 0.0
 
 
-@lean
+@subroutine
 def _list_adults(
     rng: np.random.Generator,
     population: Population,
@@ -173,7 +175,7 @@ def _list_adults(
     return females, males, free
 
 
-@inlined
+@also_compiled
 def _lasting_mate(animals: NDArray, row: int, rates: NDArray) -> int:
     """Her mate from earlier seasons, if he is alive and can still breed; or else NONE."""
     if animals[row].mate != NONE:
@@ -183,7 +185,7 @@ def _lasting_mate(animals: NDArray, row: int, rates: NDArray) -> int:
     return animals[row].mate
 
 
-@inlined
+@also_compiled
 def _give_birth(
     rng: np.random.Generator,
     population: Population,
@@ -209,13 +211,13 @@ def _give_birth(
         same_step *= min(own.usual_births / (reaches_season(hazard, site.early) * chance * each), 1)
     by_sex = _sexes(rng, born[0], each * born[1], each * born[2])
     for sex in range(2):
-        at_once = binomial(rng, by_sex[sex], same_step)
+        at_once = successes(rng, by_sex[sex], same_step)
         for age, count in ((0, at_once), (WAITING, by_sex[sex] - at_once)):
             if count > 0.0:
                 _add_litter(population, parents[0], parents[1], sex, age, count)
 
 
-@lean
+@subroutine
 def season(
     rng: np.random.Generator,
     population: Population,
@@ -239,8 +241,8 @@ def season(
         own, excess = rates[place, FEMALE, female.age], female.inbreeding - site.usual_inbreeding
         log_odds = own.log_odds[female.phase] + site.effects[BREEDING] + own.breeding_slope * excess
         chance = breeding_chance(log_odds)
-        mothers = binomial(rng, female.count, chance)
-        of_sons = binomial(rng, female.count, chance) if sons_apart else 0.0
+        mothers = successes(rng, female.count, chance)
+        of_sons = successes(rng, female.count, chance) if sons_apart else 0.0
         father = _lasting_mate(animals, row, rates) if has_males else row
 
         if father == NONE and mothers + of_sons > 0.0:
@@ -267,7 +269,7 @@ def season(
         female.bred_next = bred_next(female.phase, mothers / female.count, site.rest)
 
 
-@lean
+@subroutine
 def grow_older(rng: np.random.Generator, population: Population, classes: int) -> None:
     """Move everyone to the next class, and each female to her next phase."""
     animals = population.animals
@@ -278,6 +280,6 @@ def grow_older(rng: np.random.Generator, population: Population, classes: int) -
             RESTING,
             False,
         )
-        bred = binomial(rng, animal.count, animal.bred_next)
+        bred = successes(rng, animal.count, animal.bred_next)
         if bred > 0.0:
             animals[split_off(animals, population.sizes, row, bred)].phase = BRED

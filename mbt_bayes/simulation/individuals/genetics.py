@@ -13,8 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.backend.jit import lean
-from mbt_bayes.simulation.draws import binomial
+from mbt_bayes.backend.jit import also_compiled
 from mbt_bayes.simulation.individuals.state import (
     COHORTS,
     COUNTS,
@@ -28,6 +27,8 @@ from mbt_bayes.simulation.individuals.state import (
     drop_dead,
     end_pair,
     split_off,
+    subroutine,
+    successes,
 )
 
 _SURGE = 10.0  # by which births may pass a site's limits, as the capacity is yet to act
@@ -35,7 +36,7 @@ _RELATIVES = 200  # the rows among which a founder's relatives are looked for
 _MOST_IN_A_ROW = 1e100
 
 
-@lean
+@subroutine
 def _mean_kinship(population: Population) -> float:
     """Average the kinships by the lineages' weights, into ``blend``; return their mean."""
     lineages, blend, used = population.lineages, population.blend, population.sizes[0].lineages
@@ -53,7 +54,7 @@ def _mean_kinship(population: Population) -> float:
     return mean
 
 
-@lean
+@subroutine
 def _new_lineage(
     population: Population, members: float, own: float, within: float, step: int
 ) -> int:
@@ -74,7 +75,7 @@ def _new_lineage(
     return new
 
 
-@lean
+@subroutine
 def _single_lineage(population: Population, first: int, second: int, own: float, step: int) -> int:
     """Add a lineage of one animal, whose kinships are the mean of two lineages'."""
     one, another, blend = population.kinship[first], population.kinship[second], population.blend
@@ -83,7 +84,7 @@ def _single_lineage(population: Population, first: int, second: int, own: float,
     return _new_lineage(population, 1.0, own, own, step)
 
 
-@lean
+@subroutine
 def _cohort_lineage(population: Population, site: int, first: int, step: int) -> None:
     """Give one lineage to all of a site's newborns, who are in the rows from ``first`` on."""
     animals, lineages, kinship = population.animals, population.lineages, population.kinship
@@ -125,7 +126,7 @@ def _cohort_lineage(population: Population, site: int, first: int, step: int) ->
             animals[row].lineage = new
 
 
-@lean
+@also_compiled
 def _inherit(rng: np.random.Generator, animals: NDArray, row: int) -> None:
     """Give a newborn one gene of each parent at each locus. Two copies of a lethal kill it."""
     child = animals[row]
@@ -142,7 +143,7 @@ def _inherit(rng: np.random.Generator, animals: NDArray, row: int) -> None:
                 child.count = 0.0
 
 
-@lean
+@subroutine
 def inherit(
     rng: np.random.Generator, population: Population, sites: NDArray, first: int, step: int
 ) -> None:
@@ -161,7 +162,7 @@ def inherit(
         detail = sites[child.site].detail
         if detail == COUNTS and child.has_genes:  # the site has only now outgrown individuals
             spared = math.exp(-LOCI * child.lethal * child.inbreeding)
-            child.count, child.has_genes = binomial(rng, child.count, spared), False
+            child.count, child.has_genes = successes(rng, child.count, spared), False
         elif child.count > 0.0 and detail != COUNTS:
             if child.count > 1.0:
                 rest = animals[split_off(animals, sizes, row, child.count - 1.0)]
@@ -177,7 +178,7 @@ def inherit(
             _cohort_lineage(population, site, first, step)
 
 
-@lean
+@subroutine
 def _draw_genes(rng: np.random.Generator, population: Population, row: int) -> None:
     """Give a founder new alleles, or copies of its relatives' as often as their kinship implies."""
     animals, sizes = population.animals, population.sizes[0]
@@ -208,7 +209,7 @@ def _draw_genes(rng: np.random.Generator, population: Population, row: int) -> N
     animal.has_genes = True
 
 
-@lean
+@subroutine
 def _to_counts(population: Population, site: int, classes: int, rules: Rules, step: int) -> None:
     """Merge a site's rows by sex, age and phase, and its lineages into one."""
     animals, lineages, rows = population.animals, population.lineages, population.sizes[0].animals
@@ -248,7 +249,7 @@ def _to_counts(population: Population, site: int, classes: int, rules: Rules, st
             into.count, animal.count = min(both, _MOST_IN_A_ROW), 0.0
 
 
-@lean
+@subroutine
 def set_detail(
     rng: np.random.Generator,
     population: Population,
@@ -288,7 +289,7 @@ def set_detail(
     return any_counts
 
 
-@lean
+@subroutine
 def gene_diversity(population: Population, site: int, number: float) -> float:
     """One less the mean kinship of all pairs, each animal with itself too. NONE is every site."""
     lineages, with_itself = population.lineages, 0.0

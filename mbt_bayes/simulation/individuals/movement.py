@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import lean
-from mbt_bayes.simulation.draws import binomial
+from mbt_bayes.backend.jit import also_compiled
 from mbt_bayes.simulation.individuals.state import (
     FEMALE,
     LOCI,
@@ -17,13 +16,15 @@ from mbt_bayes.simulation.individuals.state import (
     end_pair,
     overlap,
     split_off,
+    subroutine,
+    successes,
 )
 from mbt_bayes.simulation.life import BRED, RESTING
 
 _ONE_BY_ONE = 200  # so many of a row are picked exactly
 
 
-@lean
+@subroutine
 def disperse(rng: np.random.Generator, population: Population, run: Conditions) -> None:
     """Let each animal move, at most once. The chances of the kinds of dispersal add up."""
     animals = population.animals
@@ -34,23 +35,23 @@ def disperse(rng: np.random.Generator, population: Population, run: Conditions) 
             if route.source != home or route.sex not in (NONE, animal.sex):
                 continue
             chance = route.rate * overlap(animal.age, route.ages[0], route.ages[1])
-            leaving = binomial(rng, animal.count, chance / staying)
+            leaving = successes(rng, animal.count, chance / staying)
             staying = max(staying - chance, 1e-300)
             if leaving > 0.0:
                 moved = split_off(animals, population.sizes, row, leaving)
                 end_pair(animals, moved)
                 animals[moved].site = route.to
-                animals[moved].count = binomial(rng, leaving, 1.0 - route.deaths)
+                animals[moved].count = successes(rng, leaving, 1.0 - route.deaths)
                 if moved == row:
                     break
 
 
-@lean
+@subroutine
 def _picked(rng: np.random.Generator, count: float, wanted: float, among: float) -> float:
     """How many of a row's animals are in a random sample of ``wanted``, taken from ``among``."""
     if count > _ONE_BY_ONE:
         return min(
-            max(binomial(rng, count, wanted / among), wanted - (among - count)), wanted, count
+            max(successes(rng, count, wanted / among), wanted - (among - count)), wanted, count
         )
     picked = 0.0
     for passed in range(int(count)):
@@ -58,13 +59,13 @@ def _picked(rng: np.random.Generator, count: float, wanted: float, among: float)
     return picked
 
 
-@lean
+@also_compiled
 def _is_eligible(animal: Row, event: Row) -> bool:
     of_age = event.ages[0] <= animal.age < event.ages[1]
     return animal.site == event.source and animal.sex == event.sex and of_age
 
 
-@lean
+@subroutine
 def take(rng: np.random.Generator, population: Population, event: Row, deaths: Array) -> float:
     """Remove or translocate animals. Returns how many more were wanted than there were."""
     animals, rows, among = population.animals, population.sizes[0].animals, 0.0
@@ -84,11 +85,11 @@ def take(rng: np.random.Generator, population: Population, event: Row, deaths: A
                 animal.count = 0.0
                 if event.to != NONE:
                     animal.site, animal.released = event.to, event.step
-                    animal.count = binomial(rng, picked, 1.0 - deaths[animal.sex, animal.age])
+                    animal.count = successes(rng, picked, 1.0 - deaths[animal.sex, animal.age])
     return shortfall
 
 
-@lean
+@subroutine
 def arrive(
     rng: np.random.Generator,
     population: Population,
@@ -102,19 +103,19 @@ def arrive(
         raise OutOfRoomError("animals")
     population.sizes[0].animals = row + 1
     animal = population.animals[row]
-    animal.count = binomial(rng, event.count, 1.0 - run.deaths[event.move, event.sex, age])
+    animal.count = successes(rng, event.count, 1.0 - run.deaths[event.move, event.sex, age])
     animal.site, animal.sex, animal.age, animal.phase = event.to, event.sex, age, RESTING
     animal.lineage, animal.released, animal.mate = event.lineage, event.released, NONE
     animal.inbreeding = 2.0 * population.lineages[event.lineage].own - 1.0
     animal.lethal = run.sites[event.to].lethal_load / LOCI
     animal.has_genes = animal.has_mated = False
     animal.young = animal.bred_next = 0.0
-    bred = binomial(rng, animal.count, rates[event.to, event.sex, age].arriving_bred)
+    bred = successes(rng, animal.count, rates[event.to, event.sex, age].arriving_bred)
     if bred > 0.0:
         population.animals[split_off(population.animals, population.sizes, row, bred)].phase = BRED
 
 
-@lean
+@subroutine
 def cut_to_limits(
     rng: np.random.Generator, population: Population, sites: NDArray, ceiling: float
 ) -> None:
@@ -127,7 +128,7 @@ def cut_to_limits(
     for row in range(rows):
         animal, site = animals[row], sites[animals[row].site]
         if site.number > site.capacity:
-            animal.count = binomial(rng, animal.count, site.capacity / site.number)
+            animal.count = successes(rng, animal.count, site.capacity / site.number)
         females += animal.count * (animal.sex == FEMALE)
     if females > ceiling:
         for row in range(rows):

@@ -25,6 +25,7 @@ from mbt_bayes.simulation.individuals.state import (
     Population,
     Row,
     Rules,
+    subroutine,
 )
 from mbt_bayes.simulation.life import EFFECTS, GREATEST_EFFECT, LATER_MORTALITY
 
@@ -40,7 +41,7 @@ class Record(NamedTuple):
     as_counts: NDArray[np.bool_]  # (1,): whether any site was ever held as counts
 
 
-@lean
+@subroutine
 def _count(population: Population, site: int, rules: Rules, into: Row, genetics: bool) -> None:
     """Take the census of a site, or of all if it is NONE."""
     females = males = inbreeding = 0.0
@@ -58,7 +59,7 @@ def _count(population: Population, site: int, rules: Rules, into: Row, genetics:
         into.gene_diversity = gene_diversity(population, site, females + males)
 
 
-@lean
+@subroutine
 def _set_effects(
     population: Population, run: Conditions, year: int, before_births: bool, census_range: Array
 ) -> None:
@@ -87,7 +88,7 @@ def _set_effects(
             census_range[1] = max(census_range[1], site.census)
 
 
-@lean
+@subroutine
 def _live_a_class(
     rng: np.random.Generator,
     population: Population,
@@ -109,9 +110,9 @@ def _live_a_class(
         early |= run.sites[site].early > 0.0
         newborns_breed |= rates[site, FEMALE, 0].usual_births > 0.0
     # Each round takes the rows that the last one added: newborns, who may breed in their turn.
-    first, first_litter = np.int64(0), np.int64(sizes.animals)
+    first, first_litter = 0, sizes.animals
     while first < sizes.animals:
-        last = np.int64(sizes.animals)
+        last = sizes.animals
         if early:
             deaths(rng, population, rates, run, a_year, step, first, True)
         if first == 0 or newborns_breed:
@@ -122,7 +123,7 @@ def _live_a_class(
         first = last
     if new_year:
         _set_effects(population, run, year, False, census_range)
-    deaths(rng, population, rates, run, a_year, step, np.int64(0), False)
+    deaths(rng, population, rates, run, a_year, step, 0, False)
     if not newborns_breed:  # most newborns have died by now, and so need no genes
         inherit(rng, population, run.sites, first_litter, step)
     grow_older(rng, population, rates.shape[2])
@@ -131,7 +132,7 @@ def _live_a_class(
             run.sites[site].season_factors[k] = run.sites[site].factors[k]
 
 
-@lean
+@subroutine
 def _run(
     rng: np.random.Generator,
     population: Population,
@@ -158,7 +159,7 @@ def _run(
         found.as_counts[0] |= set_detail(rng, population, run.sites, rates.shape[2], rules, step)
 
         whole = found.census[report, -1]
-        _count(population, np.int64(NONE), rules, whole, steps[report] == step)
+        _count(population, NONE, rules, whole, steps[report] == step)
         fallen |= whole.lost and step >= rules.last_arrival
         whole.lost |= fallen
         while report < len(steps) and steps[report] == step:

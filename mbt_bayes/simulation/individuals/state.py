@@ -7,10 +7,12 @@ come through its first class, for animals that have just arrived, and at a site 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import lean
+from mbt_bayes.backend.jit import also_compiled
+from mbt_bayes.simulation.draws import binomial
 from mbt_bayes.simulation.life import EFFECTS
 
 Row: TypeAlias = Any  # of one of these tables; compiled code reads its fields as attributes
@@ -120,7 +122,21 @@ class OutOfRoomError(Exception):
     """A run needs more rows of "animals" or of "lineages" than it was given."""
 
 
-@lean
+# For a function that only compiled code calls. A wrapper for Python would double its compile time.
+subroutine = register_jitable(error_model="numpy", fastmath=False, _nrt=False)
+
+
+@also_compiled
+def successes(rng: np.random.Generator, count: float, chance: float) -> float:
+    """``binomial``, without the cost of a call in the usual case of one animal."""
+    if count == 1.0 and 0.0 < chance < 1.0:
+        return 1.0 if rng.random() < chance else 0.0
+    if count == 0.0 or chance <= 0.0:
+        return 0.0
+    return count if chance >= 1.0 else binomial(rng, count, chance)
+
+
+@also_compiled
 def new_row(animals: NDArray, sizes: NDArray, like: int) -> int:
     """Add a row that is a copy of another."""
     row = sizes[0].animals
@@ -131,7 +147,7 @@ def new_row(animals: NDArray, sizes: NDArray, like: int) -> int:
     return row
 
 
-@lean
+@subroutine
 def split_off(animals: NDArray, sizes: NDArray, row: int, count: float) -> int:
     """The row that holds so many of a row's animals, and no others."""
     if count == animals[row].count:
@@ -142,7 +158,7 @@ def split_off(animals: NDArray, sizes: NDArray, row: int, count: float) -> int:
     return part
 
 
-@lean
+@also_compiled
 def end_pair(animals: NDArray, row: int) -> None:
     """Free an animal and its mate, if it has one."""
     if animals[row].mate != NONE:
@@ -150,7 +166,7 @@ def end_pair(animals: NDArray, row: int) -> None:
         animals[row].mate = NONE
 
 
-@lean
+@subroutine
 def drop_dead(population: Population, sites: NDArray, step: int) -> None:
     """Close up the rows, and count the animals of each site and lineage afresh."""
     animals, lineages, sizes = population.animals, population.lineages, population.sizes[0]
@@ -179,7 +195,7 @@ def drop_dead(population: Population, sites: NDArray, step: int) -> None:
     sizes.next_free = 0
 
 
-@lean
+@also_compiled
 def overlap(age: int, first: float, last: float) -> float:
     """The share of a class that lies in a range."""
     return max(min(age + 1.0, last) - max(age, first), 0.0)
