@@ -167,6 +167,11 @@ class Scenario:
         return self.sites or {ONLY_SITE: Site(females=self.residents, males=self.resident_males)}
 
     @property
+    def capacities(self) -> list[Uncertain]:
+        """Those that are given, for the whole or for any site."""
+        return [*filter(None, [self.capacity, *(site.capacity for site in self.sites.values())])]
+
+    @property
     def dispersals(self) -> tuple[Dispersal, ...]:
         """Each kind of dispersal."""
         return checks.all_of("dispersal", self.dispersal or (), Dispersal)
@@ -206,8 +211,6 @@ class Scenario:
                 Arrival(time, age, n, self.release_survival(age)) for age, n in females.items()
             ]
         return [arrival for arrival in found if arrival.females]
-
-    _arrivals = arrivals
 
     @property
     def release_times(self) -> list[float]:

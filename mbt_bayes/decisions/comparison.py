@@ -16,14 +16,13 @@ from mbt_bayes.core.caveats import Caveat, warn_of
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
+from mbt_bayes.decisions.arguments import checked_scenario, reporting_times
 from mbt_bayes.decisions.cost import check_cost
 from mbt_bayes.decisions.model import Ensemble
 from mbt_bayes.decisions.projection import (
     Projection,
-    checked_scenario,
     doubts_to_draw,
     projection_of,
-    reporting_times,
     with_caveats,
 )
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions

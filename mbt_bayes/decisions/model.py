@@ -114,8 +114,6 @@ class Ensemble:
 
     def under(self, scenario: Scenario) -> PopulationModel:
         """The trees under a scenario, which is refused here if they cannot follow it."""
-        if isinstance(years := scenario.years, Years) and (years.autocorrelation or years.trend):
-            raise DataError("autocorrelation and trend cannot be projected yet.")
         if (parts := scenario.individual_based) and scenario.horizon is None:
             raise DataError(
                 f"A scenario with {parts[0]} is simulated, and needs a horizon. Give one, such as "
@@ -192,7 +190,9 @@ class PopulationModel:
                 found += fit.decision_caveats(ages, site.scenario.covariates)
             if len(self.trees) == 1:
                 found.append(_ONE_TREE)
-        if self.scenario.years is not None and self.trees._dynamics(Scenario()).has_years:
+        years = self.scenario.years
+        replacing = isinstance(years, Years) and years.replaces_fitted
+        if replacing and self.trees._dynamics(Scenario()).has_years:
             found.append(_YEARS_REPLACED)
         if self.sites:
             simulator = self._individuals([0])
@@ -200,14 +200,15 @@ class PopulationModel:
                 found.append(_MALES_AS_FEMALES)
             if self.ensemble.for_individuals is not self.ensemble.trees:
                 found.append(_IN_CLASSES)
-            capacities = [
-                self.scenario.capacity,
-                *(s.capacity for s in self.scenario.sites.values()),
-            ]
-            if any(capacities) and not self.scenario.mating:
+            if self.scenario.capacities and not self.scenario.mating:
                 found.append(_CAPACITY_OF_FEMALES)
             found += simulator.caveats
         return tuple(dict.fromkeys(found))
+
+    @property
+    def inbreeding_load(self) -> str:
+        """In words; empty if inbreeding has no effect."""
+        return self._individuals([0]).load_in_words if self.sites else ""
 
     def dynamics_of(self, rows: Any) -> Dynamics:
         """Of some of the trees."""

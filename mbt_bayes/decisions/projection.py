@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,24 +11,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.core.arguments import non_negative
 from mbt_bayes.core.bands import Band, quantile_band
 from mbt_bayes.core.caveats import Caveat, labels, warn_of
 from mbt_bayes.core.dynamics import Animals
 from mbt_bayes.core.scenario import Scenario
-from mbt_bayes.core.scenario_sites import Release
 from mbt_bayes.core.sizes import from_log
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import animals, spread
+from mbt_bayes.decisions.arguments import checked_scenario, reporting_times
 from mbt_bayes.decisions.cost import check_cost
-from mbt_bayes.decisions.model import YEAR, Ensemble, PopulationModel
+from mbt_bayes.decisions.model import Ensemble, PopulationModel
 from mbt_bayes.decisions.outcome import Simulated, Solved
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.errors import DataError
+from mbt_bayes.results.census import crowding_caveats
 from mbt_bayes.results.estimate import Estimate
 from mbt_bayes.results.wording import describe_covariates
-
-_MOST_TIMES = 200
 
 
 def with_caveats(table: pd.DataFrame, caveats: tuple[Caveat, ...]) -> pd.DataFrame:
@@ -67,6 +64,8 @@ class Projection:
         ``attrs["caveats"]``.
     unit
         Of ages and times.
+    inbreeding_load
+        In words, the inbreeding depression that acted; empty if none did.
     """
 
     scenario: Scenario
@@ -77,6 +76,7 @@ class Projection:
     caveat: str
     caveats: tuple[Caveat, ...] = field(kw_only=True)
     unit: str = field(kw_only=True)
+    inbreeding_load: str = field(kw_only=True)
     _setting: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
     _times: Array = field(kw_only=True)
     _outcome: Solved | Simulated = field(kw_only=True)
@@ -215,10 +215,8 @@ class Projection:
         """The variance of the outcome at the horizon, divided among its causes."""
         outcome, risk = self._outcome, self.extinction_probability
         total = risk * (1 - risk) if 0 < risk < 1 else np.nan
-        rates = (
-            spread.risk_variance(outcome.risks.by_tree, outcome.risks.monte_carlo_variance)[-1]
-            / total
-        )
+        noise = outcome.risks.monte_carlo_variance
+        rates = spread.risk_variance(outcome.risks.by_tree, noise)[-1] / total
         if not (isinstance(outcome, Simulated) and outcome.runs.paired):
             return {"share_due_to_rates": rates}
         luck = np.minimum(outcome.runs.demographic_variance[-1] / total, 1 - rates)
@@ -226,21 +224,47 @@ class Projection:
         return {f"share_due_to_{cause}": share for cause, share in shares.items()}
 
     def plot(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
-        """Extinction over time, and the fans of population size. Returns the two axes."""
+        """Extinction over time, and the fans of the number of females. Returns the axes.
+
+        With a mating system, :meth:`plot_animals` follows, unless only two ``axes`` are given.
+        """
         from mbt_bayes.plots.scenarios import draw_projection
+        from mbt_bayes.plots.style import panels
 
         if not np.isfinite(self._times).any():
             raise DataError("With no horizon there is nothing to plot; give project some times.")
-        return draw_projection(
+        four = self.scenario.mating and (axes is None or np.size(axes) == 4)
+        shown = panels(axes, 4, rows=2) if four else panels(axes, 2)
+        draw_projection(
             self._risk_table(level),
             self._size_tables(level),
+            {name: site._risk_table(level) for name, site in self._several_sites.items()},
             unit=self.unit,
             level=level,
             threshold=self.scenario.threshold,
             years=self.has_years,
             doubts=doubts_to_draw(self.caveats),
-            axes=axes,
+            axes=shown[:2],
         )
+        if four:
+            self._draw_animals(level, shown[2:], "cd")
+        return shown
+
+    def plot_animals(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
+        """Numbers by sex and site, and gene diversity with inbreeding. Returns the two axes."""
+        if not self.scenario.mating:
+            raise DataError("Without a mating system there are no males and no genes to plot.")
+        return self._draw_animals(level, axes, "ab")
+
+    def _draw_animals(self, level: float, axes: Sequence[Any] | None, letters: str) -> Any:
+        from mbt_bayes.plots.scenarios import draw_animals
+
+        sites = {name: site.bands(level) for name, site in self._several_sites.items()}
+        return draw_animals(self.bands(level), sites, self.unit, level, letters, axes)
+
+    @property
+    def _several_sites(self) -> dict[str, Projection]:
+        return {name: self.at(name) for name in self.sites if len(self.sites) > 1}
 
     def _risk_table(self, level: float) -> pd.DataFrame:
         table = pd.DataFrame({"time": self._times, **self._outcome.risks.band(level)._asdict()})
@@ -268,56 +292,6 @@ def _interval(values: Array, level: float) -> tuple:
     return band if len(values) > 1 else (band.estimate, np.nan, np.nan)
 
 
-def reporting_times(model: PopulationModel, times: ArrayLike | None) -> Array:
-    """Increasing times that end at the horizon: by default every year, or a round step."""
-    horizon = model.scenario.horizon or math.inf
-    if times is not None:
-        given = non_negative("times", times).ravel()
-        if np.any(given > horizon):
-            raise DataError(f"times must not pass the horizon, {horizon:g}; got {given.max():g}.")
-        return np.union1d(given, [horizon])
-    if horizon == math.inf:
-        return np.array([horizon])
-    step = float(YEAR.get(model.ensemble.unit, 1))
-    if not 10 <= horizon / step <= _MOST_TIMES:
-        power = 10.0 ** math.floor(math.log10(horizon / 100))
-        step = next(k * power for k in (1, 2, 5, 10) if horizon <= k * power * 100.001)
-    step = model.trees.clock.rounded(step)
-    grid = [float(f"{k * step:.12g}") for k in range(math.ceil(horizon / step - 1e-9))]
-    releases = np.array(model.scenario.release_times)
-    tidied = np.array([float(f"{time:.12g}") for time in releases])
-    # A time that rounding would put before its release is kept as it is.
-    releases = np.where(model.trees.clock.last_count(tidied) != releases, releases, tidied)
-    return np.union1d(grid, [*releases, horizon])
-
-
-def _numbers(given: int | Mapping[float, int]) -> list[int]:
-    return [given] if isinstance(given, int) else list(given.values())
-
-
-def checked_scenario(scenario: Any) -> Scenario:
-    """Refuse what is not a scenario, or one whose answer is known before it starts."""
-    if not isinstance(scenario, Scenario):
-        raise DataError(f"Expected a Scenario; got {type(scenario).__name__}.")
-    females = sum(arrival.females for arrival in scenario.arrivals) + len(scenario.ids)
-    females += sum(sum(site.females.values()) + len(site.ids) for site in scenario.sites.values())
-    if not scenario.ages_at_start:
-        raise DataError("The scenario has no females: give founders, residents or releases.")
-    released = [move for move in scenario.moves if isinstance(move, Release) and not move.source]
-    parts: list[Any] = [scenario, *scenario.places.values(), *released]
-    if scenario.mating and not any(np.any(_numbers(part.males)) or part.ids for part in parts):
-        raise DataError(
-            "The scenario has a mating system and no males, so it is extinct from the start. Give "
-            "some, as in males={2: 10}."
-        )
-    if females <= scenario.threshold and not scenario.release_times:
-        raise DataError(
-            f"threshold ({scenario.threshold}) must be below the number of females at the start "
-            f"({females}), or the population counts as extinct at once."
-        )
-    return scenario
-
-
 def _headline(outcome: Solved | Simulated, rounding: Array) -> dict[str, Any]:
     declining = outcome.growth < -rounding
     if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
@@ -329,6 +303,16 @@ def _headline(outcome: Solved | Simulated, rounding: Array) -> dict[str, Any]:
     }
 
 
+def _unlimited_growth(model: PopulationModel, outcome: Solved | Simulated) -> tuple[Caveat, ...]:
+    """A caveat if nothing limits the population, and it goes far beyond any that was counted."""
+    fit, scenario = model.ensemble.fit, model.scenario
+    limited = scenario.ceiling or scenario.capacities or model.dynamics.observed_numbers
+    if fit is None or limited or scenario.horizon is None:
+        return ()
+    size = from_log(spread.log_band(outcome.log_means[:, -1:], 0.5).estimate)[0]
+    return crowding_caveats(fit.inputs, fit.life_cycle, size)
+
+
 def projection_of(model: PopulationModel, times: Array, options: SimulationOptions) -> Projection:
     """``project``, for arguments that have been checked."""
     outcome = (Simulated if model.simulated else Solved).of(model, times, options)
@@ -338,7 +322,8 @@ def projection_of(model: PopulationModel, times: Array, options: SimulationOptio
         **_headline(outcome, rounding),
         seed=options.seed if model.simulated else None,
         caveat=model.ensemble.failure,
-        caveats=model.caveats() + outcome.risks.caveats,
+        caveats=model.caveats() + outcome.risks.caveats + _unlimited_growth(model, outcome),
+        inbreeding_load=model.inbreeding_load,
         unit=model.ensemble.unit,
         _setting=model.setting,
         _times=times,
@@ -380,10 +365,8 @@ def project(
         Whether to show a bar during long work.
     """
     model = Ensemble.of(fit).under(checked_scenario(scenario))
-    at, options = (
-        reporting_times(model, times),
-        SimulationOptions.of(replicates, seed, jobs, progress),
-    )
+    at = reporting_times(model, times)
+    options = SimulationOptions.of(replicates, seed, jobs, progress)
     check_cost(model, options.replicates)
     projection = projection_of(model, at, options)
     warn_of(projection.caveats)

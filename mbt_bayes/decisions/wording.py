@@ -14,8 +14,25 @@ def _figure(row: pd.Series, form: str) -> str:
     return shown[0] if np.isnan(row.lower) else f"{shown[0]} ({shown[1]} to {shown[2]})"
 
 
+def _state(rows: pd.DataFrame) -> str:
+    """The numbers and the genes, from a summary's columns."""
+    parts = [f"{_figure(rows['size'], ',.0f')} females"]
+    if "males" in rows:
+        parts.append(f"{_figure(rows.males, ',.0f')} males")
+        if np.isfinite(rows.gene_diversity.estimate):
+            parts.append(f"gene diversity {rows.gene_diversity.estimate:.2f}")
+            parts.append(f"inbreeding {rows.inbreeding.estimate:.2f}")
+    return ", ".join(parts)
+
+
+def load(projection: Projection) -> str:
+    """A sentence on the inbreeding depression that acted; empty if none did."""
+    words = projection.inbreeding_load
+    return words and f"Inbreeding depression is included, with {words}."
+
+
 def particulars(projection: Projection, level: float) -> list[str]:
-    """A sentence on each of covariates, years and crowding, if the projection has them."""
+    """A sentence on each of covariates, years, crowding, genes and sites, if there are any."""
     rows, lines = projection.summary(level).T, []
     if projection._setting:
         lines.append(f"For {describe_covariates(projection._setting)}.")
@@ -34,15 +51,27 @@ def particulars(projection: Projection, level: float) -> list[str]:
     if projection.is_crowded:
         equilibrium = _figure(rows.equilibrium, ",.0f")
         lines.append(f"Females at which crowding stops growth: {equilibrium}.")
+    if projection.inbreeding_load:
+        lines.append(load(projection))
+    if projection.scenario.mating:
+        lines.append(f"At the horizon: {_state(rows)}.")
+    for name in projection.sites if len(projection.sites) > 1 else ():
+        site = projection.at(name)
+        risk = f"chance of extinction {site.extinction_probability:.3g}"
+        lines.append(f"At {name!r}: {risk}; {_state(site.summary(level).T)}.")
     return lines
 
 
 def left_out(projections: Collection[Projection]) -> str:
     """A sentence on the dangers that some of these projections do not have."""
-    missing = ["Males", "inbreeding"]
-    if not all(projection.has_years for projection in projections):
-        missing.append("good and bad years")
-    if not all(projection.is_crowded for projection in projections):
-        missing.append("crowding below a ceiling")
+    included = {
+        "males": [projection.scenario.mating for projection in projections],
+        "inbreeding": [projection.inbreeding_load for projection in projections],
+        "good and bad years": [projection.has_years for projection in projections],
+        "crowding below a ceiling": [projection.is_crowded for projection in projections],
+    }
+    missing = [name for name, each in included.items() if not all(each)]
+    if len(missing) < 2:
+        return "".join(f"Left out: {name}, so the risk may look too low." for name in missing)
     listed = f"{', '.join(missing[:-1])}{',' * (len(missing) > 2)} and {missing[-1]}"
-    return f"{listed} are left out: each tends to make the risk look too low."
+    return f"{listed.capitalize()} are left out: each tends to make the risk look too low."

@@ -20,6 +20,7 @@ from mbt_bayes.plots.style import (
 
 Doubts = tuple[str, str]  # the labels of the severe caveats, and of the others
 _NOBODY = -0.5  # where a size of 0 is drawn, on an axis of log10 sizes
+_MOST_ON_A_LINEAR_AXIS = 2000  # animals
 _LEGEND = {"frameon": False, "fontsize": 8}
 
 
@@ -48,6 +49,7 @@ def _size_label(power: float, _: int) -> str:
 def draw_projection(
     risk: pd.DataFrame,
     log_sizes: Mapping[str, pd.DataFrame],
+    site_risks: Mapping[str, pd.DataFrame],
     *,
     unit: str,
     level: float,
@@ -61,6 +63,8 @@ def draw_projection(
     uncertain = risk.lower.notna().any()
     label = f"mean, with {band} band from the rates" if uncertain else "rates taken as known"
     _draw_risk(axes[0], risk, 0, label, unit)
+    for index, (name, table) in enumerate(site_risks.items(), 1):
+        axes[0].plot(table.time, table.estimate, label=plain(f"at {name}"), **line_style(index))
     if threshold:
         axes[0].set_ylabel(f"Probability of falling to\n{threshold:,} or fewer females")
     ax, time = axes[1], log_sizes["size"].time
@@ -89,6 +93,48 @@ def draw_projection(
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, **_LEGEND)
     axes[0].legend(**_LEGEND)
     return _finish(axes, ["Extinction", "Population size"], doubts)
+
+
+def draw_animals(
+    whole: pd.DataFrame,
+    sites: Mapping[str, pd.DataFrame],
+    unit: str,
+    level: float,
+    letters: str,
+    axes: Sequence[Any] | None,
+) -> Any:
+    """Numbers by sex, and genetics. The tables are the ``bands`` of the whole and of any sites."""
+    numbers, genes = axes = panels(axes, 2)
+
+    def draw(
+        ax: Any, bands: pd.DataFrame, curve: str, label: str, index: int, shaded: bool
+    ) -> None:
+        rows, colour = bands[bands.curve == curve], COLOURS[index % len(COLOURS)]
+        dashes = "--" if curve in ("males", "inbreeding") else "-"
+        ax.plot(rows.time, rows.estimate, dashes, color=colour, linewidth=1.6, label=plain(label))
+        if shaded:
+            ax.fill_between(rows.time, rows.lower, rows.upper, color=colour, alpha=0.12, lw=0)
+
+    for index, (name, bands) in enumerate(sites.items(), 1):
+        draw(numbers, bands, "size", f"{name}: females", index, True)
+        draw(numbers, bands, "males", f"{name}: males", index, False)
+        draw(genes, bands, "gene_diversity", f"at {name}", index, False)
+        draw(genes, bands, "inbreeding", "", index, False)
+    if not sites:
+        draw(numbers, whole, "size", "females", 0, True)
+        draw(numbers, whole, "males", "males", 1, True)
+    draw(genes, whole, "gene_diversity", "gene diversity", 0, True)
+    draw(genes, whole, "inbreeding", "inbreeding", 0, True)
+    if numbers.dataLim.y1 > _MOST_ON_A_LINEAR_AXIS:
+        numbers.set_yscale("symlog", linthresh=10)
+    numbers.set(ylim=(0, None), ylabel=f"Animals alive: median, {100 * level:g}% band")
+    genes.set(ylim=(0, 1), ylabel=f"In surviving runs: mean, {100 * level:g}% band")
+    for ax, letter, title in zip(axes, letters, ["Females and males", "Genetics"], strict=True):
+        ax.set_title(f"({letter}) {title}", loc="left", fontsize=11)
+        ax.set_xlabel(f"Time ({plain(unit)})")
+        ax.set_xlim(0, whole.time.max())
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, **_LEGEND)
+    return axes
 
 
 def draw_comparison(

@@ -107,6 +107,17 @@ class IndividualSimulator:
                 "founders less related than the study's animals",
             )
         table["load"] = np.nan_to_num(table["load"]) if asked else 0.0
+        words = []
+        if asked and asked.lethal_equivalents is not None:
+            words.append(f"{asked.lethal_equivalents:g} lethal equivalents")
+        elif asked and (fitted or self._published_load):
+            whose = "the fit estimates" if fitted else "are published for wild vertebrates"
+            words.append(f"the lethal equivalents that {whose}")
+        if asked and words:
+            words[0] += f", {asked.lethal_share:.0%} of them lethal alleles"
+        if any(self.rates[name].any() for name in slopes):
+            words.append("the effects of inbreeding in the fit's formulas")
+        self.load_in_words = "; and ".join(words)
 
     def _sites(self, tree: int, runs: int, draw: Draw, published: Array | None) -> NDArray:
         scenario, table = self.plan.scenario, np.empty((runs, len(self.sites)), state.SITE)
