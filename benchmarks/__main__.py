@@ -16,6 +16,7 @@ PARTS = (
     "waiting",
     "routines",
     "population",
+    "individuals",
     "years",
     "counts",
     "reading",

@@ -13,6 +13,7 @@ SOURCES = {
     "soay_sheep": "the St Kilda Soay Sheep Project",
     "recapture": "the R packages marked, IPMbook and BaSTA, and doi:10.1007/s10144-017-0598-x",
     "pedigrees": "the R package purgeR",
+    "viability": "runs of Vortex 10.5.4, by Lacy and Pollak",
     "wpp2019": "United Nations, World Population Prospects 2019",
     "hmd_hfd": "the Human Mortality and Human Fertility Databases",
 }

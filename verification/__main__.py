@@ -33,6 +33,7 @@ PARTS = (
     "basta",
     "choosing",
     "flags",
+    "viability",
     "release",
     "verdicts",
 )

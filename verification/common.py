@@ -40,6 +40,7 @@ PUBLISHED = {
     "peregrines counts": "counts/peregrine/counts.csv",
     "shrikes": "counts/redbacked/marray.csv",
     "shrikes counts": "counts/redbacked/counts.csv",
+    "vortex": "viability/vortex.csv",
     "basta": "recapture/basta_simulated.csv",
 } | {name: f"wpp2019/{name}.csv" for name in COUNTRIES}
 

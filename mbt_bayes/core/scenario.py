@@ -324,6 +324,11 @@ def _check_sexes(scenario: Scenario) -> None:
             raise DataError(
                 f"A scenario with {name} needs a mating system: set mating to {systems}."
             )
+    if scenario.capacity and scenario.mating is None:
+        raise DataError(
+            f"'capacity' counts both sexes, so it needs a mating system: set mating to {systems}. "
+            "For the most females, give a ceiling."
+        )
     if ids and not {"mother", "father", "sex"} <= set(getattr(scenario.pedigree, "columns", ())):
         raise DataError("ids need a pedigree: give pedigree=read_pedigree(path).")
     if len(set(ids)) < len(ids):

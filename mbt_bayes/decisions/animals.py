@@ -86,4 +86,5 @@ def caveats(animals: Animals, scenario: Scenario) -> Iterator[Caveat]:
             "then an average, pairs last one season, and lethal alleles are not purged.",
             "large populations handed over to counts",
             {"projection"},
+            kind="assumption",
         )

@@ -38,12 +38,14 @@ _MALES_AS_FEMALES = Caveat(
     'fit lives read with sexes="both", or add a Change with sex="males".',
     "males taken to survive as females do",
     {"projection"},
+    kind="assumption",
 )
 _IN_CLASSES = Caveat(
     "Individuals are simulated in age classes, with this fit's mortality and fertility in each. "
     "Differences between females of the same age are left out, so the risk may be somewhat low.",
     "simulated in age classes",
     {"projection"},
+    kind="assumption",
 )
 _CAPACITY_OF_FEMALES = Caveat(
     "Without a mating system there are no males, so the capacity is filled by females alone. "

@@ -64,7 +64,7 @@ def particulars(projection: Projection, level: float) -> list[str]:
 
 def left_out(projections: Collection[Projection]) -> str:
     """A sentence on the dangers that some of these projections do not have."""
-    included = {
+    included: dict[str, list] = {
         "males": [projection.scenario.mating for projection in projections],
         "inbreeding": [projection.inbreeding_load for projection in projections],
         "good and bad years": [projection.has_years for projection in projections],

@@ -64,7 +64,8 @@ def draw_projection(
     label = f"mean, with {band} band from the rates" if uncertain else "rates taken as known"
     _draw_risk(axes[0], risk, 0, label, unit)
     for index, (name, table) in enumerate(site_risks.items(), 1):
-        axes[0].plot(table.time, table.estimate, label=plain(f"at {name}"), **line_style(index))
+        settled = table[table.estimate.cummin() < 1]  # a site may start empty
+        axes[0].plot(settled.time, settled.estimate, label=plain(f"at {name}"), **line_style(index))
     if threshold:
         axes[0].set_ylabel(f"Probability of falling to\n{threshold:,} or fewer females")
     ax, time = axes[1], log_sizes["size"].time

@@ -103,3 +103,20 @@ def test_founders_asks_which_scenario_if_a_file_has_several(tmp_path):
     result = founders(tmp_path, "--scenario", str(tmp_path / "plans.toml"))
     assert result.exit_code == 2
     assert "--name: '=1+1', '007'" in result.stderr
+
+
+def test_typed_rates_and_flags_need_no_fit(tmp_path):
+    (tmp_path / "plan.toml").write_text(
+        "[rates]\nmortality = [0.5, 0.2]\nbreeding = [0, 0.6]\nlitter = 2\ndaughter_share = 0.5\n"
+        "[scenarios.two]\nsites.a = { females = { 1 = 9 }, males = { 1 = 9 } }\nsites.b = {}\n"
+        'moves = [{ females = 12, males = 2, source = "a", to = "b" }]\n'
+    )
+    flags = "--horizon 5 --mating monogamy --inbreeding 6.29 --replicates 100 --runs --jobs 1"
+    arguments = [str(tmp_path / "plan.toml"), *flags.split(), "--out", str(tmp_path)]
+    result = CliRunner().invoke(main, ["scenario", *arguments])
+    assert result.exit_code == 0, result.output
+    assert "6.29 lethal equivalents" in result.output and "Males" not in result.output
+    assert "At 'a': chance of extinction 1;" in result.output
+    assert list(pd.read_csv(tmp_path / "shortfalls.csv").mean_shortfall) == [3]
+    assert "gene_diversity" in set(pd.read_csv(tmp_path / "sites.csv").curve)
+    assert len(pd.read_csv(tmp_path / "runs.csv")) == 100 * 6 * 2

@@ -77,3 +77,44 @@ def test_a_file_sets_covariates_and_years(tmp_path):
     assert (plan.years.breeding, plan.years.later_mortality) == (0.4, 0)
     with pytest.raises(mbt.DataError, match=r"'all keys'.*'breding' in years"):
         read(tmp_path, VERSION_1 + more.replace("breeding", "breding"))
+
+
+def test_a_file_holds_sexes_sites_moves_and_ranges(tmp_path):
+    (tmp_path / "studbook.csv").write_text("id,mother,father,sex\na,,,F\nb,,,M\nc,a,b,F\n")
+    text = """
+    [scenarios.plan]
+    horizon = 30
+    mating = "lifelong"
+    pedigree = "studbook.csv"
+    inbreeding = { lethal_equivalents = { between = [3, 9] } }
+    sites.wild = { females = { 2 = 40 }, males = { 2 = 30 }, capacity = 120 }
+    sites.island = { ids = { c = 1 }, changes = [{ mortality = 1.5, since_release = [0, 2] }] }
+    release_deaths = { females = { 1 = 0.3, 3 = 0.1 }, males = 0.2 }  # not 2.5 = 3
+    moves = [
+      { times = [1, 2], ages = 1, females = 5, source = "wild", to = "island" },
+      { kind = "removal", times = [10], ages = [2, inf], males = 1, source = "wild" },
+    ]
+    dispersal = { rate = 0.05, ages = [1, 3] }
+    """
+    change = mbt.Change(mortality=1.5, since_release=(0, 2))
+    assert read(tmp_path, text)["plan"] == mbt.Scenario(
+        horizon=30,
+        mating="lifelong",
+        pedigree=mbt.read_pedigree(tmp_path / "studbook.csv"),
+        inbreeding=mbt.Inbreeding(mbt.Between(3, 9)),
+        sites={
+            "wild": mbt.Site(females={2: 40}, males={2: 30}, capacity=120),
+            "island": mbt.Site(ids={"c": 1}, changes=[change]),
+        },
+        release_deaths={"females": {1: 0.3, 3: 0.1}, "males": 0.2},
+        moves=[
+            mbt.Release(times=[1, 2], ages=1, females=5, source="wild", to="island"),
+            mbt.Removal(times=[10], ages=(2, float("inf")), males=1, source="wild"),
+        ],
+        dispersal=mbt.Dispersal(rate=0.05, ages=(1, 3)),
+    )
+
+
+def test_a_decimal_time_without_quotes_is_not_read_as_a_time_and_an_age(tmp_path):
+    with pytest.raises(mbt.DataError, match=r"decimal time 2\.5 needs quotes"):
+        read(tmp_path, "[scenarios.a]\nhorizon = 9\nreleases = { 2.5 = 3 }")

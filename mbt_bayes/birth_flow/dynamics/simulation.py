@@ -25,7 +25,7 @@ class Simulation:
     def __init__(
         self, trees: Matrices, schedule: Schedule, growth: Array, scenario: Scenario
     ) -> None:
-        when, ages, numbers, survival = map(np.array, zip(*scenario._arrivals, strict=True))
+        when, ages, numbers, survival = map(np.array, zip(*scenario.arrivals, strict=True))
         released = int(numbers.sum())
         if released > MAX_RELEASED:
             raise DataError(

@@ -189,8 +189,10 @@ def _draw_genes(rng: np.random.Generator, population: Population, row: int) -> N
             value = kinship[animals[other].lineage]
             relatives[found], found = other, found + 1
             total, squares = total + value, squares + value * value
-    # With m relatives, all of kinship k, copying with chance m k / (1/2 + (m - 1) k) gives k.
-    copies = total / (0.5 + total - squares / total) if found else 0.0
+    # With m relatives of kinship k, each of kinship s with itself, copying with chance
+    # m k / (s + (m - 1) k) gives k. Copying also makes all but the first of them inbred.
+    usual = squares / total
+    copies = total / ((1.0 + usual * (1.0 - usual / total)) / 2.0 + total - usual)
     for side in range(2):
         mark, donor = rng.random() * total, row
         for place in range(found):

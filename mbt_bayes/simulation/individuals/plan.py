@@ -21,6 +21,7 @@ from mbt_bayes.simulation.individuals.state import EVENT, LINEAGE, NONE, Rules
 
 # Rows of the tables of deaths and shortfalls. The scenario's moves follow these two.
 RESIDENTS, FOUNDERS, FIRST_MOVE = range(3)
+_SETTLED = 200  # classes, by which the chance of having lately bred has stopped changing
 
 
 def _listed_ages(deaths: Deaths) -> list[float]:
@@ -77,7 +78,9 @@ class Plan:
         ranged: list[Any] = [*scenario.changes, *changes, *scenario.dispersals]
         ages = [age for part in ranged for age in part.ages]
         ages += [age for deaths in self.deaths for age in _listed_ages(deaths)]
-        edges = np.append(self.in_classes(ages), self.events["ages"][self.events["source"] != NONE])
+        own = self.events["ages"].copy()  # an arrival's chance of having bred depends on her age
+        own[self.events["source"] == NONE] = own[self.events["source"] == NONE].clip(0, _SETTLED)
+        edges = np.append(self.in_classes(ages), own)
         oldest = edges[np.isfinite(edges)].max(initial=0)
         if oldest > MAX_CLASSES:
             raise DataError(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.core.caveats import Caveat
+from mbt_bayes.core.caveats import Caveat, Kind
 from mbt_bayes.core.dynamics import Animals, Runs
 from mbt_bayes.core.scenario_checks import SEXES, Between, Uncertain, deaths_of
 from mbt_bayes.errors import DataError
@@ -68,8 +68,8 @@ class IndividualSimulator:
         """The number of age classes."""
         return self.rates.shape[-1]
 
-    def _note(self, text: str, label: str) -> None:
-        self.caveats.append(Caveat(text, label, {"projection"}))
+    def _note(self, text: str, label: str, kind: Kind = "assumption") -> None:
+        self.caveats.append(Caveat(text, label, {"projection"}, kind=kind))
 
     def _choose_load(self) -> None:
         """Choose the load, and the inbreeding coefficient at which the rates are taken to hold."""
@@ -94,6 +94,7 @@ class IndividualSimulator:
                 "The fit estimates an inbreeding load, which this scenario leaves out. Give it "
                 "inbreeding=True to use that, or False to say that this is meant.",
                 "fitted inbreeding load left out",
+                "data",
             )
         # The rates already hold the study's own inbreeding. Only a fitted load can tell how much
         # better less related animals would do.
@@ -105,6 +106,7 @@ class IndividualSimulator:
                 f"founders a kinship of {founders:.2f}, so their first young escape some of the "
                 "study's inbreeding. If they come from that population, give their kinship or ids.",
                 "founders less related than the study's animals",
+                "data",
             )
         table["load"] = np.nan_to_num(table["load"]) if asked else 0.0
         words = []
@@ -168,6 +170,17 @@ class IndividualSimulator:
             column["source"], column["to"] = plan.site(source), plan.site(to)
             column["deaths"], column["sex"] = draw(kind.deaths), _sex(kind.sex)
             column["ages"] = plan.in_classes(kind.ages)
+        for route in table[0]:  # the total is greatest at the first age of one of the routes
+            ages, sexes = table[0]["ages"].T, table[0]["sex"]
+            same = (ages[0] <= route["ages"][0]) & (route["ages"][0] < ages[1])
+            same &= table[0]["source"] == route["source"]
+            if any(
+                table["rate"][:, same & (sexes != other)].sum(1).max() > 1 + 1e-9
+                for other in (0, 1)
+            ):
+                raise DataError(
+                    f"The rates of dispersal from {plan.sites[route['source']]!r} add up to over 1."
+                )
         return table
 
     def _release_deaths(self, runs: int, draw: Draw) -> Array:
