@@ -80,15 +80,14 @@ def sampling_covariance(tree: MBT, rates: GlobalRates) -> Array:
     return covariance
 
 
-def correlated_terms(tree: MBT, rates: GlobalRates, independent: Array) -> tuple[Array, Array]:
+def correlated_terms(implied: Array, rates: GlobalRates, independent: Array) -> tuple[Array, Array]:
     """From the deviations of independent terms, those given the earlier terms, and the regression.
 
     Term i is normal about its expected value plus ``regression[i] @ (observed - expected)``. A
-    rate's noise is the greater of the table's and the tree's, and its misfit is left as it is.
+    rate's noise is the greater of the table's and the implied, and its misfit is left as it is.
     """
     used, noise = np.flatnonzero(np.isfinite(independent[:-2])), table_noise(rates)
     misfit = np.diag(np.nan_to_num(np.maximum(independent[:-2] ** 2 - noise**2, 0)))
-    implied = sampling_covariance(tree, rates)
     spread = np.sqrt(np.maximum(np.diag(implied), 1e-100))
     correlation = implied / np.outer(spread, spread)
     np.fill_diagonal(correlation, 1.0)

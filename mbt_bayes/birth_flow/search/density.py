@@ -1,6 +1,7 @@
 """The posterior density in compiled form, for finding its modes. It needs no PyMC."""
 
 import timeit
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.numerics.class_rates import predict_table
 from mbt_bayes.birth_flow.numerics.objective import RatesProblem, log_likelihood
-from mbt_bayes.birth_flow.search.cohort import correlated_terms, is_cohort
+from mbt_bayes.birth_flow.search.cohort import correlated_terms, is_cohort, sampling_covariance
 from mbt_bayes.birth_flow.search.optimise import Objective, search
 from mbt_bayes.birth_flow.search.priors import Priors, log_normal
 from mbt_bayes.birth_flow.search.problems import least_squares_problem, lives_problem, rates_problem
@@ -18,6 +19,9 @@ from mbt_bayes.core.pseudo_likelihood import Weighting, checked_weighting, pseud
 from mbt_bayes.core.tables import Data, table_layout
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
+
+_SLOWER = 0.75 ** np.arange(1, 7)  # factors on the rates of ageing
+_AS_WELL = 2.0  # the most that such a tree may lose in log-likelihood
 
 
 def table_terms(rates: GlobalRates, phases: int, weighting: Weighting) -> tuple[Array, Array]:
@@ -32,15 +36,34 @@ def table_terms(rates: GlobalRates, phases: int, weighting: Weighting) -> tuple[
     return pseudo_observations(rates, closest, weighting)
 
 
+def _largest_covariance(problem: RatesProblem, rates: GlobalRates, phases: int) -> Array:
+    """That of the tree whose females differ most, among those that fit the table about as well.
+
+    Mean rates hardly show whether all females change a little, or a few at a time change much. The
+    second means slower ageing, so the mode is followed as the rates of ageing are lowered.
+    """
+    crude, rng = Crude.of(rates), np.random.default_rng(0)
+    objective = Objective(problem, rates, partial(log_normal, Priors(), crude))
+    modes = [search(objective, phases, rng, noisy_starts=8)[0].theta]
+    for factor in _SLOWER if phases > 1 else ():
+        priors = Priors(gamma=factor * modes[0][: phases - 1], gamma_sd=0.01, gamma_phase_sd=0.2)
+        slower = replace(objective, prior=partial(log_normal, priors, crude))
+        modes.append(slower.descend(modes[-1]).theta)
+    fits = np.array([log_likelihood(problem, theta)[0] for theta in modes])
+    plausible = np.array(modes)[fits >= fits[0] - _AS_WELL]
+    covariances = [sampling_covariance(MBT._from_theta(theta), rates) for theta in plausible]
+    females = np.append(np.zeros(len(rates)), np.nan_to_num(rates.at_risk))
+    return max(covariances, key=lambda covariance: females @ covariance @ females)
+
+
 def table_problem(rates: GlobalRates, phases: int, weighting: Weighting) -> RatesProblem:
-    """A table's pseudo-likelihood. A cohort's covariance is that at the mode without it."""
+    """A table's pseudo-likelihood. A cohort's covariance comes from fits without it."""
     observed, deviations = table_terms(rates, phases, weighting)
     problem = rates_problem(rates, observed, deviations**-2)
     if not is_cohort(rates, weighting):
         return problem
-    objective = Objective(problem, rates, partial(log_normal, Priors(), Crude.of(rates)))
-    mode = search(objective, phases, np.random.default_rng(0), noisy_starts=8)[0]
-    deviations, regression = correlated_terms(MBT._from_theta(mode.theta), rates, deviations)
+    covariance = _largest_covariance(problem, rates, phases)
+    deviations, regression = correlated_terms(covariance, rates, deviations)
     return rates_problem(rates, observed, deviations**-2)._replace(regression=regression)
 
 
