@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import inlined, jit, lean
+from mbt_bayes.backend.jit import inlined, jit
 from mbt_bayes.backend.plan import NODES, UNKNOWN_FATES, Plan, nodes_of, terms_of
 from mbt_bayes.backend.simd import LANES, fma, load, splat, spread, store, total
 
@@ -28,7 +29,7 @@ def padded(n: int) -> int:
     return -(-n // LANES) * LANES
 
 
-@jit
+@internal.jit
 def _endings(plan: Plan, steps: Array, ends: Array) -> Array:
     """The vector that closes a life, for each ending of the plan."""
     symbols, w = ends.shape
@@ -45,7 +46,7 @@ def _endings(plan: Plan, steps: Array, ends: Array) -> Array:
     return endings
 
 
-@inlined
+@internal.inlined
 def _block(matrices: Array, at: int, w: int) -> tuple:
     """The four rows of a block."""
     return (
@@ -56,14 +57,14 @@ def _block(matrices: Array, at: int, w: int) -> tuple:
     )
 
 
-@inlined
+@internal.inlined
 def _times_block(vectors: Array, at: int, rows: tuple) -> Any:
     """Four entries of a row vector, times a block."""
     low = fma(spread(vectors, at + 1), rows[1], spread(vectors, at) * rows[0])
     return low + fma(spread(vectors, at + 3), rows[3], spread(vectors, at + 2) * rows[2])
 
 
-@inlined
+@internal.inlined
 def _descend(w: int, triangular: bool, nodes: tuple, boosts: NDArray, arrays: tuple) -> None:
     """Fill in each node's state from its parent's. With no room for ``boosts``, none are made."""
     (parent, symbols, starts), (steps, states) = nodes, arrays
@@ -79,7 +80,7 @@ def _descend(w: int, triangular: bool, nodes: tuple, boosts: NDArray, arrays: tu
             _boost(parent, states, boosts, own.start, own.stop)
 
 
-@lean
+@internal.lean
 def _boost(parent: NDArray, states: Array, boosts: NDArray, first: int, stop: int) -> None:
     for node in range(first, stop):
         size, boosts[node] = 0.0, boosts[parent[node]]
@@ -92,7 +93,7 @@ def _boost(parent: NDArray, states: Array, boosts: NDArray, first: int, stop: in
                 store(states, j, load(states, j) * splat(_BOOST))
 
 
-@lean
+@internal.lean
 def _boost_adjoint(parent: NDArray, bar: Array, boosts: NDArray, first: int, stop: int) -> None:
     for node in range(first, stop):
         for _ in range(boosts[node] - boosts[parent[node]]):
@@ -133,7 +134,7 @@ def forward(plan: Plan, alpha: Array, steps: Array, ends: Array, triangular: boo
     return terms, (states, boosts, endings, sizes)
 
 
-@inlined
+@internal.inlined
 def _ascend(w: int, triangular: bool, nodes: tuple, boosts: NDArray, arrays: tuple) -> None:
     """The adjoint of ``_descend``."""
     (parent, symbols, starts), (transposed, states, states_bar, steps_bar) = nodes, arrays
@@ -157,7 +158,7 @@ def _ascend(w: int, triangular: bool, nodes: tuple, boosts: NDArray, arrays: tup
                 store(steps_bar, at + 3 * w, d)
 
 
-@jit
+@internal.jit
 def backward(plan: Plan, steps: Array, record: tuple, weights: Array, triangular: bool) -> tuple:
     """The gradient of sum(weights * terms) for alpha, steps and ends; impossible terms add none."""
     states, boosts, endings, sizes = record

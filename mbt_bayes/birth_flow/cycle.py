@@ -72,10 +72,8 @@ class BirthFlow(LifeCycle):
     def checked_priors(self, priors: Any) -> Priors:
         return checked_priors(priors)
 
-    def settled(
-        self, evidence: FitInputs, seed: int, jobs: int
-    ) -> tuple[BirthFlow, tuple[str, ...]]:
-        data, notes = evidence.data, []
+    def settled(self, inputs: FitInputs, seed: int, jobs: int) -> tuple[BirthFlow, tuple[str, ...]]:
+        data, notes = inputs.data, []
         if isinstance(data, LifeVectors):
             require_exact(data, "Birth flow")
             if data.covariate_names:
@@ -88,22 +86,22 @@ class BirthFlow(LifeCycle):
         phases, spare, note = choose_phases(data, seed, jobs)
         return BirthFlow(phases, spare=spare), (*notes, note)
 
-    def least_seconds(self, evidence: FitInputs, steps: int) -> float:
+    def least_seconds(self, inputs: FitInputs, steps: int) -> float:
         assert self.phases is not None
         gradients = _SEARCH_GRADIENTS + _GRADIENTS_A_STEP * steps
-        return gradients * gradient_seconds(evidence.data, self.phases)
+        return gradients * gradient_seconds(inputs.data, self.phases)
 
-    def model(self, evidence: FitInputs) -> Any:
+    def model(self, inputs: FitInputs) -> Any:
         from mbt_bayes.birth_flow.model.default import default_model
 
         assert self.phases is not None
-        return default_model(with_defaults(evidence, self.spare), self.phases)
+        return default_model(with_defaults(inputs, self.spare), self.phases)
 
-    def sampling_plan(self, evidence: FitInputs, seed: int, jobs: int) -> SamplingPlan:
+    def sampling_plan(self, inputs: FitInputs, seed: int, jobs: int) -> SamplingPlan:
         from mbt_bayes.birth_flow.model.plan import sampling_plan
 
         assert self.phases is not None
-        return sampling_plan(with_defaults(evidence, self.spare), self.phases, seed, jobs)
+        return sampling_plan(with_defaults(inputs, self.spare), self.phases, seed, jobs)
 
     def trees(self, draws: xr.Dataset, data: Data) -> MBT:
         from mbt_bayes.birth_flow.model.draws import trees_in

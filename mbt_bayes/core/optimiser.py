@@ -82,7 +82,7 @@ class Resample(NamedTuple):
     counts: NDArray[np.int64] | None = None
     known: tuple[KnownSurvival, ...] = ()
 
-    def spelled_out(self) -> Data:
+    def expanded(self) -> Data:
         """The data with every drawn life listed, for a fit that cannot weight them."""
         if self.counts is None or not isinstance(self.data, LifeVectors):
             return self.data

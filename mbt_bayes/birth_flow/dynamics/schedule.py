@@ -96,7 +96,7 @@ class Schedule(NamedTuple):
     def lasting(self, ages: Array, phases: Array) -> Array:
         """The probability that the family of a female of each age never dies out, (trees, ages).
 
-        As in ``dense.lasting_probability``, the root 0 is divided out of the newborn's equation.
+        As in ``dense.persistence_probability``, the root 0 is divided out of the newborn's equation.
         """
         last = self.pieces[-1]
 
@@ -111,7 +111,7 @@ class Schedule(NamedTuple):
             return np.vecdot(last.alpha, ratio(np.exp(log_u), 0.0)) > 1
 
         if len(self.pieces) == 1:
-            u = dense.lasting_probability(*last)
+            u = dense.persistence_probability(*last)
         else:
             low = np.full(len(phases), math.log(1e-12))
             u = np.exp(_bisect(too_low, low, 0 * low)) * too_low(low)

@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.forward import padded
-from mbt_bayes.backend.jit import jit, lean
+from mbt_bayes.backend.jit import jit
 from mbt_bayes.backend.simd import LANES, fma, load, splat, spread, store, total
 from mbt_bayes.birth_flow.numerics.kernels import kernels, kernels_adjoint, usable
 from mbt_bayes.birth_flow.numerics.stepping import (
@@ -47,7 +48,7 @@ class Record(NamedTuple):
     stepping: Stepping
 
 
-@jit
+@internal.jit
 def _lifetime(theta: Array, result: Array) -> None:
     """Write the time and the births that remain from each phase to the two rows of ``result``."""
     time = births = 0.0
@@ -57,7 +58,7 @@ def _lifetime(theta: Array, result: Array) -> None:
         result[1, i] = births = (lam + gamma * births) / (gamma + mu)
 
 
-@jit
+@internal.jit
 def _lifetime_adjoint(theta: Array, result: Array, result_bar: Array, theta_bar: Array) -> None:
     n = phases_in(theta)
     for row in range(2):
@@ -70,7 +71,7 @@ def _lifetime_adjoint(theta: Array, result: Array, result_bar: Array, theta_bar:
             carried = bar * gamma
 
 
-@lean
+@internal.lean
 def _through_kernel(states: Array, c: int, steps: Array, k: int) -> None:
     """states[c + 1] = states[c] P, for the upper triangular P of width k."""
     w = states.shape[1]
@@ -81,7 +82,7 @@ def _through_kernel(states: Array, c: int, steps: Array, k: int) -> None:
         store(states, (c + 1) * w + j, block)
 
 
-@lean
+@internal.lean
 def _normalise(states: Array, c: int) -> float:
     """Divide states[c] by its sum, and return that."""
     w, mass = states.shape[1], splat(0.0)
@@ -142,7 +143,7 @@ def predict_table(theta: Array, layout: Layout, widths: Array) -> tuple:
     return table, record
 
 
-@jit
+@internal.jit
 def _totals_adjoint(
     layout: Layout, widths: Array, table: Array, alive: Array, table_bar: Array
 ) -> Array:

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics.series import series_terms
@@ -21,7 +22,7 @@ from mbt_bayes.birth_flow.numerics.series import series_terms
 FLOOR = 1e-90
 
 
-@jit
+@internal.lean
 def _multiply(left: Array, right: Array, weight: float, result: Array) -> None:
     n = len(left)
     for i in range(n):
@@ -83,11 +84,12 @@ def exponentials(matrices: Array, time: float) -> Array:
     return result
 
 
-@jit
-def _advance(state: Array, step: Array, pieces: int, result: Array) -> float:
+@internal.lean
+def _advance(state: Array, step: Array, pieces: int, current: Array, result: Array) -> float:
     """Write state step^pieces, scaled to sum to 1, to ``result``; return the log of the scale."""
     n, log_size = len(state), 0.0
-    current = state.copy()
+    for j in range(n):
+        current[j] = state[j]
     for _ in range(pieces):
         size = 0.0
         for j in range(n):
@@ -112,26 +114,30 @@ def phases_by_age(alpha: Array, D: Array, ages: Array) -> tuple:
     """
     trees, n = alpha.shape
     phases, log_survival = np.empty((trees, len(ages), n)), np.empty((trees, len(ages)))
+    state, work, step = np.empty(n), np.empty(n), np.empty((n, n))
     for b in range(trees):
-        state, age, log_size = alpha[b].copy(), 0.0, 0.0
-        step, known = exponential(D[b], 0.0), 0.0
+        age, log_size, known = 0.0, 0.0, 0.0
+        for j in range(n):
+            state[j] = alpha[b, j]
         for a in range(len(ages)):
-            gap, pieces, change = ages[a] - age, 1, -np.inf
+            gap, pieces = ages[a] - age, 1
+            change = -np.inf if gap else 0.0
             while change == -np.inf and pieces < 1 << 26:
                 if abs(gap / pieces - known) > 1e-13 * known:
                     known = gap / pieces
                     step = exponential(D[b], known)
-                change = _advance(state, step, pieces, phases[b, a])
+                change = _advance(state, step, pieces, work, phases[b, a])
                 pieces *= 8
-            if change == -np.inf:
-                for j in range(n):
-                    phases[b, a, j] = np.nan
-            state, age, log_size = phases[b, a].copy(), ages[a], log_size + change
+            for j in range(n):
+                if gap:
+                    state[j] = phases[b, a, j] if change > -np.inf else np.nan
+                phases[b, a, j] = state[j]
+            age, log_size = ages[a], log_size + change
             log_survival[b, a] = log_size
     return phases, log_survival
 
 
-@jit
+@internal.jit
 def _eliminate(moves: Array, exits: Array, x: Array) -> None:
     """Solve in place the system of ``accumulate``. All three arrays are overwritten.
 
@@ -172,12 +178,12 @@ def accumulate(moves: Array, exits: Array, gains: Array) -> Array:
 
 
 @jit
-def lasting_probability(alpha: Array, D0: Array, D1: Array, d: Array) -> Array:
+def persistence_probability(alpha: Array, D0: Array, D1: Array, d: Array) -> Array:
     """For each tree, the probability u that a newborn's family never dies out.
 
     By phase it is y = (-D + u D1)^-1 u D1 1, and u = alpha y. With the root u = 0 divided out,
     alpha y / u falls as u grows and equals R0 at 0, so bisection on log u keeps full relative
-    accuracy however close R0 is to 1. ``FLOOR`` counts a female who never dies as lasting.
+    accuracy however close R0 is to 1. ``FLOOR`` counts a female who never dies as persisting.
     """
     trees, n = alpha.shape
     result = np.zeros(trees)

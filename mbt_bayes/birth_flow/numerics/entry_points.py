@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 from mbt_bayes.backend.plan import KERNELS, LIVES, Plan, per_life, per_term
@@ -18,7 +19,7 @@ from mbt_bayes.birth_flow.numerics.simulate import simulate_lives
 from mbt_bayes.birth_flow.numerics.theta import phases_in, rates_of
 
 
-@jit
+@internal.jit
 def _require(condition: bool) -> None:
     if not condition:
         raise ValueError(
@@ -49,7 +50,7 @@ def interval_kernels_gradient(
     return theta_bar
 
 
-@jit
+@internal.jit
 def _require_lives(theta: Array, plan: Plan, widths: Array) -> None:
     _require(theta.shape[1] % 3 == 2 and len(widths) == plan[KERNELS] and plan[-1] < len(theta))
 

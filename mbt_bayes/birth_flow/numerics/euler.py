@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.backend.jit import lean
+from mbt_bayes.backend import internal
 
 
 class Band(NamedTuple):
@@ -69,32 +69,32 @@ class Work(NamedTuple):
 # Arithmetic across the systems. Written as loops, because array expressions would allocate.
 
 
-@lean
+@internal.lean
 def _set(result: NDArray, factor: float, values: NDArray) -> None:
     for w in range(len(result)):
         result[w] = factor * values[w]
 
 
-@lean
+@internal.lean
 def _set_product(result: NDArray, factor: float, left: NDArray, right: NDArray) -> None:
     for w in range(len(result)):
         result[w] = factor * left[w] * right[w]
 
 
-@lean
+@internal.lean
 def _add_product(result: NDArray, factor: float, left: NDArray, right: NDArray) -> None:
     for w in range(len(result)):
         result[w] += factor * left[w] * right[w]
 
 
-@lean
+@internal.lean
 def _set_dot(result: NDArray, factor: float, left: NDArray, right: NDArray) -> None:
     _set_product(result, factor, left[0], right[0])
     for i in range(1, len(left)):
         _add_product(result, factor, left[i], right[i])
 
 
-@lean
+@internal.lean
 def _invert_one_plus(values: NDArray) -> None:
     """Replace each value v, real or complex, by 1 / (1 + v)."""
     for w in range(len(values)):
@@ -102,7 +102,7 @@ def _invert_one_plus(values: NDArray) -> None:
         values[w] = shifted.conjugate() * (1.0 / (shifted.real**2 + shifted.imag**2))
 
 
-@lean
+@internal.lean
 def _factorise(A: NDArray, lower: NDArray, multiplier: NDArray) -> None:
     """Gaussian elimination of I + A, in place. The diagonal receives 1 over each pivot."""
     n, e = len(A), 0
@@ -116,7 +116,7 @@ def _factorise(A: NDArray, lower: NDArray, multiplier: NDArray) -> None:
         _invert_one_plus(A[i, i])
 
 
-@lean
+@internal.lean
 def _solve(factors: NDArray, band: Band, x: NDArray, known: NDArray) -> None:
     """Replace x by (I + A)^-1 x, given the factors of ``_factorise``."""
     for triangle in (band.lower, band.upper):
@@ -129,7 +129,7 @@ def _solve(factors: NDArray, band: Band, x: NDArray, known: NDArray) -> None:
             x[i, w] *= factors[i, i, w]
 
 
-@lean
+@internal.lean
 def _birth_terms(equations: Equations, state: NDArray, row: int, u: NDArray, gain: NDArray) -> None:
     """Write u = 1 - z + z alpha y, and gain = b - D1 y; for the moments, gain = b."""
     y, entries = state[row], equations.band.entries
@@ -143,7 +143,7 @@ def _birth_terms(equations: Equations, state: NDArray, row: int, u: NDArray, gai
             _add_product(gain[i], -1.0, equations.D1[i, j], y[j])
 
 
-@lean
+@internal.lean
 def prepare(equations: Equations, work: Work, state: NDArray, row: int, h: float) -> None:
     """Factorise I - h J for one row of ``state`` (rows, n), ready for steps of length h."""
     A, x, entries = work.factors[row], work.x, equations.band.entries
@@ -165,7 +165,7 @@ def prepare(equations: Equations, work: Work, state: NDArray, row: int, h: float
         _set_product(work.lift[row, i], 1.0, x[i], work.scratch)
 
 
-@lean
+@internal.lean
 def _add_pairs(equations: Equations, work: Work, m: NDArray, time: float, h: float) -> None:
     """Add to x what f gains from m in a step: 2 h exp((2 r - s) t) (alpha m) D1 m."""
     alpha_m, faded_m, scratch = work.alpha_x, work.gain, work.scratch  # all free at this point
@@ -181,7 +181,7 @@ def _add_pairs(equations: Equations, work: Work, m: NDArray, time: float, h: flo
         _add_product(work.x[i], 2.0 * h, alpha_m, scratch)
 
 
-@lean
+@internal.lean
 def advance(
     equations: Equations, work: Work, state: NDArray, row: int, time: float, h: float
 ) -> None:

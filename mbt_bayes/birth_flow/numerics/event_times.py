@@ -17,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import jit, lean
+from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics.series import series_terms
 from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_of
 
@@ -47,7 +48,7 @@ class _Pieces(NamedTuple):
     terms: NDArray[np.int64]  # of the series
 
 
-@lean
+@internal.lean
 def _series(state: Array, stay: Array, gamma: Array, time: float, terms: int, tape: Array) -> None:
     """tape[m] = state (B time)^m / m! for m <= terms, and their sum in the last row.
 
@@ -65,7 +66,7 @@ def _series(state: Array, stay: Array, gamma: Array, time: float, terms: int, ta
             arriving = before * gamma[i]
 
 
-@lean
+@internal.lean
 def _series_adjoint(
     bar: Array, stay: Array, gamma: Array, time: float, terms: int, tape: Array, result: Array
 ) -> None:
@@ -83,7 +84,7 @@ def _series_adjoint(
             onward = here
 
 
-@jit
+@internal.jit
 def _generators(theta: Array) -> _Generators:
     n = phases_in(theta)
     gamma, closing, stay = np.zeros(n), np.ones((4, n)), np.empty((2, n))
@@ -101,12 +102,12 @@ def _generators(theta: Array) -> _Generators:
     return _Generators(gamma, stay, shift, spread, closing)
 
 
-@lean
+@internal.lean
 def _piece_count(shift: float, gap: float) -> int:
     return 1 + int(shift * gap / _MOST_EVENTS)
 
 
-@jit
+@internal.jit
 def _room_for_pieces(n: int, shift: float, offsets: NDArray, gaps: Array) -> _Pieces:
     """Enough for the longest chain."""
     room = 0
@@ -120,7 +121,7 @@ def _room_for_pieces(n: int, shift: float, offsets: NDArray, gaps: Array) -> _Pi
     return _Pieces(states, np.empty(room), np.empty(room), whole[0], whole[1], whole[2])
 
 
-@lean
+@internal.lean
 def _follow(B: _Generators, gaps: Array, kinds: NDArray, pieces: _Pieces, tape: Array) -> int:
     """Record one chain, and return the number of its pieces; -1 if it cannot happen."""
     n, p = len(B.gamma), 0

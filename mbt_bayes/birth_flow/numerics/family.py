@@ -19,6 +19,7 @@ about 50 times as fast as LSODA on each (``benchmarks/copies.py``).
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.jit import lean
 from mbt_bayes.birth_flow.numerics.euler import Band, Equations, Work, advance, prepare
 
@@ -61,13 +62,13 @@ def solve(
     return np.moveaxis(result, -1, 0) if solved else None
 
 
-@lean
+@internal.lean
 def _copy(result: NDArray, values: NDArray) -> None:
     for e in range(result.size):
         result.flat[e] = values.flat[e]
 
 
-@lean
+@internal.lean
 def _extrapolate(values: NDArray, earlier: NDArray, weight: float, tolerance: float) -> bool:
     """One entry of Aitken and Neville's table. Returns whether every value has settled."""
     unsettled = 0
@@ -80,7 +81,7 @@ def _extrapolate(values: NDArray, earlier: NDArray, weight: float, tolerance: fl
     return unsettled == 0
 
 
-@lean
+@internal.lean
 def _cross(
     equations: Equations,
     work: Work,
@@ -113,7 +114,7 @@ def _cross(
     return _FAILED
 
 
-@lean
+@internal.lean
 def _next_span(planned: float, tried: float, order: int) -> float:
     """Longer after a low order and shorter after the highest, so that about the seventh is used."""
     if order == _FAILED:

@@ -11,6 +11,7 @@ have a second row, which receives the mean number of births. Rows and columns be
 
 import numpy as np
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics.series import (
@@ -26,7 +27,7 @@ from mbt_bayes.birth_flow.numerics.theta import add_to_rates, phases_in, rates_o
 MAX_EVENTS = 1e9
 
 
-@jit
+@internal.jit
 def usable(theta: Array, width: float) -> bool:
     """Whether all rates are non-negative numbers, small enough for an accurate answer."""
     for rate in theta:  # noqa: SIM110 (Numba has no generator expressions)
@@ -35,7 +36,7 @@ def usable(theta: Array, width: float) -> bool:
     return True
 
 
-@jit
+@internal.jit
 def _shortened(theta: Array, width: float, slots: int) -> tuple:
     """The rates and the shift that ``exponential`` needs, and the number of squarings to follow."""
     n = phases_in(theta)
@@ -57,7 +58,7 @@ def _shortened(theta: Array, width: float, slots: int) -> tuple:
     return rates, shift * width, squarings
 
 
-@jit
+@internal.jit
 def _doublings(
     rates: Array, columns: int, slots: int, shift: float, count: int, record: bool
 ) -> tuple:

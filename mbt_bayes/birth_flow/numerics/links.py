@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 from mbt_bayes.backend.linking import value_and_gradient
@@ -67,7 +68,7 @@ class BoundedLink(NamedTuple):
 Link = LogLink | BoundedLink
 
 
-@jit
+@internal.jit
 def _minus_log_likelihood(likelihood: tuple, theta: Array, slope: Array) -> tuple:
     """``slope`` is the derivative of each rate in its own entry of x."""
     address, problem = likelihood

@@ -13,26 +13,27 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.backend.jit import jit, lean
+from mbt_bayes.backend import internal
+from mbt_bayes.backend.jit import jit
 from mbt_bayes.birth_flow.numerics.simulate import choose
 
 # A population that has grown this much, since its last release, has forgotten how it started.
 _SETTLED = math.log(10.0)
 
 
-@lean
+@internal.lean
 def _add(born: NDArray, count: NDArray, phase: int, birth: float) -> None:
     born[phase, count[phase]] = birth
     count[phase] += 1
 
 
-@lean
+@internal.lean
 def _remove(born: NDArray, count: NDArray, phase: int, who: int) -> None:
     count[phase] -= 1
     born[phase, who] = born[phase, count[phase]]
 
 
-@lean
+@internal.lean
 def _event_at(events: NDArray, breaks: NDArray, phase: int, age: float, mark: float) -> int:
     """The event in whose share of the rates at this age ``mark`` falls; 2 n + 1 if in none."""
     piece = 0
@@ -45,7 +46,7 @@ def _event_at(events: NDArray, breaks: NDArray, phase: int, age: float, mark: fl
     return event
 
 
-@jit
+@internal.jit
 def _remove_any(rng: np.random.Generator, born: NDArray, count: NDArray, load: NDArray) -> None:
     """Remove one female, chosen at random. ``load`` is work space."""
     alive = 0.0
@@ -56,7 +57,7 @@ def _remove_any(rng: np.random.Generator, born: NDArray, count: NDArray, load: N
     _remove(born, count, phase, int(rng.random() * count[phase]))
 
 
-@jit
+@internal.jit
 def _resample(rng: np.random.Generator, born: NDArray, count: NDArray, factor: float) -> int:
     """Keep each female with probability ``factor``, or above 1 copy her with the excess."""
     alive = 0

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.backend.jit import jit, lean
+from mbt_bayes.backend import internal
+from mbt_bayes.backend.jit import jit
 
 
 class _Newborn(NamedTuple):
@@ -26,7 +27,7 @@ class _Newborn(NamedTuple):
     pairs: float  # alpha m, faded: the factor on what f gains from m
 
 
-@lean
+@internal.lean
 def _interpolation(nodes: NDArray, point: float, weights: NDArray) -> None:
     """Barycentric weights at ``point`` for Chebyshev's extreme ``nodes``."""
     total = 0.0
@@ -39,7 +40,7 @@ def _interpolation(nodes: NDArray, point: float, weights: NDArray) -> None:
         weights[j] /= total
 
 
-@jit
+@internal.jit
 def _for_newborns(alpha: NDArray, tables: NDArray) -> NDArray:
     """Average each table (tables, n, columns) over a newborn's phases."""
     result = np.zeros((len(tables), tables.shape[2]))
@@ -50,7 +51,7 @@ def _for_newborns(alpha: NDArray, tables: NDArray) -> NDArray:
     return result
 
 
-@lean
+@internal.lean
 def _newborn_moments(alpha: NDArray, young: NDArray, grid: NDArray, fade: float) -> tuple:
     """m, f and pairs. Each is (start + end) / 2, where the end is linear in that very mean.
 
@@ -68,8 +69,8 @@ def _newborn_moments(alpha: NDArray, young: NDArray, grid: NDArray, fade: float)
     return m, f, pairs
 
 
-@lean
-def _newborn_lasting(
+@internal.lean
+def _newborn_persistence(
     alpha: NDArray,
     young: NDArray,
     grid: NDArray,
@@ -102,9 +103,14 @@ def _newborn_lasting(
     return u
 
 
-@lean
+@internal.lean
 def _fill_step(
-    P: NDArray, lasting: NDArray, weights: NDArray, moments: NDArray, kind: int, newborn: _Newborn
+    P: NDArray,
+    persistence: NDArray,
+    weights: NDArray,
+    moments: NDArray,
+    kind: int,
+    newborn: _Newborn,
 ) -> None:
     """Write the map P (3 n, 3 n + 1) that carries [y, m, f, 1] across a cell of this kind."""
     n, table = len(P) // 3, moments[kind]
@@ -113,7 +119,7 @@ def _fill_step(
         for j in range(n + 1):
             value = 0.0
             for node in range(len(weights)):
-                value += weights[node] * lasting[node, kind, i, j]
+                value += weights[node] * persistence[node, kind, i, j]
             if j < n:
                 P[y_row, j] = value
             else:
@@ -127,7 +133,7 @@ def _fill_step(
         P[f_row, 3 * n] = from_m + newborn.f * table[n + i, 2 * n + 1]
 
 
-@lean
+@internal.lean
 def _carry(P: NDArray, old: NDArray, new: NDArray, first: int, end: int) -> None:
     """Fill cells ``first`` to ``end`` of the new grid, each from the next older of the old."""
     n = len(P) // 3
@@ -145,7 +151,7 @@ def _carry(P: NDArray, old: NDArray, new: NDArray, first: int, end: int) -> None
                     new[i, c] += value * old[j, c + one]
 
 
-@lean
+@internal.lean
 def _read(grid: NDArray, readings: NDArray, cells: NDArray, result: NDArray) -> None:
     n = readings.shape[1]
     for part in range(3):
@@ -159,7 +165,7 @@ def _read(grid: NDArray, readings: NDArray, cells: NDArray, result: NDArray) -> 
 @jit
 def march(
     alpha: NDArray,
-    lasting: NDArray,
+    persistence: NDArray,
     nodes: NDArray,
     stretch: float,
     moments: NDArray,
@@ -172,7 +178,7 @@ def march(
     """Write y, m and f at every step, for each reading, to ``result`` (steps + 1, 3, readings).
 
     Cells ``first[k]`` to ``first[k + 1]`` are of kind k; the last cell stands for all older ages.
-    ``lasting[j, k]`` (n, n + 1) carries [y, u] across a cell when log(1 + stretch u) is
+    ``persistence[j, k]`` (n, n + 1) carries [y, u] across a cell when log(1 + stretch u) is
     ``nodes[j]``. ``moments[k]`` (2 n, 2 n + 2) carries [m, f, alpha m, alpha f], but for a factor
     (alpha m) exp(fading * step) on what f gains from m. A reading weights the phases of one cell.
     """
@@ -181,15 +187,15 @@ def march(
     for i in range(2 * n):
         for c in range(size + 1):
             old[i, c] = 1.0
-    young_lasting = _for_newborns(alpha, lasting[:, 0])
+    young_persistence = _for_newborns(alpha, persistence[:, 0])
     young_moments = _for_newborns(alpha, moments[0].copy().reshape((2, n, 2 * n + 2)))
     weights, carried, P = np.empty(len(nodes)), np.empty(len(nodes)), np.zeros((3 * n, 3 * n + 1))
     for step in range(len(result)):
         _read(old, readings, cells, result[step])
         m, f, pairs = _newborn_moments(alpha, young_moments, old, math.exp(fading * (step + 0.5)))
-        u = _newborn_lasting(alpha, young_lasting, old, nodes, stretch, weights, carried)
+        u = _newborn_persistence(alpha, young_persistence, old, nodes, stretch, weights, carried)
         for kind in range(len(first) - 1):
-            _fill_step(P, lasting, weights, moments, kind, _Newborn(u, m, f, pairs))
+            _fill_step(P, persistence, weights, moments, kind, _Newborn(u, m, f, pairs))
             _carry(P, old, new, first[kind], first[kind + 1])
         for i in range(3 * n):
             new[i, size] = new[i, size - 1]

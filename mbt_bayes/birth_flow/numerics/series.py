@@ -22,8 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import inlined, jit, lean
+from mbt_bayes.backend.jit import lean
 from mbt_bayes.backend.simd import (
     WIDE,
     aligned,
@@ -67,19 +68,19 @@ def series_terms(spread: float) -> int:
     return s
 
 
-@inlined
+@internal.inlined
 def column_start(n: int, j: int) -> int:
     """The number of (row, column) pairs before column ``j``."""
     return j * (j + 1) // 2 if j <= n else n * (n + 1) // 2 + (j - n) * n
 
 
-@inlined
+@internal.inlined
 def _place(pair: int, stride: int) -> int:
     """Where a batch's pair lies, in an array whose vectors are ``stride`` apart."""
     return pair // WIDE * stride + pair % WIDE
 
 
-@lean
+@internal.lean
 def _horner(
     table: Array, slots: int, absorbed: Array, tape: Array, stride: int, low: int, high: int
 ) -> None:
@@ -108,7 +109,7 @@ def _horner(
             store(tape, y - stride, splat_wide(0.0))
 
 
-@lean
+@internal.lean
 def _unwind(
     table: Array, slots: int, absorbed: Array, tape: Array, low: int, high: int, bars: tuple
 ) -> None:
@@ -145,7 +146,7 @@ def _unwind(
             store(bar, t + _SOURCE, fma(source + u, c, load_wide(bar, t + _SOURCE)))
 
 
-@jit
+@internal.jit
 def _zeros(size: int) -> Array:
     array = aligned(size)
     for x in range(0, size, WIDE):
@@ -153,7 +154,7 @@ def _zeros(size: int) -> Array:
     return array
 
 
-@jit
+@internal.jit
 def _table_adjoint(table: Array, slots: int, absorbed: Array, back: Array, tape: Array) -> Array:
     """The adjoint of ``table``; ``back`` holds that of the sum of the series, and is used up.
 
@@ -181,7 +182,7 @@ def _table_adjoint(table: Array, slots: int, absorbed: Array, back: Array, tape:
     return bar
 
 
-@jit
+@internal.jit
 def _batch(rates: Array, columns: int, slots: int, shift: float, start: int) -> _Batch:
     """The batch whose first column is ``start``."""
     n, stop = len(rates), start + 1
@@ -206,7 +207,7 @@ def _batch(rates: Array, columns: int, slots: int, shift: float, start: int) -> 
     return _Batch(stop, table, absorbed)
 
 
-@jit
+@internal.jit
 def exponential(
     rates: Array, columns: int, slots: int, shift: float, packed: Array, record: bool
 ) -> Array:
@@ -233,7 +234,7 @@ def exponential(
     return v if stride else v[:0]
 
 
-@jit
+@internal.jit
 def exponential_adjoint(
     rates: Array, columns: int, slots: int, shift: float, packed_bar: Array, tape: Array
 ) -> Array:
@@ -262,7 +263,7 @@ def exponential_adjoint(
     return rates_bar
 
 
-@jit
+@internal.jit
 def square(n: int, columns: int, slots: int, packed: Array, result: Array) -> None:
     """Add to ``result`` the kernels of an interval twice as long: counts convolve."""
     for j in range(columns):
@@ -280,7 +281,7 @@ def square(n: int, columns: int, slots: int, packed: Array, result: Array) -> No
         result[x] += packed[x]
 
 
-@jit
+@internal.jit
 def square_adjoint(n: int, columns: int, slots: int, packed: Array, result_bar: Array) -> Array:
     """The adjoint of ``packed``, given that of its square."""
     bar = np.zeros(len(packed))

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 
@@ -11,7 +12,7 @@ OUTSIDE = -3  # pads a vector to the width of a matrix of lives
 _MOST_BIRTHS = 1e9  # the mean of one Poisson draw is capped, so that counts fit their type
 
 
-@jit
+@internal.jit
 def choose(rng: np.random.Generator, weights: Array, total: float) -> int:
     """An index drawn in proportion to ``weights``, whose sum is ``total``."""
     mark, chosen = rng.random() * total, 0

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.forward import padded
 from mbt_bayes.backend.jit import jit
@@ -44,7 +45,7 @@ def no_stepping() -> Stepping:
     return Stepping(0.0, nothing, np.empty((0, 0, 2)), nothing, np.empty(0, np.int64))
 
 
-@jit
+@internal.jit
 def plan_stepping(theta: Array, kinds: NDArray[np.int32], widths: Array) -> Stepping:
     """Stepping for classes of the widths ``widths[kinds]``, unless kernels would be cheaper."""
     n, classes, widest = phases_in(theta), len(kinds), widths.max()
@@ -72,7 +73,7 @@ def plan_stepping(theta: Array, kinds: NDArray[np.int32], widths: Array) -> Step
     return Stepping(shift, matrix, weights, tape, starts)
 
 
-@jit
+@internal.jit
 def _step_matrix(theta: Array, shift: float, span: int) -> Array:
     """Two rows: the diagonal of B, and what enters each phase from the one before."""
     n = phases_in(theta)
@@ -84,7 +85,7 @@ def _step_matrix(theta: Array, shift: float, span: int) -> Array:
     return matrix
 
 
-@jit
+@internal.jit
 def step_matrix_adjoint(matrix_bar: Array, shift: float, theta_bar: Array) -> None:
     """Add to ``theta_bar`` what the adjoint of B gives."""
     for i in range(phases_in(theta_bar)):
@@ -92,7 +93,7 @@ def step_matrix_adjoint(matrix_bar: Array, shift: float, theta_bar: Array) -> No
         add_to_rates(theta_bar, i, (move_bar - stay_bar) / shift, 0.0, -stay_bar / shift)
 
 
-@jit
+@internal.jit
 def _poisson_weights(shift: float, width: float, weights: Array) -> None:
     """Write P(N = m) and P(N > m) / q to the two columns of ``weights``."""
     term, tail = math.exp(-shift * width), 0.0
@@ -129,7 +130,7 @@ def step(matrix: Array, weights: Array, state: Array, tape: Array, end: Array, t
         store(time, j, spent)
 
 
-@jit
+@internal.jit
 def step_adjoint(
     matrix: Array, weights: Array, tape: Array, end_bar: Array, time_bar: Array, matrix_bar: Array
 ) -> Array:

@@ -2,8 +2,8 @@
 
 from numba.extending import register_jitable
 
+from mbt_bayes.backend import internal
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.backend.jit import lean
 
 
 @register_jitable  # a plain function, which compiled code may call too
@@ -12,7 +12,7 @@ def phases_in(theta: Array) -> int:
     return (theta.shape[-1] + 1) // 3
 
 
-@lean
+@internal.lean
 def rates_of(theta: Array, phase: int) -> tuple:
     """Gamma, lambda and mu of one phase. Nobody ages out of the last, so its gamma is 0."""
     n = phases_in(theta)
@@ -20,7 +20,7 @@ def rates_of(theta: Array, phase: int) -> tuple:
     return gamma, theta[n - 1 + phase], theta[2 * n - 1 + phase]
 
 
-@lean
+@internal.lean
 def add_to_rates(theta: Array, phase: int, gamma: float, lam: float, mu: float) -> None:
     """Add to the entries of one phase, as a gradient does. The last phase has none for gamma."""
     n = phases_in(theta)

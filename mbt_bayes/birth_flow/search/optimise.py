@@ -16,6 +16,8 @@ from mbt_bayes.birth_flow.numerics.objective import bind
 from mbt_bayes.birth_flow.numerics.theta import phases_in
 from mbt_bayes.birth_flow.search import starts
 from mbt_bayes.birth_flow.search.problems import least_squares_problem
+from mbt_bayes.birth_flow.tree.matrices import split_rates
+from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import FitError
 
@@ -30,6 +32,9 @@ class Optimum(NamedTuple):
     loss: float
     theta: Array
     converged: bool
+
+    def tree(self, daughter_share: float = 1.0) -> MBT:
+        return MBT(*split_rates(self.theta), daughter_share=daughter_share)
 
 
 @dataclass(frozen=True)

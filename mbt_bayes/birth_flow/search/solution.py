@@ -97,7 +97,7 @@ class FlowSolution(Solution):
         if resample.counts is not None and isinstance(problem, LivesProblem):
             problem = problem._replace(weights=per_term(problem.plan, 1.0 * resample.counts))
         else:
-            data = resample.spelled_out()
+            data = resample.expanded()
             problem = objective_for(self.estimator, data, self.trees.phases).problem
         return replace(self.objective, problem=problem)
 

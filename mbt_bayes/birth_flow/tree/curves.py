@@ -59,17 +59,17 @@ def by_class(trees: Matrices, ages: Array, widths: Array) -> ClassRates:
 
 def extinction_by_phase(trees: Matrices) -> Array:
     """q = (-D0 - s D1)^-1 d, where s = alpha q is the smallest root; exactly 1 if R0 <= 1."""
-    lasting = dense.lasting_probability(*trees)[:, None]
-    moves = trees.D0 + (1 - lasting[..., None]) * trees.D1
-    q = dense.accumulate(moves, trees.d + lasting * trees.births, trees.d)
-    return np.where(lasting > 0, np.minimum(q, 1.0), 1.0)
+    persistence = dense.persistence_probability(*trees)[:, None]
+    moves = trees.D0 + (1 - persistence[..., None]) * trees.D1
+    q = dense.accumulate(moves, trees.d + persistence * trees.births, trees.d)
+    return np.where(persistence > 0, np.minimum(q, 1.0), 1.0)
 
 
 def extinction(trees: Matrices, ages: Array) -> Array:
     """The probability that the family of a female of each age dies out."""
     q, phases = extinction_by_phase(trees), phases_by_age(trees, ages)[0]
-    lost, lasting = (np.einsum("tan,tn->ta", phases, part) for part in (q, 1 - q))
-    return np.where(lost < 0.5, lost, 1 - lasting)
+    lost, persistence = (np.einsum("tan,tn->ta", phases, part) for part in (q, 1 - q))
+    return np.where(lost < 0.5, lost, 1 - persistence)
 
 
 def remaining(trees: Matrices, gains: Array) -> Array:

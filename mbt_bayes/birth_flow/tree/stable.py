@@ -99,7 +99,7 @@ def elasticity(trees: Matrices, output: str, rate: str, ages: Array, widths: Arr
     births, sign = trees.births, 1.0 if rate == "fertility" else -1.0
     if output == "extinction":
         q = curves.extinction_by_phase(trees)
-        u = dense.lasting_probability(*trees)
+        u = dense.persistence_probability(*trees)
         G = trees.D - u[:, None, None] * trees.D1
         safe = np.maximum(u, 1e-30)[:, None]
         endless = np.broadcast_to(dense.FLOOR / safe, q.shape)  # she lasts who never dies

@@ -18,14 +18,14 @@ _SMALL = 4.0  # in log-score; with very few lives a standard error can itself be
 Status = Literal["sampled", "not converged", "screened", "failed", "ruled out"]
 
 
-class Lead(NamedTuple):
+class ScoreDifference(NamedTuple):
     """A held-out log-score less that of plain birth pulse, and the standard error of that."""
 
     difference: float = np.nan
     se: float = np.nan
 
     @classmethod
-    def of(cls, differences: Array) -> Lead:
+    def of(cls, differences: Array) -> ScoreDifference:
         """From the difference for each life, year or class."""
         return cls(float(differences.sum()), float(np.sqrt(len(differences) * differences.var())))
 
@@ -37,7 +37,7 @@ class Lead(NamedTuple):
         return f"{abs(self.difference):,.1f} in log-score (standard error {self.se:,.1f})"
 
 
-UNSCORED = Lead()
+UNSCORED = ScoreDifference()
 
 
 class Preference(NamedTuple):
@@ -47,14 +47,14 @@ class Preference(NamedTuple):
     reason: str
 
 
-def winner(flow: Lead, preference: Preference | None) -> str:
+def winner(flow: ScoreDifference, preference: Preference | None) -> str:
     """A clear lead wins. Otherwise the preferred one does; and if none is, the higher score."""
     if preference is not None and not flow.is_clear:
         return preference.name
     return FLOW if flow.difference > 0 else PULSE
 
 
-def verdict(flow: Lead, preference: Preference | None, held_out: str) -> str:
+def verdict(flow: ScoreDifference, preference: Preference | None, held_out: str) -> str:
     """The reason for ``winner``, in a sentence."""
     ahead, behind = (FLOW, PULSE) if flow.difference > 0 else (PULSE, FLOW)
     scores = f"{ahead.capitalize()} predicts held-out {held_out} better than {behind} by {flow}"
@@ -80,7 +80,7 @@ class Candidate:
     status: Status
     remark: str = ""
     held_out: str = ""
-    lead: Lead = UNSCORED
+    lead: ScoreDifference = UNSCORED
 
 
 def as_frame(candidates: Sequence[Candidate], chosen: str) -> pd.DataFrame:

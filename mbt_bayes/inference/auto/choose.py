@@ -21,8 +21,8 @@ from mbt_bayes.inference.auto.candidates import (
     UNSCORED,
     YEARS,
     Candidate,
-    Lead,
     Preference,
+    ScoreDifference,
     Status,
     as_frame,
     verdict,
@@ -38,7 +38,7 @@ FitCycle = Callable[[LifeCycle, FitInputs], Posterior]
 # Years are kept on a small gain, whatever its error: to leave out real ones understates every risk.
 _YEARS_GAIN = 2.0
 _FEWEST_YEARS = 3
-_LEVEL = Lead(0.0, 0.0)  # plain birth pulse against itself
+_LEVEL = ScoreDifference(0.0, 0.0)  # plain birth pulse against itself
 
 
 def fit_auto(inputs: FitInputs, settings: Settings, seed: int, fit_cycle: FitCycle) -> Posterior:
@@ -48,19 +48,19 @@ def fit_auto(inputs: FitInputs, settings: Settings, seed: int, fit_cycle: FitCyc
         chosen = f'life_cycle="auto" chose {fit.life_cycle.describe()}.'
         flow = "Birth flow is ruled out, as it takes no counts or broods."
         return _with_notes(fit, [chosen, flow, *reasons], settings)
-    contest = _Contest(inputs, settings, seed, fit_cycle, timing_of_births(inputs.data))
+    comparison = _Comparison(inputs, settings, seed, fit_cycle, timing_of_births(inputs.data))
     if reason := why_not_pulse(inputs):
-        contest.enter(PULSE, "ruled out", f"Birth pulse is ruled out, as {reason}.")
-        return contest.best_of(FLOW)
+        comparison.enter(PULSE, "ruled out", f"Birth pulse is ruled out, as {reason}.")
+        return comparison.best_of(FLOW)
     if reason := why_not_flow(inputs.data):
-        contest.enter(FLOW, "ruled out", f"Birth flow is ruled out, as {reason}.")
+        comparison.enter(FLOW, "ruled out", f"Birth flow is ruled out, as {reason}.")
     if isinstance(inputs.data, LifeVectors):
-        return contest.on_lives(inputs.data)
-    return contest.on_table(inputs.data)
+        return comparison.on_lives(inputs.data)
+    return comparison.on_table(inputs.data)
 
 
 @dataclass
-class _Contest:
+class _Comparison:
     """The candidates so far, and the posteriors of those that have been sampled."""
 
     inputs: FitInputs
@@ -102,7 +102,7 @@ class _Contest:
                 self._fail(name, error)
         if len(scores) < 2:
             return self.best_of(*scores)
-        lead = Lead.of(scores[FLOW] - scores[PULSE])
+        lead = ScoreDifference.of(scores[FLOW] - scores[PULSE])
         self.enter(PULSE, "screened", "", "classes", _LEVEL)
         preference = self.timing or Preference(PULSE, "it dates births as a life table does")
         self.enter(FLOW, "screened", verdict(lead, preference, "classes"), "classes", lead)
@@ -130,7 +130,7 @@ class _Contest:
             return 0.0
         self.settings.say("Predicting each year from the others.")
         traced = years.traced_likelihood(cycle, pulse._groups["posterior"], data)
-        lead = Lead.of(years.gains_by_year(traced))
+        lead = ScoreDifference.of(years.gains_by_year(traced))
         supported = lead.difference > _YEARS_GAIN
         remark = (
             f"Good and bad years are {'' if supported else 'not '}supported: with them, birth "
@@ -152,8 +152,8 @@ class _Contest:
             preference = Preference(PULSE, "only it can carry good and bad years")
         counted = " That counts the gain from years." if gain else ""
 
-        def for_itself(lead: Lead) -> Lead:
-            return Lead(lead.difference + gain, lead.se)
+        def for_itself(lead: ScoreDifference) -> ScoreDifference:
+            return ScoreDifference(lead.difference + gain, lead.se)
 
         hope = preference if pulse.converged else Preference(FLOW, "it may converge")
         try:
@@ -168,7 +168,7 @@ class _Contest:
         if (flow := self.sample(FLOW)) is None:
             return False
         scores, doubt = lives.held_out_scores(flow)
-        lead = Lead.of(scores - rival)
+        lead = ScoreDifference.of(scores - rival)
         if flow.converged != pulse.converged:
             preference = Preference(FLOW if flow.converged else PULSE, "only it converged")
         remark = f"{verdict(lead, preference, 'lives')}{counted} {doubt}".strip()
@@ -176,7 +176,12 @@ class _Contest:
         return winner(lead, preference) == FLOW
 
     def enter(
-        self, name: str, status: Status, remark: str, held_out: str = "", lead: Lead = UNSCORED
+        self,
+        name: str,
+        status: Status,
+        remark: str,
+        held_out: str = "",
+        lead: ScoreDifference = UNSCORED,
     ) -> None:
         self.candidates[name] = Candidate(name, status, remark, held_out, lead)
 
@@ -252,9 +257,8 @@ def _status(fit: Posterior) -> Status:
 def _why_not_sampled(quick: lives.Screened, preference: Preference | None) -> str:
     side = "ahead" if quick.lead.difference > 0 else "behind"
     text = (
-        f"Birth flow was not sampled. Its best fit with up to {quick.phases} phases, scored on the "
-        f"very lives that it was fitted to, is {side} by {quick.lead}, against birth pulse on "
-        "held-out lives."
+        f"Birth flow was not sampled. With up to {quick.phases} phases it is {side} by "
+        f"{quick.lead}, although only birth pulse was scored on held-out lives."
     )
     if side == "behind":
         return text

@@ -9,10 +9,9 @@ import numpy as np
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.search.phases import MOST_FOR_LIVES, quick_fits
-from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import ConvergenceWarning
-from mbt_bayes.inference.auto.candidates import FLOW, Lead, Preference, winner
+from mbt_bayes.inference.auto.candidates import FLOW, Preference, ScoreDifference, winner
 
 if TYPE_CHECKING:
     from mbt_bayes.results.posterior import Posterior
@@ -40,7 +39,7 @@ class Screened(NamedTuple):
     """The best that birth flow did in quick fits with up to so many phases."""
 
     phases: int
-    lead: Lead
+    lead: ScoreDifference
     could_win: bool
 
 
@@ -57,12 +56,12 @@ def screen_flow(
     slow = lives.codes.max() >= _LARGE_LITTER and (preference is None or preference.name != FLOW)
     totals = []
     for phases, best in enumerate(quick_fits(lives, seed, jobs), 1):
-        lead = Lead.of(MBT._from_theta(best.theta, 1.0).log_likelihood(lives) - rival)
+        lead = ScoreDifference.of(best.tree().log_likelihood(lives) - rival)
         if winner(lead, preference) == FLOW:
             return Screened(phases, lead, could_win=True)
         totals.append(lead.difference)
         if phases > _RECENT:
             hope = (MOST_FOR_LIVES - phases) * np.diff(totals)[-_RECENT:].max()
-            if slow or winner(Lead(lead.difference + hope, lead.se), preference) != FLOW:
+            if slow or winner(ScoreDifference(lead.difference + hope, lead.se), preference) != FLOW:
                 break
     return Screened(phases, lead, could_win=False)

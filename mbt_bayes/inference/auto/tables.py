@@ -18,7 +18,6 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_flow.search.density import posterior_objective
 from mbt_bayes.birth_flow.search.optimise import search
 from mbt_bayes.birth_flow.search.priors import Priors
-from mbt_bayes.birth_flow.tree.mbt import MBT
 from mbt_bayes.birth_pulse.design.table import observed_curves
 from mbt_bayes.core.life_cycle import FitInputs, LifeCycle
 from mbt_bayes.core.optimiser import with_rates
@@ -70,7 +69,7 @@ def flow_peak(phases: int, seed: int, jobs: int, inputs: FitInputs) -> Trees:
     objective = posterior_objective(inputs.data, phases, Priors(), inputs.weighting)
     objective, rng = replace(objective, tolerance=1e-3), np.random.default_rng(seed)
     best = search(objective, phases, rng, noisy_starts=8, jobs=jobs)[0]
-    return MBT._from_theta(best.theta, inputs.data.daughter_share)
+    return best.tree(inputs.data.daughter_share)
 
 
 def model_peak(cycle: LifeCycle, inputs: FitInputs) -> Trees:

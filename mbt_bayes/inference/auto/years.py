@@ -1,7 +1,7 @@
 """Whether good and bad years help to predict a year that was left out. Nothing is sampled.
 
-A year shifts three rates. With all else held at the mean of a fit without years, the likelihood of
-the lives is traced as a function of each shift d of each year t, f_t(d). Two models then predict
+A year affects three rates. With all else held at the mean of a fit without years, the likelihood of
+the lives is traced as a function of each effect d of each year t, f_t(d). Two models then predict
 each year from the others:
 
     alike:    d_t = m                p(t | others) = E f_t(m)
@@ -23,12 +23,12 @@ from mbt_bayes.birth_pulse.cycle import BirthPulse
 from mbt_bayes.birth_pulse.design.specification import SHIFTED
 from mbt_bayes.data.lives import LifeVectors
 
-TRACED = np.array([-4, -2.5, -1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5, 2.5, 4])  # shifts, on link scales
+TRACED = np.array([-4, -2.5, -1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5, 2.5, 4])  # effects, on link scales
 # The grid of quadrature is finest near 0, where large studies put the peaks of alike years.
-_SHIFTS = 0.1 * np.sinh(np.linspace(-1, 1, 301) * np.arcsinh(TRACED[-1] / 0.1))
-_SPACING = np.gradient(_SHIFTS)
+_EFFECTS = 0.1 * np.sinh(np.linspace(-1, 1, 301) * np.arcsinh(TRACED[-1] / 0.1))
+_SPACING = np.gradient(_EFFECTS)
 _DEVIATIONS = np.geomspace(0.01, 3, 24)
-_LOG_PRIOR_OF_MEAN = np.log(_SPACING) - _SHIFTS**2 / 2
+_LOG_PRIOR_OF_MEAN = np.log(_SPACING) - _EFFECTS**2 / 2
 _LOG_PRIOR_OF_DEVIATION = np.log(_DEVIATIONS) - _DEVIATIONS**2 / 2  # half-normal, as in the model
 _TINY = 1e-300
 
@@ -55,15 +55,15 @@ def _left_out(log_likelihood: Array, log_prior: Array) -> Array:
 
 def gains_by_year(traced: Array) -> Array:
     """For each year left out, the log-score if years vary less that if they are alike."""
-    laws = _SPACING * np.exp(
-        -(((_SHIFTS - _SHIFTS[:, None]) / _DEVIATIONS[:, None, None]) ** 2) / 2
+    weights = _SPACING * np.exp(
+        -(((_EFFECTS - _EFFECTS[:, None]) / _DEVIATIONS[:, None, None]) ** 2) / 2
     )
-    laws = (laws / laws.sum(-1, keepdims=True)).reshape(-1, len(_SHIFTS))  # (sd and m, d)
+    weights = (weights / weights.sum(-1, keepdims=True)).reshape(-1, len(_EFFECTS))  # (sd and m, d)
     log_prior = (_LOG_PRIOR_OF_DEVIATION[:, None] + _LOG_PRIOR_OF_MEAN).ravel()
     gains = np.zeros(traced.shape[1])
     for of_rate in traced:
-        alike = CubicSpline(TRACED, of_rate, axis=1)(_SHIFTS)
+        alike = CubicSpline(TRACED, of_rate, axis=1)(_EFFECTS)
         alike -= alike.max(1, keepdims=True)
-        varying = np.log(np.exp(alike) @ laws.T + _TINY)
+        varying = np.log(np.exp(alike) @ weights.T + _TINY)
         gains += _left_out(varying, log_prior) - _left_out(alike, _LOG_PRIOR_OF_MEAN)
     return gains

@@ -128,10 +128,10 @@ def _resampled_table(rates: GlobalRates, truth: Trees | None, rng: np.random.Gen
         b = np.where(closed & np.isfinite(b), truth.fertility(rates.ages, widths), b)
     q, b = q.copy(), b.copy()
     counted = np.isfinite(q * animals)
-    dying, lasting, born = counted & closed, counted & ~closed, np.isfinite(b * mothers)
+    dying, in_open_class, born = counted & closed, counted & ~closed, np.isfinite(b * mothers)
     size = np.maximum(np.round(animals[dying]), 1).astype(np.int64)
     q[dying] = rng.binomial(size, q[dying]) / size
-    deaths = np.maximum(animals[lasting], 1)
-    q[lasting] *= deaths / rng.gamma(deaths)  # deaths over the time lived
+    deaths = np.maximum(animals[in_open_class], 1)
+    q[in_open_class] *= deaths / rng.gamma(deaths)  # deaths over the time lived
     b[born] = rng.poisson(mothers[born] * b[born]) / mothers[born]
     return with_rates(rates, np.where(closed, q, np.nan), b, None if closed[-1] else q[-1])

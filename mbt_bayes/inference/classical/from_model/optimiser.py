@@ -189,7 +189,7 @@ class ModelSolution(Solution):
         if resample.counts is not None and weighable:
             return self._target.with_data(**{LIFE_WEIGHTS: resample.counts})
         estimator = replace(self.estimator, known=resample.known)
-        target = _target_of(self.life_cycle, estimator, resample.spelled_out())
+        target = _target_of(self.life_cycle, estimator, resample.expanded())
         if target.size != self._target.size:
             raise FitError(
                 f"The resampled data give the model {target.size} parameters in place of "
