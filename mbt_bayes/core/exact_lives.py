@@ -9,10 +9,10 @@ def why_inexact(data: object) -> str:
     if not isinstance(data, LifeVectors):
         return ""
     if data.sightings is not None:
-        return "sightings, in which a female who is not seen may be alive"
+        return "lives that are sightings, in which a female who is not seen may be alive"
     if data.sexes == "both":
         return "the lives of males, which lives.females() leaves out"
-    return "" if data.ages_known else "females whose age at entry is unknown"
+    return "" if data.ages_known else "females with an unknown entry age"
 
 
 def require_exact(data: object, user: str) -> None:

@@ -17,7 +17,7 @@ from mbt_bayes.inference.auto.candidates import (
     FLOW,
     PULSE,
     YEARS,
-    Lead,
+    ScoreDifference,
     Preference,
     verdict,
     winner,
@@ -35,13 +35,13 @@ SINGLE_CALF = PulseTrees.from_probabilities([0.4, 0.2], [0, 0.8])
 @pytest.mark.parametrize(
     ("lead", "preferred", "expected"),
     [
-        (Lead(21, 10), PULSE, FLOW),
-        (Lead(-21, 10), FLOW, PULSE),
-        (Lead(19, 10), PULSE, PULSE),
-        (Lead(-19, 10), FLOW, FLOW),
-        (Lead(3, 0.1), PULSE, PULSE),
-        (Lead(1, 10), None, FLOW),
-        (Lead(-1, 10), None, PULSE),
+        (ScoreDifference(21, 10), PULSE, FLOW),
+        (ScoreDifference(-21, 10), FLOW, PULSE),
+        (ScoreDifference(19, 10), PULSE, PULSE),
+        (ScoreDifference(-19, 10), FLOW, FLOW),
+        (ScoreDifference(3, 0.1), PULSE, PULSE),
+        (ScoreDifference(1, 10), None, FLOW),
+        (ScoreDifference(-1, 10), None, PULSE),
     ],
 )
 def test_a_lead_of_two_standard_errors_wins_and_the_preference_takes_a_tie(

@@ -96,7 +96,7 @@ class Schedule(NamedTuple):
     def lasting(self, ages: Array, phases: Array) -> Array:
         """The probability that the family of a female of each age never dies out, (trees, ages).
 
-        As in ``dense.persistence_probability``, the root 0 is divided out of the newborn's equation.
+        As in ``dense.persistence_probability``, the root 0 is divided out of the equation.
         """
         last = self.pieces[-1]
 
