@@ -12,13 +12,13 @@ def why_inexact(data: object) -> str:
         return "lives that are sightings, in which a female who is not seen may be alive"
     if data.sexes == "both":
         return "the lives of males, which lives.females() leaves out"
-    return "" if data.ages_known else "females with an unknown entry age"
+    return "" if data.ages_known else "females whose age at entry is unknown"
 
 
 def require_exact(data: object, user: str) -> None:
     """Refuse sightings, unknown ages and males, in the name of what was to use them."""
     if cause := why_inexact(data):
         raise DataError(
-            f'{user} cannot use {cause}. Birth pulse can: give life_cycle="birth-pulse" '
-            "(--life-cycle birth-pulse)."
+            f"{user} cannot use {cause}. Birth pulse allows for missed animals and an unknown "
+            'entry age: give life_cycle="birth-pulse" (--life-cycle birth-pulse).'
         )

@@ -17,8 +17,8 @@ from mbt_bayes.inference.auto.candidates import (
     FLOW,
     PULSE,
     YEARS,
-    ScoreDifference,
     Preference,
+    ScoreDifference,
     verdict,
     winner,
 )
