@@ -62,7 +62,7 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
     study = _translate(table, share, daughters)
     population.choose_sexes(study)
     audit(study)
-    lives = _with_unlisted_young(table, cut(study))
+    lives = _with_unlisted_young(study, cut(study))
 
     report, both = table.report, table.options.sexes == "both"
     yearly = None if by_year is None else read_yearly(by_year)
@@ -119,11 +119,12 @@ def _translate(table: Table, share: float | None, daughters: bool) -> Study:
     return read(table)
 
 
-def _with_unlisted_young(table: Table, lives: LifeVectors) -> LifeVectors:
+def _with_unlisted_young(study: Study, lives: LifeVectors) -> LifeVectors:
+    table, male = study.table, study.sex[study.included] == cells.MALE
     if table.options.unlisted_young is None:
         return lives
     watched = lives.observed if lives.sightings is None else lives.sightings == SEEN
-    unlisted = watched & (lives.codes == UNKNOWN)
+    unlisted = watched & (lives.codes == UNKNOWN) & ~male[lives.individual]
     table.report.note(f"The {unlisted.sum():,} class(es) with no count are taken to have no young.")
     return lives.with_codes(np.where(unlisted, 0, lives.codes), lives.offsets, lives.sightings)
 

@@ -11,7 +11,7 @@ from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import covariates, records
 from mbt_bayes.io.report import FERTILITY, MORTALITY, coding, naming, option
-from mbt_bayes.io.study.events import Parents, Study
+from mbt_bayes.io.study.events import Kind, Parents, Study
 from mbt_bayes.io.tables import cells, classes, names
 from mbt_bayes.io.tables.table import Mask
 
@@ -35,6 +35,10 @@ def choose_sexes(study: Study) -> None:
     sex = records.per_animal(table, "sex", records.sexes(table), study.rows.animal)
     study.sex[: len(sex)] = sex
     male, unsexed = study.included & (study.sex == cells.MALE), study.included & np.isnan(study.sex)
+    of_males = male[study.events.animal]
+    if both and not np.any(study.events.young[of_males] > 0):
+        study.events = study.events[~of_males | (study.events.kind != Kind.COUNTED)]
+        table.report.note("No male is given any young, so the males' counts are unknown.")
     if male.any() and not both:
         table.report.warn(
             f"{male.sum():,} males are left out. To keep all animals, use {naming('sex', None)}; "
@@ -57,6 +61,9 @@ def of_both_sexes(study: Study, lives: LifeVectors, share: float | None) -> dict
     if male.all():
         raise DataError(f"{study.table.name} has no lives of females.")
     newborn = lives.entry_max == 0
+    if study.parents is not None:  # founders were chosen, and not born, in their proportions
+        born_here = (study.parents.mother >= 0) | _born_to_unknown_mothers(study, study.parents)
+        newborn &= (born_here & ~study.parents.from_outside)[study.included]
     daughters, sons = int(np.sum(newborn & ~male)), int(np.sum(newborn & male))
     fields: dict[str, Any] = {"sexes": "both", "daughter_share": share}
     if share is None and daughters and sons:
