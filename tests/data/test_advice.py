@@ -5,13 +5,14 @@ import re
 import shlex
 import warnings
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from mbt_bayes import DataError, DataWarning
 from mbt_bayes.cli.check import check
 from mbt_bayes.io.read import read_data
-from tests.data.samples import CASES, CLEAN
+from tests.data.samples import CASES, CLEAN, LIVES
 
 # An option in both its spellings: name=value (--flag value)
 ADVICE = re.compile(r"(\w+)=(\{.*?\}+|'[^']*'|\w[\w.]*) \((--[\w-]+(?: '[^']*'| [^\s)]+)?)\)")
@@ -90,6 +91,71 @@ FILES = {
 }
 
 
+# What each remedy must give, in the order of the advice: vectors, or mortality and fertility.
+NAN = float("nan")
+CLEAN_AND_LOST = [*LIVES, [0]]
+DEAD_AT_0 = [[0, -1]]
+GIVES = {
+    "numeric sexes": [[[0, 0, 0, 1, 0, 0, 0, 0, 0, -1], [0] * 7 + [-2]]],
+    "an unwanted column": [[[0, 4, -1], [1, 5, 2, -1]]],
+    "ids by group": [[[0, 3, -1], [2, 7, 4, -1]]],
+    "ids by group, wide": [[[0, 2, -1], [0, -1], [1, -1], [3, 1, -1]]],
+    "dates as columns": [[[0, 1, 2, 0, -1], [0, 1, 1, -1]]],
+    "a capped age": [[[-2, 0, 1, 2, -1], [-2, 0, -1]]],
+    "sightings or offspring": [
+        [[-2] * 5 + [-1]] * 3,
+        [[1, 1, 0, 1, 0, -1], [1, 0, 1, 1, 1, -1], [1, 1, 1, 0, 0, -1]],
+    ],
+    "mothers in capitals": [[[0, 1, 0, 1, -1], [0, -1], [0, 0, 0, -1]]],
+    "time lived": [([1 / 2, 3 / 7, 3 / 4, NAN], [0, 1, 2, 1]), ([NAN] * 4, [0, 1, 2, 1])],
+    "commutation": [
+        ([0.1, 0.2, 0.5, 0.6], [NAN] * 4),
+        ([0.1, 0.2, 0.5, 0.6], [905, 809, 643, 323]),
+    ],
+    "two of mx": [(-np.expm1([-0.2, -0.3]), [NAN] * 2), ([NAN] * 2, [0.2, 0.3])],
+    "two of survival": [([0.7, NAN], [0, 1])],
+    "two of offspring": [[[3, -1]]],
+    "a lone mx": [(-np.expm1([-0.1, -0.2]), [NAN] * 2), ([NAN] * 2, [0.1, 0.2])],
+    "a mortality rate": [([0.1, 0.2], [0, 1]), (-np.expm1([-0.1, -0.2]), [0, 1])],
+    "a fertility rate": [([0.1, 0.2], [0, 1]), ([0.1, 0.2], [0, -0.2 / np.log(0.8)])],
+    "births of nobody": [([0.5, NAN], [0, 2])],
+    "row numbers": [([NAN, 0.5, 0.5, 1], [NAN, 0, 1, 2])],
+    "thousands": [([1 - 1 / 1.2, NAN], [0, 4]), ([1 - 1 / 1200, NAN], [0, 4]), ([NAN] * 2, [0, 4])],
+    "a missing row": [([0.1, 0.1, NAN, 0.1, 0.1], [0, 1, NAN, 1, 1])],
+    "several years": [([0.1, 1], [0, 1])],
+    "a strange fate": [CLEAN_AND_LOST] * 2,
+    "a flag without a sense": [[[1, -2]], [[1, -1]]],
+    "no fates": [[[1, -1]]],
+    "only deaths": [[[1, -1], [1, -2]]],
+    "wide steps": [[[0, 2, 1, -1]], [[0, *[-2] * 4, 2, *[-2] * 4, 1, -1]]],
+    "least ages": [[[0, -1], [-2, 2, -1]]],
+    "no birth": [[[0, -1], [-2, 1, -1]], DEAD_AT_0],
+    "words for ages": [[[0, -1], [-2, 1, -1]]] * 3,
+    "a founder": [[[-2, -2, 0, 0, -1], [0, 0, -1]]],
+    "no sexes": [[[0, 0, -1]]],
+    "the order of dates": [[[0, 0, -1]], [[0, 0, 0, -1]]],
+    "a departure as a death": [[[0, 0, 0, -2]]],
+    "an id or a count": [[[0, -1], [0, 3, -1], [1, -2]], [[1, 0, -1], [2, 0, 3, -1], [3, 1, -2]]],
+    "ids by site, in a pedigree": [[[0, 1, 0, 0, -1], [0, 0, -1], [0, 0, 1, 0, -1], [0, -1]]],
+    "a departure under another name": [
+        [[0, 0, 0, 0, 1, 1, 0, 0, 0, -1], [0, 0, 0, -2], [0, 0, 0, 0, -2]]
+    ],
+    "time lived beside mx": [
+        ([1 / 2, 3 / 7, 3 / 4, NAN], [0, 1, 2, 1]),
+        (-np.expm1([0, -1, -2, -1]), [NAN] * 4),
+    ],
+    "a cohort called Lx": [([0.5, 1], [0, 2])],
+    "stages for ages": [[[0, 1, -1]]] * 2,
+    "stages at capture": [[[-2, -2]]] * 3,
+    "a list of captures": [[[-2, -2, -2], [-2, -2]]],
+    "strange marks": [[[-2, -2], [-2, -2]], [[0, 1], [2, -2]]],
+    "a frequency in another language": [[[-2] * 4] * 3 + [[-2] * 3] * 2],
+    "a code for missing": [DEAD_AT_0 * 2],
+    "a word among numbers": [DEAD_AT_0 * 3] * 2,
+    "a slip in a level": [DEAD_AT_0 * 3],
+}
+
+
 def complaints(path, options):
     """The refusal, or else the warnings."""
     with warnings.catch_warnings(record=True) as caught:
@@ -119,14 +185,25 @@ def test_an_advised_option_settles_what_it_is_advised_for(file, fault):
     path = file(text)
     typed = [f"--{name.replace('_', '-')}={value}" for name, value in needed.items()]
     advised = [(m, *remedy) for m in complaints(path, needed)[0] for remedy in remedies(m)]
-    assert advised
-    for message, options, flags in advised:
+    for (message, options, flags), right in zip(advised, GIVES[fault], strict=True):
         left, refused = complaints(path, needed | options)
         assert not refused, (options, left)
         assert message not in left
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             result = CliRunner().invoke(check, [str(path), *typed, *flags], catch_exceptions=False)
-            assert read_data([path], needed | options)._headline() in result.stdout
+            data = read_data([path], needed | options)
+        assert data._headline() in result.stdout
+        if isinstance(right, tuple):
+            np.testing.assert_allclose([data.mortality, data.fertility], right, atol=1e-12)
+        else:
+            assert list(data) == right
+
+
+def test_the_first_advice_on_stages_gives_their_usual_ages(file):
+    path = file("id,stage,2001,2002\nA,chick,1,0\nB,adult,1,1\n")
+    options = {"layout": "sightings", "entry_age": "stage"}
+    lives = read_data([path], options | remedies(complaints(path, options)[0][0])[0][0])
+    assert (lives.entry.tolist(), lives.entry_max.tolist()) == ([0, 1], [0, np.inf])
 
 
 def test_until_cuts_the_lives_that_a_command_reads(file):

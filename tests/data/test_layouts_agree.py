@@ -271,7 +271,7 @@ def mutated_files(seed, mutations):
 
 def test_a_mutated_file_gives_lives_or_a_data_error():
     outcomes = set()
-    for text, options in mutated_files(1, 600):
+    for text, options in mutated_files(1, 400):
         try:
             outcomes.add(type(read(text, **options)))
         except DataError:

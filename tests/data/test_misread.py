@@ -115,7 +115,8 @@ def test_known_fates_are_censored_and_not_taken_for_unfound_deaths():
 @pytest.mark.examples
 def test_known_fates_give_deaths_over_intervals():
     lives, _ = read("known_fate.inp", occasions="2001-2004", entry_age=0)
-    fit = fit_mle(lives, life_cycle=BirthPulse(mortality="1"))
+    with pytest.warns(DataWarning, match="only 2 deaths"):
+        fit = fit_mle(lives, life_cycle=BirthPulse(mortality="1"))
     assert np.ravel(fit.tree.mortality([0, 1])) == pytest.approx(0.05, abs=1e-3)
 
 
@@ -160,6 +161,11 @@ def test_a_birth_in_1900_is_doubted():
     doubt = finding(read("birth_1900.csv", end=2010)[0], "doubtful births").message
     assert "107, 111" in doubt
     assert as_advised("birth_1900.csv", doubt, end=2010).edges[-1] < 10
+
+
+def test_a_birth_in_1900_is_doubted_among_long_lives_too():
+    text = "id,dam,sex,birth,death\nA,,F,1900-01-01,1990-05-01\nB,,F,1940-05-01,2005-05-01\n"
+    assert "line 2" in finding(read(text)[0], "doubtful births").message
 
 
 def test_a_death_in_the_year_0_is_none():
@@ -241,6 +247,11 @@ def test_a_studbook_of_events_gives_entries_deaths_and_losses():
         "2": [0, 0, 0, 1, 0, 0, 0, 0, 0, 0, -1],
         "3": [0, 0, 0, 0, -2],
     }
+
+
+def test_a_studbooks_status_of_dead_needs_its_event():
+    text = "id,sex,dam,status,event,date\nA,F,,dead,Birth,2000-05-01\n,,,,Transfer,2001-05-01\n"
+    assert "line 2: she is dead, but has no time" in refusal(text, end=2005)
 
 
 def test_events_may_be_broods_and_sightings():

@@ -58,13 +58,21 @@ def _bounds(table: Table, text: str) -> tuple[float, float]:
     return age.start, age.start if np.isnan(age.end) else age.end
 
 
+def ages_of_stages(role: str, words: list[str], needs: str = "") -> str:
+    """How to say the age that each word stands for, together with any option that this needs."""
+    usual = {word: cells.STAGES.get(cells.plain(word), "0+") for word in words}
+    unknown = dict.fromkeys(words, "0+")
+    text = (
+        "Give the age that each word stands for, such as 0 for a chick, 1+ for an adult and 0+ "
+        f"for any age: {needs}{coding(role, usual)}."
+    )
+    return text + f" If they tell nothing, use {needs}{coding(role, unknown)}." * (usual != unknown)
+
+
 def age_bounds(table: Table, role: str) -> tuple[Floats, Floats]:
     """The least and the greatest age that each row of a column allows."""
     if words := [text for text in table.distinct(role) if not any(map(str.isdecimal, text))]:
-        table.report.advise(
-            "Give the age that each word stands for, such as 0 for a chick or 1+ for an adult, in "
-            f"place of 0+ in {coding(role, dict.fromkeys(words[:8], '0+'))}."
-        )
+        table.report.advise(ages_of_stages(role, words[:8]))
     least, most = table.parse(role, lambda text: _bounds(table, text), (np.nan, np.nan)).T
     return least, most
 

@@ -8,9 +8,9 @@ from mbt_bayes.data.conventions import Floats
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.grid import cell_text
 from mbt_bayes.io.lives import births, observations, records
-from mbt_bayes.io.lives.entry_ages import EntryAges, entry_ages
+from mbt_bayes.io.lives.entry_ages import EntryAges, ages_of_stages, entry_ages
 from mbt_bayes.io.lives.observations import Observations
-from mbt_bayes.io.report import coding, naming, option, quoted, some
+from mbt_bayes.io.report import naming, option, quoted, some
 from mbt_bayes.io.study.events import Integers, Rows, Study
 from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Table
@@ -116,12 +116,9 @@ def _explain_stages(table: Table) -> None:
     """Ages such as juvenile and adult cannot number the classes, but years can."""
     stages = table.distinct("age")[:8]
     if stages and "year" in table and all(map(str.isalpha, stages)):
+        column = option("entry_age", table.address(table.column("age")))
         table.report.advise(
-            f"To count each animal's years from her stage at first sight, use "
-            f"{option('entry_age', table.address(table.column('age')))} and "
-            f"{coding('entry_age', dict.fromkeys(stages, '0+'))}, with each stage's age, such as "
-            "0 or 1+, in place of 0+.",
-            skipping_helps=False,
+            ages_of_stages("entry_age", stages, f"{column} and "), skipping_helps=False
         )
 
 

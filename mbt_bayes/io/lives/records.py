@@ -114,7 +114,9 @@ def sort_out_death_columns(table: Table) -> None:
             bare = names.key(table.heading(role)).startswith(("death", "died")) and not (
                 {"year", "yr", "date"} & set(names.words_of(table.heading(role)))
             )
-            if (role == "died" and times) or (role == "death" and bare and flags and not times):
+            if (role == "died" and times) or (
+                role == "death" and bare and flags > len(texts) / 2 and not times
+            ):
                 del table.used[table.column(role)]
                 return table.recast(role, other)
     return None

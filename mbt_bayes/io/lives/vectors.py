@@ -50,12 +50,14 @@ def read_vectors(table: Table) -> Study:
     )
     seen = Observations(row, animal[row], position, count, np.full(len(row), np.nan))
     last_fate = wide.last_fates(table, animal, len(ids), coded=True)
-    wide.decode(table, seen, last_fate)
+    censored = wide.decode(table, seen, last_fate)
     width = table.options.width or 1.0
     rows, entries = Rows(table, animal), entry_ages(table, animal)
-    return observations.study_of(
+    study = observations.study_of(
         table, ids, rows, seen, width, entries=entries, last_fate=last_fate, late_entry=False
     )
+    study.lost[censored] = False
+    return study
 
 
 def _entries(text: str) -> list[str]:

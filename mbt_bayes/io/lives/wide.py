@@ -28,8 +28,13 @@ def code(table: Table, text: str) -> float:
     return value if value < 0 else cells.count(value)
 
 
-def decode(table: Table, seen: Observations, last_fate: Floats | None) -> None:
-    """Turn each -1 into the fate of the class before it, and each -2 into an unknown count."""
+def decode(table: Table, seen: Observations, last_fate: Floats | None) -> Integers:
+    """Turn each -1 into the fate of the class before it, and each -2 into an unknown count.
+
+    Returns the animals whose lives close with -2, and so are censored.
+    """
+    closing = (np.diff(seen.row, append=-1) != 0) & (seen.count == UNKNOWN)
+    censored = seen.animal[closing]
     marks = seen.count == DEAD
     death = np.full(seen.animal.max(initial=0) + 1, np.inf)
     np.minimum.at(death, seen.animal[marks], seen.position[marks])
@@ -49,10 +54,10 @@ def decode(table: Table, seen: Observations, last_fate: Floats | None) -> None:
         if not table.options.last_fate:
             table.fault(first & alive, lambda i: "-1 says died, but her fate says not", seen.row)
         # A closing -2 says already that she survived the class before it.
-        closing = (np.diff(seen.row, append=-1) != 0) & (seen.count == UNKNOWN)
         last_fate[seen.animal[closing & alive]] = np.nan
     seen.count[seen.count < 0] = np.nan
     seen.keep(~(marks | after))
+    return censored
 
 
 def read_wide(table: Table) -> Study:
@@ -118,10 +123,12 @@ def _read(table: Table, series: Series) -> Study:
     rows = Rows(table, animal, numbered=dict(zip(series.numbers, positions.T, strict=True)))
     seen = Observations(row, animal[row], position, count, np.full(len(row), np.nan))
     seen.keep(position >= 0)
-    decode(table, seen, last_fate)
-    return observations.study_of(
+    censored = decode(table, seen, last_fate)
+    study = observations.study_of(
         table, ids, rows, seen, series.width, entries=entries, born=born, last_fate=last_fate
     )
+    study.lost[censored] = False
+    return study
 
 
 def _within_life(table: Table, codes: NDArray) -> Mask:

@@ -40,7 +40,8 @@ def _columns(table: Table) -> dict[str, list[int]]:
         role: table.roles.get(role) or [c for c, key in enumerate(keys) if key in known][:1]
         for role, known in (("event", _EVENT_COLUMNS), ("occasion", _DATE_COLUMNS))
     }
-    return found | {"occasion": found["occasion"] or table.roles.get("year", [])}
+    others = {"event": "fate", "occasion": "year"}
+    return {role: columns or table.roles.get(others[role], []) for role, columns in found.items()}
 
 
 def has_event_rows(table: Table) -> bool:
@@ -49,7 +50,11 @@ def has_event_rows(table: Table) -> bool:
     if not (all(found.values()) and "id" in table) or "age" in table:
         return False
     texts = table.words[np.unique(table.codes[:, found["event"][0]])]
-    return "event" in table.named or ("birth" not in table and "born" in map(_event, texts))
+    kinds = set(map(_event, texts)) - {None}
+    if "birth" in table:  # a long table or a pedigree may have a fate beside a year
+        dated = {"death", "exit", "offspring", "daughters"} & set(table.roles)
+        return "event" in table.named or ({"died", "moved"} <= kinds and not dated)
+    return "event" in table.named or ("born" in kinds and (len(kinds) > 1 or len(texts) == 1))
 
 
 def read_event_rows(table: Table) -> Study:
@@ -57,7 +62,8 @@ def read_event_rows(table: Table) -> Study:
     table.check_row_lengths()
     found = {role: columns for role, columns in _columns(table).items() if columns}
     spoken_for = [columns[0] for columns in found.values()]
-    table.roles = {r: c for r, c in table.roles.items() if c[0] not in spoken_for} | found
+    rest = {r: [c for c in columns if c not in spoken_for] for r, columns in table.roles.items()}
+    table.roles = {role: columns for role, columns in rest.items() if columns} | found
     ids = table.codes[:, table.column("id")]
     ids[:] = ids[np.maximum.accumulate(np.arange(len(table)) * (ids > 0))]  # written only once
     animal, names_of = records.animals(table)
@@ -67,16 +73,22 @@ def read_event_rows(table: Table) -> Study:
     def first(kind: str) -> pd.Series:
         return kinds[kind]["date"].first().reindex(range(len(names_of)))
 
+    def listed(role: str) -> pd.Series:
+        """Each animal's last value in a column of the file's own."""
+        texts = pd.Series(table.text(role) if role in table else "", index=range(len(table)))
+        return texts.where(texts != "").groupby(animal).last()
+
     # An animal that was born elsewhere is watched from the first record after her birth.
     later = events[events["kind"] != "born"].groupby("animal")["date"].first()
-    outsider = _born_outside(table, events, len(names_of)) | first("born").isna()
+    birth = first("born").fillna(listed("birth"))
+    outsider = _born_outside(table, events, len(names_of)) | birth.isna()
     entry = first("entered").fillna(later[later.index.isin(np.flatnonzero(outsider))])
     death, leaving = first("died"), first("left")
     if table.options.end is None and kinds["seen"].ngroups:
         last = events.groupby("animal")["date"].last()
         leaving = leaving.fillna(last[last.index.isin(np.flatnonzero(death.isna()))])
         table.report.note("An animal with no death is followed until her last record.")
-    status = np.where(first("left").notna() & death.isna(), "lost", "")
+    status = np.where(first("left").notna() & death.isna(), "lost", listed("fate").fillna(""))
     broods = _young(table, events[events["kind"] == "bred"])
     table.report.note("A transfer keeps an animal in the study; a loss or a release ends her life.")
 
@@ -93,7 +105,7 @@ def read_event_rows(table: Table) -> Study:
     for role in ("event", "occasion", "offspring", "fate", *("mother", "father") * bool(broods)):
         table.used |= dict.fromkeys(table.roles.pop(role, []), "")
     columns = {
-        "birth": first("born"),
+        "birth": birth,
         "entry": entry,
         "exit": leaving,
         "death": death,

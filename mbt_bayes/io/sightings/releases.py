@@ -27,7 +27,9 @@ def recovery_columns(table: Table) -> dict[str, list[int]]:
         return {}
     if "recovered" not in table.named:
         ids = table.codes[:, table.roles["id"][0]] if "id" in table else np.arange(len(table))
-        others = {"mother", "offspring", "sightings", "exit"} & set(table.roles)
+        others = {"mother", "offspring", "daughters", "vector", "sightings", "exit"} & set(
+            table.roles
+        )
         if others or occasions.series_in(table) or len(np.unique(ids)) < 0.95 * len(table):
             return {}
     return {"marked": table.roles[marked], "recovered": table.roles[found]}

@@ -18,7 +18,7 @@ from mbt_bayes.io.tables.table import Table
 
 _WRAPPING = re.compile(r"[\s'\"=]")  # what people add to keep a spreadsheet from making a number
 _ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+", re.IGNORECASE)
-_MANY = 15  # resightings: among fewer, none may be missed by chance
+_MANY = 15  # resightings, or their worth in deaths: among fewer, none is missed by chance
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more of a number
 _KEEP_AS_TEXT = "Format the column as text (in pandas, read it with dtype=str) and enter it again"
 
@@ -130,7 +130,12 @@ def _fates_are_known(table: Table, states: Floats) -> bool:
     alive, died = states[:, ::2] == SEEN, states[:, 1::2] == SEEN
     runs = np.sum(np.diff(alive.astype(int), prepend=0) == 1, axis=1)
     resightings = alive.sum() - alive.any(axis=1).sum()
-    evident = resightings >= _MANY and np.mean(runs > 1) < 0.05 and not np.any(died & ~alive)
+    evident = (
+        resightings + 4 * died.sum() >= _MANY
+        and resightings > 0
+        and np.mean(runs > 1) < 0.05
+        and not np.any(died & ~alive)
+    )
     layout = table.options.layout
     if evident and layout is None:
         table.report.warn(

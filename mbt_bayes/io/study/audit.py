@@ -7,6 +7,8 @@ and ``rates`` the counts and deaths that come of it.
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from mbt_bayes.data.limits import MAX_YEARS
@@ -17,7 +19,9 @@ from mbt_bayes.io.tables import cells, classes
 from mbt_bayes.io.tables.table import Mask
 
 _FEW = 5  # lives: among fewer, a pattern may be chance
-_LEAP = 25  # years
+_LONG_PAUSE = 10  # years without a birth
+# The first days of spreadsheets and of computers, which an empty date turns into.
+_FIRST_DAYS = re.compile(r"(?<!\d)(1899|190[014])|1970\W0?1\W0?1$|^0?1\W(0?1|Jan)\W1970")
 _MISSING_LIVING = 10  # animals that should be alive at the end, before none is suspicious
 
 
@@ -170,25 +174,23 @@ def _query_the_ageless(study: Study) -> None:
 def _query_the_ancient(study: Study) -> None:
     """Name the animals whose birth, such as 1900-01-01, may only stand for an unknown one."""
     table = study.table
-    if (
-        "birth" not in table
-        or np.ptp(study.width)
-        or np.max(study.width) > 1
-        or classes.time_unit(table) != "years"
-    ):
+    if "birth" not in table or classes.time_unit(table) != "years" or np.max(study.width) > 1:
         return
     reached = np.where(study.included, np.fmin(np.fmin(study.died, study.left), study.end), np.nan)
-    ages = np.unique(reached[np.isfinite(reached)])
-    leaps = ages[1:][ages[1:] > 2 * ages[:-1] + _LEAP]
-    ancient = reached >= (leaps[-1] if len(leaps) else np.inf)
-    if ancient.any() and study.born[ancient].max() < np.nanmin(study.born[~ancient]) - _LEAP:
-        births = dict.fromkeys(table.text("birth")[study.row[ancient]][:5], "NA")
+    years = np.unique(study.born[np.isfinite(study.born + reached)])
+    pauses = years[1:][np.diff(years) > _LONG_PAUSE]
+    ancient = (study.born < pauses.min(initial=np.inf)) & np.isfinite(reached)
+    if not len(pauses):
+        return
+    written, oldest = table.text("birth")[study.row[ancient]], np.nanmax(reached[~ancient])
+    if all(map(_FIRST_DAYS.search, written)) or reached[ancient].min() > 2 * oldest + _LONG_PAUSE:
+        births = dict.fromkeys(written[:5], "NA")
         table.report.find(
             "doubtful births",
             BOTH,
             f"The animals on {study.where(ancient)} reach ages of "
             f"{some((f'{age:.0f}' for age in np.sort(reached[ancient])), 5)}, where no other "
-            f"passes {ages[ages < leaps[-1]].max():.0f}. If their births stand for unknown ones, "
+            f"passes {oldest:.0f}. If their births stand for unknown ones, "
             f"mortality comes out too low: use {coding('birth', births)} and "
             f"{option('entry_age', '1+')}.",
         )

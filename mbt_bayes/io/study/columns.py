@@ -12,9 +12,9 @@ from mbt_bayes.io.tables.table import Table
 
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+", re.IGNORECASE)
 _UNMARKED = re.compile(
-    r"(un|not|no|without)[ _-]?(ring|band|mark|tag|collar)(g?ed)?|unknown|unidentified|no[ _]?id"
+    r"(un|not|no|without)[ _-]?(ring|band|mark|tag|collar)(g?ed)?|unknown|unidentified|none|no[ _]?id"
 )
-_SPECIES = ("species", "speciesname", "speciescode", "speciesid", "sp", "spp", "taxon", "latinname")
+_SPECIES = re.compile(r"(sub)?species(name|code|id)?|spp?|tax(on|a)|(latin|scientific)name")
 _MOST_LEVELS = 30
 
 
@@ -74,7 +74,7 @@ def _doubt(
     title, address = table.header[column], table.address(column)
     key, words = names.key(title), [cells.spelling(value) for value in values]
     listed = some(map(quoted, values), 4)
-    if key in _SPECIES and len(values) > 1:
+    if _SPECIES.fullmatch(key) and len(values) > 1:
         return BOTH, (
             f"it names several species ({listed}), whose lives are pooled. Give a file for each, "
             f"or tell them apart with {option('covariates', address)}."

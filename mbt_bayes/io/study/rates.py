@@ -69,7 +69,11 @@ def _query_years_without_survivors(table: Table, lives: LifeVectors, years: np.n
     following = np.roll(lives.codes, -1)
     closing = np.zeros(len(years), dtype=bool)
     closing[lives.offsets[1:] - 1] = True
-    began = lives.entered & (lives.codes != DEAD) & (years == np.fmax.reduce(years[lives.observed]))
+    began = (
+        lives.entered
+        & (lives.codes != DEAD)
+        & (years == np.fmax.reduce(years[lives.observed], initial=-np.inf))
+    )
     died, unknown = np.sum(began & ~closing & (following == DEAD)), np.sum(began & closing)
     if died and unknown >= max(_FEW, died / 4) and died + unknown == began.sum():
         year = int(years[began][0])
