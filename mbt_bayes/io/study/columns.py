@@ -12,7 +12,8 @@ from mbt_bayes.io.tables.table import Table
 
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+", re.IGNORECASE)
 _UNMARKED = re.compile(
-    r"(un|not|no|without)[ _-]?(ring|band|mark|tag|collar)(g?ed)?|unknown|unidentified|none|no[ _]?id"
+    r"(un|not|no|without)[ _-]?(ring|band|mark|tag|collar)(g?ed)?"
+    r"|unknown|unidentified|none|no[ _]?id"
 )
 _SPECIES = re.compile(r"(sub)?species(name|code|id)?|spp?|tax(on|a)|(latin|scientific)name")
 _MOST_LEVELS = 30
