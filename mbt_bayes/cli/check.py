@@ -21,10 +21,12 @@ def check(**reading: Any) -> None:
     a built-in example.
     """
     data = load_data(reading)
-    table = data._by_age()
-    click.echo(data._headline())
-    for note in data.notes:
+    table = data.by_age()
+    click.echo(data.headline())
+    for note in data.remarks():
         click.echo(f"- {note}")
+    for finding in getattr(data, "findings", ()):
+        click.echo(f"! May bias {' and '.join(finding.rates)}: {finding.label}.")
     click.echo(f"\n{table.to_string(index=False, na_rep='-', float_format=_short)}\n\n{_LEGEND}")
 
 

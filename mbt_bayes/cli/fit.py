@@ -145,7 +145,7 @@ def _print(posterior: Any, summary: Any, level: float) -> None:
     from mbt_bayes.results.wording import describe_covariates, in_plain_words
 
     data, setting = posterior.data, summary.attrs["setting"]
-    common.say(data._headline(), *data.notes, *posterior.notes)
+    common.say(data.headline(), *data.notes, *posterior.notes)
     common.say(f"Posterior with {posterior.life_cycle.describe()} and seed {posterior.seed}.")
     whose = f", for {describe_covariates(setting)}" if setting else ""
     common.say(f"Medians and {100 * level:g}% intervals{whose}:", "")

@@ -105,7 +105,7 @@ def select(
         )
         common.write_csv(table, folder / "criteria.csv")
         common.save_figure(plot_criteria(table), folder / "criteria.png")
-    click.echo(f"{data._headline()}\n")
+    click.echo(f"{data.headline()}\n")
     click.echo(table.reset_index().to_string(index=False, float_format="{:.6g}".format))
     best = ", ".join(f"{name} {n}" for name, n in table.attrs["best"].items())
     chosen = "number of phases" if table.index.name == "phases" else "model"

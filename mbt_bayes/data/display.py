@@ -14,20 +14,22 @@ class Displayed(ABC):
     notes: tuple[str, ...]
 
     @abstractmethod
-    def _headline(self) -> str: ...
+    def headline(self) -> str:
+        """One line that says what the data hold."""
 
     @abstractmethod
-    def _by_age(self) -> pd.DataFrame: ...
+    def by_age(self) -> pd.DataFrame:
+        """The observed rates, as the ``check`` command shows them."""
 
-    def _remarks(self) -> tuple[str, ...]:
+    def remarks(self) -> tuple[str, ...]:
         """The notes, and whatever else a reader of the rates by age must know."""
         return self.notes
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._headline()}>"
+        return f"<{type(self).__name__} {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())
+        items = "".join(f"<li>{escape(note)}</li>" for note in self.remarks())
         short = "{:.4g}".format
-        rows = self._by_age().to_html(index=False, max_rows=30, na_rep="", float_format=short)
-        return f"<div><p><b>{escape(self._headline())}</b></p><ul>{items}</ul>{rows}</div>"
+        rows = self.by_age().to_html(index=False, max_rows=30, na_rep="", float_format=short)
+        return f"<div><p><b>{escape(self.headline())}</b></p><ul>{items}</ul>{rows}</div>"

@@ -25,6 +25,10 @@ def loosely(name: str) -> str:
 
 def natural_order(names: Sequence[str] | NDArray) -> NDArray[np.intp]:
     """The indices that sort names with their numbers by value: A2 before A10."""
+    if all(
+        name.isascii() and name.isdecimal() and name[0] != "0" and len(name) < 13 for name in names
+    ):
+        return np.argsort(np.array([*map(int, names)], dtype=np.int64), kind="stable")
     # One pass over all the names together is several times quicker than one for each.
     parts = _DIGITS.split("\0".join(name.replace("\0", " ") for name in names))
     parts[1::2] = [digits.zfill(12) for digits in parts[1::2]]

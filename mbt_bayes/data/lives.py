@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Real
@@ -208,6 +209,10 @@ class LifeVectors(FlatLives, Displayed):
 
     def replace(self, **changes: Any) -> LifeVectors:
         """The same vectors, with other values for some arguments of the constructor."""
+        if changes.keys() <= {"notes", "findings"}:  # nothing needs to be checked again
+            lives = copy(self)
+            vars(lives).update({name: tuple(values) for name, values in changes.items()})
+            return lives
         return self.from_flat(self.codes, self.offsets, **self._options() | changes)
 
     def without_males(self) -> LifeVectors:
@@ -392,15 +397,15 @@ class LifeVectors(FlatLives, Displayed):
     def _rates(self) -> GlobalRates:
         return observed_rates(self if self.is_male.all() else self.females())
 
-    def _by_age(self) -> pd.DataFrame:
-        table = self._rates._by_age()
+    def by_age(self) -> pd.DataFrame:
+        table = self._rates.by_age()
         if self.sightings is None:
             return table
         return table.rename(columns={"mortality": "apparent mortality"})
 
-    def _remarks(self) -> tuple[str, ...]:
+    def remarks(self) -> tuple[str, ...]:
         whose = ("The rates by age are those of the females.",) * bool(self.is_male.any())
         return self.notes + whose + self._rates.notes
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return headline(self)

@@ -199,10 +199,10 @@ class GlobalRates(Displayed):
             frame["time_unit"] = self.time_unit
         return frame
 
-    def _by_age(self) -> pd.DataFrame:
+    def by_age(self) -> pd.DataFrame:
         return self.to_frame().drop(columns=["daughter_share", "time_unit"], errors="ignore")
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         end = self.ages[-1] + self.widths[-1]
         return (
             f"{self.label + ': ' if self.label else ''}rates in {len(self):,} classes to age "

@@ -28,9 +28,9 @@ def data_blocks(data: Data) -> Iterator[Block]:
     """How the file was understood, and its rates by age."""
     yield Paragraph(
         "Every answer rests on this reading, so check it against what you know of the study. "
-        f"{data._headline()}."
+        f"{data.headline()}."
     )
-    yield Bullets(data._remarks())
+    yield Bullets(data.remarks())
     rates = data.to_rates()
     dying = "Share who died or left" if is_apparent(data) else "Share who died"
     columns = {

@@ -298,7 +298,7 @@ class Estimate:
         return f"<{self._headline()}>"
 
     def _repr_html_(self) -> str:
-        lines = f"<b>{escape(self._headline())}</b><br>{escape(self.data._headline())}"
+        lines = f"<b>{escape(self._headline())}</b><br>{escape(self.data.headline())}"
         table = self.summary(observed=True).rename(columns={"observed": "life table"})
         table.insert(0, "meaning", pd.Series(plain_names(self.data)))
         figures = table.to_html(float_format="{:.4g}".format, na_rep="")

@@ -192,7 +192,7 @@ def test_an_advised_option_settles_what_it_is_advised_for(file, fault):
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             result = CliRunner().invoke(check, [str(path), *typed, *flags], catch_exceptions=False)
             data = read_data([path], needed | options)
-        assert data._headline() in result.stdout
+        assert data.headline() in result.stdout
         if isinstance(right, tuple):
             np.testing.assert_allclose([data.mortality, data.fertility], right, atol=1e-12)
         else:

@@ -267,7 +267,8 @@ def _stated_entries(
     if "entry" in table and "entry_age" not in table and "birth" in table:
         ages = np.where(np.isnan(ages), _age_from(table, "entry", animal, born), ages)
     entry = np.full(len(entries.least), -1)
-    entry[animal] = class_starting_at(table, ages, width, what="entry age")
+    if not np.isnan(ages).all():
+        entry[animal] = class_starting_at(table, ages, width, what="entry age")
     return entry
 
 

@@ -24,9 +24,13 @@ def audit_ids(table: Table, a_row_a_capture: bool) -> None:
     if "id" not in table:
         return
     codes = table.codes[:, table.column("id")]
-    distinct, repeats = np.unique(codes, return_counts=True)
-    texts = table.words[distinct]
-    rounded = np.isin(codes, distinct[[bool(_ROUNDED.fullmatch(text)) for text in texts]])
+    repeats = np.bincount(codes)
+    present = np.flatnonzero(repeats)
+    # Most ids end in a digit, and need no closer look.
+    odd = [not text[-1:].isdigit() or "+" in text for text in table.words[present]]
+    distinct = present[np.array(odd, dtype=bool)]
+    texts, repeats = table.words[distinct], repeats[distinct]
+    rounded = np.isin(codes, [c for c in distinct if _ROUNDED.fullmatch(table.words[c])])
     table.fault(
         rounded,
         lambda i: (
@@ -46,7 +50,8 @@ def audit_ids(table: Table, a_row_a_capture: bool) -> None:
             f"{some(map(quoted, texts[shared]))} cannot name one animal, so those rows are left "
             f"out: {table.where(unmarked)}. If it does, give her another id."
         )
-    table.keep(~rounded & ~unmarked)
+    if np.any(rounded | unmarked):
+        table.keep(~rounded & ~unmarked)
 
 
 def audit_unused(table: Table, ages_known: bool) -> None:
