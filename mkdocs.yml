@@ -53,6 +53,7 @@ nav:
       - data.md
       - sightings.md
       - years.md
+      - counts.md
       - scenarios.md
       - trust.md
       - diagnostics.md
@@ -61,6 +62,7 @@ nav:
   - Examples:
       - case_studies/README.md
       - case_studies/squirrels/README.md
+      - case_studies/hoopoes/README.md
       - case_studies/reintroduction/README.md
       - case_studies/countries/README.md
       - case_studies/artificial/README.md

@@ -108,7 +108,7 @@ def test_a_failure_to_converge_is_in_the_file(idata_around, tmp_path):
 
 def test_an_interrupted_save_leaves_the_earlier_file(example_fit, tmp_path, monkeypatch):
     def interrupted(self, path, **_):
-        Path(path).write_bytes(b"half")
+        path.write(b"half")
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_bytes(b"earlier")

@@ -66,6 +66,11 @@ def test_the_squirrels(study, real_data):
     assert cuts["all ages"] < cuts["first year"]
 
 
+def test_the_hoopoes(study, real_data):
+    growth = study("hoopoes", real_data("recapture/hoopoe.csv").parents[1])("growth")
+    assert growth.upper["without immigration"] < growth.estimate["with immigration"] - 0.1
+
+
 def test_the_countries(study, real_data):
     usa = study("countries", real_data("wpp2019/mxF.txt").parent)("outputs", 2).loc["USA", "table"]
     assert float(usa.R0) == pytest.approx(0.982, abs=0.002)

@@ -48,8 +48,7 @@ def _with_broods(
         raise DataError("With years=True every brood needs its year.")
     youngest = np.nanmin(np.append(broods.ages[broods.young > 0], np.inf))
     if spec.first_breeding is None:
-        # Pairs are counted from the age at which they first breed.
-        paired = counts.from_age if counts and counts.of in ("pairs", "breeders") else 1
+        paired = counts.from_age if counts else 1  # such counts are of those old enough to breed
         first = options.first_breeding
         if first is None:
             first = youngest if np.isfinite(youngest) else max(paired, 1)

@@ -20,7 +20,7 @@ from mbt_bayes.core.life_cycle import FitInputs
 from mbt_bayes.data.lives import LifeVectors
 
 _DRAWS = 500
-_CONFLICT, _INVOLVED = 3.0, 1.0  # standard errors: of all the pulls together, and of one
+_CONFLICT = 3.0  # standard errors, of all the pulls together
 _FEW_FEMALES = 5
 _SWINGS = 2.0  # standard errors, for the counts to need more than demographic chance
 _TOUCHES = RATES | TOTALS | {"projection"}
@@ -56,14 +56,13 @@ def conflicts(trees: FittedPulse, inputs: FitInputs) -> Iterator[Caveat]:
         return
     trees = trees[:: -(-len(trees) // _DRAWS)]
     found = pulls(trees, inputs)
-    if (size := np.linalg.norm(list(found.values()))) > _CONFLICT:
-        higher, lower = (
-            " and the ".join(name for name, pull in found.items() if sign * pull > _INVOLVED)
-            or "other data"
-            for sign in (1, -1)
-        )
+    if len(found) > 1 and (size := np.linalg.norm(list(found.values()))) > _CONFLICT:
+        # The source that decides growth hardly pulls, so the sides part at the widest gap.
+        order = sorted(found, key=found.__getitem__)
+        cut = 1 + int(np.argmax(np.diff([found[name] for name in order])))
+        lower, higher = " and ".join(order[:cut]), " and ".join(order[cut:])
         advice = "Check that they describe the same population, ages and sex."
-        if found.get("counts", 0) > _INVOLVED and not trees.rates.immigration:
+        if "counts" in higher and not trees.rates.immigration:
             advice = f"Animals may arrive from outside: try immigration=True. {advice}"
         yield Caveat(
             f"The sources conflict: the {higher} point to faster growth than the {lower} do, by "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+from scipy.special import gammaln
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.graph.compat import pm
@@ -70,11 +71,12 @@ class YearlyCounts(Term):
         self.variance, self.log_jacobian = variance.places, rates.numbers.log_jacobian.places
         total = rates.numbers.log_jacobian
         if self.counted.error == "poisson":
-            total = total + (counts * np.log(numbers) - numbers).sum()
+            total = total + (counts * np.log(numbers) - numbers - gammaln(counts + 1)).sum()
         elif self.counted.error != "exact":
             on_logs = self.counted.error == "lognormal"
             miss = np.log(counts) - np.log(numbers) if on_logs else counts - numbers
-            total = total - (miss * miss / variance + np.log(variance)).sum() / 2
+            total = total - (miss * miss / variance + np.log(2 * np.pi * variance)).sum() / 2
+            total = total - (np.log(counts).sum() if on_logs else 0.0)
         self.all_but_dynamics = total.places
         self.by_age = {
             "yearly_survival": model.by_year.survival.places,

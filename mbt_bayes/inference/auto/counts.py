@@ -20,8 +20,8 @@ _FEWEST_YEARS, _FEWEST_FOR_DENSITY = 5, 8
 _NEGLIGIBLE = 0.02  # immigrants for each adult
 # To take an open population for closed credits it with its immigrants, so that needs evidence.
 _CLOSED = 3.0  # a Bayes factor
-# To assume density dependence lowers every risk, so that needs evidence too.
-_CROWDED = 0.95
+# An effect improves a forecast once it exceeds its standard error, and its doubt goes with it.
+_CROWDED, _CLEARLY_CROWDED = 0.84, 0.975
 
 
 def fit_with_counts(
@@ -76,8 +76,12 @@ def _density(fit: Posterior) -> tuple[bool, str]:
     assert population.trees.rates.density is not None
     fewest, most = population.trees.rates.density.observed
     chance = np.mean(population.growth_rate(most) < population.growth_rate(fewest))
-    return bool(chance >= _CROWDED), (
-        f"Density dependence is {'included' if chance >= _CROWDED else 'left out'}: the "
-        f"probability that growth is slower among {most:.0f} females than among {fewest:.0f} is "
-        f"{chance:.2f}, and it takes {_CROWDED}."
+    crowded = bool(chance >= _CROWDED)
+    reason = (
+        f"Density dependence is {'included' if crowded else 'left out'}: the probability that "
+        f"growth is slower among {most:.0f} females than among {fewest:.0f} is {chance:.2f}, and "
+        f"it takes {_CROWDED}."
     )
+    if crowded and chance < _CLEARLY_CROWDED:
+        reason += " That evidence is weak, so before a release compare a fit without it."
+    return crowded, reason

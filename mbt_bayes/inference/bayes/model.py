@@ -46,11 +46,13 @@ def build_model(
         Survival to some age that was measured elsewhere.
     counts, broods
         For birth pulse: the population's yearly counts from :func:`read_counts`, and broods from
-        :func:`read_broods`. With them it is an integrated population model.
+        :func:`read_broods`. They make it the default. Counts add ``numbers`` and yearly rates.
     """
     check_data(data, PRIOR_DECIDES)
     checked_weighting(data, weighting)
     inputs = FitInputs(data, priors, weighting, checked_known(known), counts, broods)
+    if life_cycle is None and phases is None and (counts is not None or broods is not None):
+        life_cycle = "birth-pulse"
     cycle = named_cycle(phases, life_cycle)
     cycle.check_sources(inputs)
     cycle, _ = cycle.settled(inputs, seed=0, jobs=-1)

@@ -1,0 +1,1 @@
+"""An integrated population model of hoopoes."""
