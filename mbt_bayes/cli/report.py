@@ -36,6 +36,19 @@ from mbt_bayes.errors import DataError
 @click.option(
     "--horizon", type=float, help="When extinction is judged.  [default: about five generations]"
 )
+@click.option(
+    "--mating",
+    type=click.Choice(["polygyny", "monogamy", "lifelong", "none"]),
+    default="polygyny",
+    show_default=True,
+    help="The mating system of the release. With none, males and inbreeding are left out.",
+)
+@click.option(
+    "--lethal-equivalents",
+    type=click.FloatRange(0),
+    help="Inbreeding depression, per diploid genome; 0 for none.  [default: the data's own "
+    "estimate, or else the published range]",
+)
 @click.option("--jobs", type=int, default=-1, help="Number of workers.  [default: one a core]")
 @common.seed_option
 @common.out_option
@@ -44,6 +57,8 @@ def report(
     scenarios: str | None,
     risk: float,
     horizon: float | None,
+    mating: str,
+    lethal_equivalents: float | None,
     jobs: int,
     seed: int | None,
     out: Path,
@@ -57,7 +72,7 @@ def report(
     """
     import mbt_bayes as mbt
     from mbt_bayes.io.writing import staged_folder
-    from mbt_bayes.reporting.report import compose, is_saved_fit, warn_of_sons, write_page
+    from mbt_bayes.reporting.report import compose, fit_for, is_saved_fit, warn_of_sons, write_page
     from mbt_bayes.reporting.request import Request
 
     common.use_file_backend()
@@ -70,14 +85,16 @@ def report(
     else:
         model = chosen_model(options, unnamed="auto")
         source = load_data(options)
-    request = Request.checked(scenarios, risk, horizon, seed, jobs, not quiet)
+    system = None if mating == "none" else mating
+    load = True if lethal_equivalents is None else lethal_equivalents or False
+    request = Request.checked(scenarios, risk, horizon, seed, jobs, not quiet, system, load)
     request = replace(request, command=_command(context, request.seed))
     warn_of_sons(source)
     with staged_folder(out) as folder:
         if saved:
             shutil.copyfile(first, folder / "fit.nc")
         else:
-            source = mbt.fit(source, seed=request.seed, jobs=jobs, progress=not quiet, **model)
+            source = fit_for(source, request, **model)
             source.save(folder / "fit.nc")
         content = compose(source, request)
         write_page(content, folder / "report.html")
@@ -127,4 +144,5 @@ def _print(content: Any) -> None:
         common.say(f"{answer.question} {answer.verdict}.", *answer.details, "")
     common.say(" ".join([content.trust.verdict, *content.trust.details]))
     told = content.trust.details
-    common.say(*(f"Caveat: {caveat}" for caveat in content.caveats if caveat not in told), "")
+    common.say(*(f"Caveat: {caveat}" for caveat in content.caveats if caveat not in told))
+    common.say(*(f"Assumption: {assumption}" for assumption in content.assumptions), "")

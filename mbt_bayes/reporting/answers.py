@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +13,10 @@ from mbt_bayes.core.caveats import Caveat, on_decision, on_table
 from mbt_bayes.decisions.release import ReleasePlan, plan_release
 from mbt_bayes.decisions.wording import left_out
 from mbt_bayes.errors import DataError
-from mbt_bayes.reporting.caveats import SONS_UNSTATED, with_half_sons
+from mbt_bayes.reporting.caveats import SONS_UNSTATED, is_tie, with_half_sons
 from mbt_bayes.reporting.content import LEVEL, Answer
 from mbt_bayes.reporting.phrases import (
+    animals,
     chance,
     change,
     count,
@@ -55,14 +58,7 @@ def _decide(fit: Posterior, caveats: Sequence[Caveat], request: Request) -> Deci
     if severe := tuple(caveat for caveat in on_decision(caveats, ()) if caveat.severe):
         return Decision(tuple(_withheld(question, severe) for question in (GROWTH, AGE, NUMBER)))
     try:
-        plan = plan_release(
-            fit,
-            risk=request.risk,
-            horizon=request.horizon,
-            seed=request.seed,
-            jobs=request.jobs,
-            progress=request.progress,
-        )
+        plan = _plan(fit, request)
     except DataError as error:  # the fit may have taken minutes, so the rest is still written
         failure = Caveat(str(error), "no projection could be made", {"projection"}, severe=True)
         return _decide(fit, [failure], request)
@@ -71,6 +67,28 @@ def _decide(fit: Posterior, caveats: Sequence[Caveat], request: Request) -> Deci
     if any(answer.withheld for answer in supported):
         return Decision(supported)
     return Decision(supported, plan, left_out([plan.projection]))
+
+
+def _plan(fit: Posterior, request: Request) -> ReleasePlan:
+    """The release. If both sexes cannot be simulated it is of females, with a caveat."""
+    plan = partial(
+        plan_release,
+        fit,
+        risk=request.risk,
+        horizon=request.horizon,
+        seed=request.seed,
+        jobs=request.jobs,
+        progress=request.progress,
+    )
+    if not request.conditions.mating:
+        return plan()
+    try:
+        return plan(scenario=request.conditions, replicates=request.replicates)
+    except DataError as error:
+        text = f"The release is planned for females alone, so its risk is too low. {error}"
+        caveat, alone = Caveat(text, "males and inbreeding left out", {"projection"}), plan()
+    projection = replace(alone.projection, caveats=(*alone.projection.caveats, caveat))
+    return replace(alone, projection=projection, caveats=(*alone.caveats, caveat))
 
 
 def _withheld(question: str, caveats: Sequence[Caveat]) -> Answer:
@@ -112,17 +130,17 @@ def _trend(declining: float) -> str:
 def _growth(plan: ReleasePlan, caveats: tuple[Caveat, ...]) -> Answer:
     projection, declining = plan.projection, plan.declining_probability
     summary, verdict = projection.summary(LEVEL), _trend(declining)
-    if projection._has_years:
+    if projection.has_years:
         rate, how = summary.loc["stochastic_growth_rate"], ", through good and bad years"
     else:
         rate, how = summary.loc["growth_rate"], ""
     details = [
-        f"{interval(rate, change)} per {projection._unit.removesuffix('s')}{how}.",
+        f"{interval(rate, change)} per {projection.unit.removesuffix('s')}{how}.",
         f"The chance that it declines in the long run is {chance(declining)}.",
     ]
-    if projection._has_years or projection._is_crowded:  # then growth is itself a projection
+    if projection.has_years or projection.is_crowded:  # then growth is itself a projection
         caveats = tuple(dict.fromkeys([*caveats, *on_decision(_faults(projection.caveats), ())]))
-    if projection._is_crowded:
+    if projection.is_crowded:
         verdict += ", when uncrowded"
         size = interval(summary.loc["equilibrium"], count)
         details.append(f"Crowding stops growth at {size} females.")
@@ -163,7 +181,7 @@ def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
     if fit.trees.births == "start" and plan.age > 0:
         details.append("They are taken to arrive just before the season's births.")
     verdict = f"{duration(plan.age, fit.data.time_unit)} old" if plan.age else "Newborn"
-    tied = len(plan.caveats) > len(plan.projection.caveats)
+    tied = any(map(is_tie, table.attrs["caveats"]))
     if tied or (plan.seed is None and table.probability_best[plan.age] < 0.5):
         verdict += ", narrowly"
     return Answer(AGE, verdict, tuple(details), caveats)
@@ -186,21 +204,39 @@ def _number(plan: ReleasePlan) -> Answer:
     if plan.founders is None:
         return Answer(NUMBER, "No number is enough", (plan.sentence(),), caveats)
     risk = interval(plan.projection.summary(LEVEL).loc["extinction"], chance)
-    when = within(plan.horizon, plan.projection._unit)
+    when = within(plan.horizon, plan.projection.unit)
     if declining >= _SURE:
         details = [
-            f"{females(plan.founders)} would hold the risk of dying out {when} to {risk}.",
+            f"{animals(plan.founders, plan.males)} would hold the risk of dying out {when} to "
+            f"{risk}.",
             "That only puts off the loss. Survival or breeding must improve first.",
         ]
         return Answer(NUMBER, "No release will last", tuple(details), caveats)
     sure = "a risk of at most" if plan.seed is None else "a simulated risk clearly under"
     details = [
         f"The risk that the new population dies out {when} is {risk}.",
-        f"That is the fewest for {sure} {100 * plan.risk:g}%. Males are extra.",
+        f"That is the fewest for {sure} {100 * plan.risk:g}%. {_allowing_for(plan)}",
     ]
     if declining > 1 - _PROBABLE and math.isfinite(plan.horizon):
-        details.append("If the population does decline, more females only put off its loss.")
-    return Answer(NUMBER, females(plan.founders), tuple(details), caveats, advises=True)
+        details.append("If the population does decline, more animals only put off its loss.")
+    verdict = animals(plan.founders, plan.males)
+    return Answer(NUMBER, verdict, tuple(details), caveats, advises=True)
+
+
+def _allowing_for(plan: ReleasePlan) -> str:
+    scenario = plan.projection.scenario
+    if not scenario.mating:
+        return "Males are extra."
+    system = "lifelong pairs" if scenario.mating == "lifelong" else scenario.mating
+    if not scenario.load:
+        return f"It assumes {system}, and no harm from inbreeding."
+    if (given := scenario.load.lethal_equivalents) is not None:
+        load = f"{given:g} lethal equivalents"
+    elif any(caveat.label == "inbreeding load assumed" for caveat in plan.caveats):
+        load = "the range that is published for wild vertebrates"
+    else:
+        load = "the strength that these data show"
+    return f"It assumes {system}, and inbreeding depression of {load}."
 
 
 def survival(fit: Posterior, caveats: Sequence[Caveat]) -> Answer | None:

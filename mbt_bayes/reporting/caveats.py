@@ -43,6 +43,11 @@ def all_caveats(fit: Posterior) -> tuple[Caveat, ...]:
     return tuple(sorted((*own, *fit.caveats), key=lambda caveat: not caveat.severe))
 
 
+def is_tie(caveat: Caveat) -> bool:
+    """Whether it only says that several ages do equally well, which is no fault."""
+    return caveat.label.startswith(("tie for", "not ranked: none dies out"))
+
+
 def with_half_sons(fit: Posterior) -> Posterior:
     """The same draws, if half of the counted young were sons. The likelihood is the same."""
     data = copy(fit.data)

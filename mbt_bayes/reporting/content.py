@@ -107,4 +107,5 @@ class Report:
     answers: tuple[Answer, ...]
     limits: str
     caveats: tuple[Caveat, ...]
+    assumptions: tuple[Caveat, ...]
     sections: tuple[Section, ...]

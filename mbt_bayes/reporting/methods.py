@@ -28,7 +28,7 @@ def method_blocks(fit: Posterior, plan: ReleasePlan | None, request: Request) ->
     """What a paper, or someone who doubts the page, would need."""
     sentences = [*_model(fit), *_inference(fit)]
     if plan is not None:
-        sentences.append(_decisions(plan))
+        sentences.append(_decisions(plan, request))
     yield Paragraph(" ".join(sentences))
     yield Heading("To cite")
     software = (
@@ -127,6 +127,8 @@ def _pulse(cycle: BirthPulse, breeds: bool, is_table: bool) -> Iterator[str]:
         yield "Years had correlated random effects on the rates."
     if getattr(cycle, "immigration", False):
         yield "Immigrants joined each year; growth and risks are given without them."
+    if cycle.inbreeding:
+        yield "Inbreeding added to the first year's hazard, in proportion to its coefficient."
     if cycle.density:
         yield f"The rates depended on the number of females ({cycle.density})."
 
@@ -153,12 +155,21 @@ def _inference(fit: Posterior) -> Iterator[str]:
     yield f"Posterior predictive checks found {f'misfits ({flags})' if flags else 'no misfit'}."
 
 
-def _decisions(plan: ReleasePlan) -> str:
-    how = "solved for each draw" if plan.seed is None else f"estimated from {REPLICATES:,} runs"
-    return (
+def _decisions(plan: ReleasePlan, request: Request) -> str:
+    scenario = plan.projection.scenario
+    runs = request.replicates if scenario.mating else REPLICATES
+    how = "solved for each draw" if plan.seed is None else f"estimated from {runs:,} runs"
+    text = (
         f"The probability that a released population dies out was {how} and averaged "
         "over the posterior, so it includes both demographic chance and uncertainty in the rates."
     )
+    if scenario.mating:
+        inbred = ", and inbreeding depression in first-year survival" * bool(scenario.load)
+        text += (
+            " This population viability analysis followed individuals of both sexes, with the "
+            f"mating system \u201c{scenario.mating}\u201d{inbred}."
+        )
+    return text
 
 
 def _python(fit: Posterior, request: Request) -> str:
@@ -186,4 +197,10 @@ def _python(fit: Posterior, request: Request) -> str:
     given = ", scenarios" if request.scenarios else ""
     horizon = 'float("inf")' if request.horizon == math.inf else request.horizon
     options = f"risk={request.risk}, horizon={horizon}, seed={request.seed}"
+    conditions = request.conditions
+    if conditions.mating != "polygyny":
+        options += f", mating={conditions.mating!r}"
+    if conditions.mating and conditions.inbreeding is not True:
+        load = repr(conditions.inbreeding).replace("Between", "mbt.Between")
+        options += f", inbreeding={'mbt.' * bool(conditions.load)}{load}"
     return "\n".join([*lines, f'mbt.report(fit, "report.html"{given}, {options})'])

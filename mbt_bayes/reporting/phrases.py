@@ -78,6 +78,11 @@ def males(number: int) -> str:
     return f"{number:,} male{'' if number == 1 else 's'}"
 
 
+def animals(of_females: int, of_males: int | None) -> str:
+    """As in "12 females and 6 males"."""
+    return females(of_females) + (f" and {males(of_males)}" if of_males else "")
+
+
 def listed(words: Iterable[str], joiner: str = "and") -> str:
     """As in "a, b and c"."""
     *others, last = words

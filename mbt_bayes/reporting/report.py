@@ -2,13 +2,15 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.broods import Broods
 from mbt_bayes.data.counts import Counts
+from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.decisions.release import ReleasePlan
 from mbt_bayes.errors import DataError, DataWarning
 from mbt_bayes.inference.bayes.fit import fit as fit_posterior
@@ -27,7 +29,7 @@ from mbt_bayes.reporting.counts import count_blocks
 from mbt_bayes.reporting.methods import method_blocks
 from mbt_bayes.reporting.page import render
 from mbt_bayes.reporting.release import release_blocks
-from mbt_bayes.reporting.request import Request, Scenarios
+from mbt_bayes.reporting.request import Load, Request, Scenarios
 from mbt_bayes.reporting.scenarios import scenario_blocks
 from mbt_bayes.reporting.variation import variation_blocks
 from mbt_bayes.results.posterior import Posterior, load
@@ -44,6 +46,8 @@ def report(
     broods: Broods | None = None,
     risk: float = 0.05,
     horizon: float | None = None,
+    mating: str | None = "polygyny",
+    inbreeding: Load = True,
     seed: int | None = None,
     jobs: int = -1,
     progress: bool = True,
@@ -67,6 +71,12 @@ def report(
         The chance of extinction that a release may run.
     horizon
         When extinction is judged, in the data's unit of time. By default, about five generations.
+    mating
+        The mating system of the planned release, as in :class:`Scenario`. None is for a species
+        that needs no mate: males and inbreeding are then left out.
+    inbreeding
+        Lethal equivalents, an :class:`Inbreeding`, or False. By default they are estimated if the
+        lives have the covariate ``inbreeding``, and else drawn from the published range.
     seed
         For the fit and the projections. By default, the fit's own.
     jobs
@@ -84,7 +94,7 @@ def report(
         raise DataError(f"The report is one page, so path must name an .html file; got {target}.")
     if seed is None and isinstance(source, Posterior):
         seed = source.seed
-    request = Request.checked(scenarios, risk, horizon, seed, jobs, progress)
+    request = Request.checked(scenarios, risk, horizon, seed, jobs, progress, mating, inbreeding)
     warn_of_sons(source)
     if isinstance(source, Posterior):
         if counts is not None or broods is not None:
@@ -92,17 +102,27 @@ def report(
         source._warned()
     with staged_folder(target.parent) as folder:
         if not isinstance(source, Posterior):
-            source = fit_posterior(
-                source,
-                life_cycle="auto",
-                counts=counts,
-                broods=broods,
-                seed=request.seed,
-                jobs=jobs,
-                progress=progress,
-            )
+            source = fit_for(source, request, "auto", counts=counts, broods=broods)
         write_page(compose(source, request), folder / target.name)
     return source
+
+
+def fit_for(data: Data, request: Request, life_cycle: Any, **inputs: Any) -> Posterior:
+    """The fit. One that is chosen automatically also estimates the load, if the data can."""
+    inputs |= {"seed": request.seed, "jobs": request.jobs, "progress": request.progress}
+    fit = fit_posterior(data, life_cycle=life_cycle, **inputs)
+    wanted = life_cycle == "auto" and request.conditions.inbreeding is True
+    has_coefficients = isinstance(data, LifeVectors) and "inbreeding" in data.covariates
+    chosen: Any = fit.life_cycle
+    if not (wanted and has_coefficients and hasattr(chosen, "inbreeding")):
+        return fit
+    request.say("Fitting again, with inbreeding depression.")
+    try:
+        return fit_posterior(data, life_cycle=replace(chosen, inbreeding=True), **inputs)
+    except DataError as error:
+        message = f"The report cannot estimate inbreeding depression. {error}"
+        warnings.warn(message, DataWarning, stacklevel=3)
+        return fit
 
 
 def is_saved_fit(path: str | os.PathLike[str]) -> bool:
@@ -186,6 +206,7 @@ def compose(fit: Posterior, request: Request) -> Report:
         answers=answers,
         limits=limits,
         caveats=tuple(dict.fromkeys([*caveats, *(c for a in answers for c in a.caveats)])),
+        assumptions=tuple(c for c in (plan.caveats if plan else ()) if c.kind == "assumption"),
         sections=tuple(section for section in filled if section.blocks),
     )
 

@@ -6,17 +6,29 @@ import math
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mbt_bayes.backend.parallel import checked_jobs
 from mbt_bayes.core.bands import resolve_seed
 from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.scenario_conditions import Inbreeding
 from mbt_bayes.decisions.candidates import checked_target
 from mbt_bayes.decisions.projection import checked_scenario
+from mbt_bayes.decisions.simulated import REPLICATES
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.scenarios import read_scenarios
 
 Scenarios = Mapping[str, Scenario] | str | os.PathLike[str] | None
+Load = Inbreeding | float | bool
+_FEWEST_RUNS = 2000
+
+
+def _conditions(mating: str | None, inbreeding: Load) -> Scenario:
+    """With no mating system there are no males, and so no inbreeding unless it is insisted on."""
+    if mating is None and isinstance(inbreeding, bool):
+        return Scenario()
+    load = inbreeding if isinstance(inbreeding, Inbreeding | bool) else Inbreeding(inbreeding)
+    return Scenario(mating=mating, inbreeding=False if inbreeding == 0 else load)
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class Request:
     seed: int
     jobs: int
     progress: bool = False
+    conditions: Scenario = field(default_factory=Scenario)  # of the planned release
     command: str = ""
 
     @classmethod
@@ -40,6 +53,8 @@ class Request:
         seed: int | None = None,
         jobs: int = -1,
         progress: bool = False,
+        mating: str | None = "polygyny",
+        inbreeding: Load = True,
     ) -> Request:
         """The request, or a refusal that names the argument."""
         if isinstance(scenarios, str | os.PathLike):
@@ -61,7 +76,14 @@ class Request:
             resolve_seed(seed),
             checked_jobs(jobs),
             progress,
+            _conditions(mating, inbreeding),
         )
+
+    @property
+    def replicates(self) -> int:
+        """Runs of each release that is tried: for two sexes, enough to see a hundred losses."""
+        enough = max(round(100 / max(self.risk, 1e-3)), _FEWEST_RUNS)
+        return enough if self.conditions.mating else REPLICATES
 
     def say(self, step: str) -> None:
         """Report progress on standard error."""

@@ -8,7 +8,7 @@ from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.scenario_checks import ALWAYS, Between
 from mbt_bayes.core.scenario_conditions import Change, Inbreeding
 from mbt_bayes.core.scenario_sites import Dispersal, Release, Removal, Site
-from mbt_bayes.reporting.phrases import duration, females, listed, males
+from mbt_bayes.reporting.phrases import animals, duration, females, listed, males
 from mbt_bayes.results.wording import describe_covariates
 
 MATING = {
@@ -110,7 +110,7 @@ def _change(change: Change) -> str:
 
 
 def _move(move: Release | Removal, unit: str) -> str:
-    who = listed([females(move.females), *[males(move.males)] * (move.males > 0)])
+    who = animals(move.females, move.males)
     ages = _span("age", move.ages) if isinstance(move.ages, tuple) else f"aged {move.ages:g}"
     times = f"After {listed(f'{time:g}' for time in move.times)} {unit}"
     source = f" from {move.source}" if move.source else ""

@@ -48,7 +48,7 @@ def scenario_blocks(
         "The risk of extinction. Its interval is what better knowledge of the rates could show."
     )
     yield Table(caption, header[:shown], [row[:shown] for row in rows])
-    yield CaveatList(comparison._ranking_caveats)
+    yield CaveatList(comparison.ranking_caveats)
     for name, projection in comparison.projections.items():
         yield Heading(str(name))
         yield Paragraph(describe(projection.scenario, unit))
@@ -62,15 +62,36 @@ def projection_blocks(projection: Projection) -> Iterator[Block]:
         return
     summary = projection.summary(LEVEL)
     caption = (
-        f"After {duration(horizon, projection._unit)} the middle outcome is "
+        f"After {duration(horizon, projection.unit)} the middle outcome is "
         f"{interval(summary.loc['size'], count)} females, with its {LEVEL:.0%} range."
     )
-    if projection._has_years and summary.estimate.notna()["share_due_to_years"]:
+    if projection.has_years and summary.estimate.notna()["share_due_to_years"]:
         shares = summary.estimate.filter(like="share_due_to_")
         causes = [f"{share:.0%} to {name.split('_')[-1]}" for name, share in shares.items()]
-        caption += f" Of the doubt about extinction, the shares due are {listed(causes)}."
+        caption += f" Of the uncertainty about extinction, the shares due are {listed(causes)}."
     if projection.monte_carlo_error:
         points = 100 * projection.monte_carlo_error
         caption += f" The risk is simulated, with an error of {points:.2g} percentage points."
     panels = ["Risk of extinction over time", "Number of females over time"]
     yield Figure(caption, panels, lambda axes: projection.plot(LEVEL, axes=axes))
+    if projection.scenario.mating and summary.estimate.notna()["gene_diversity"]:
+        caption = (
+            f"If it lasts, it keeps a gene diversity of "
+            f"{interval(summary.loc['gene_diversity'], chance)}, and its mean inbreeding "
+            f"coefficient is {interval(summary.loc['inbreeding'], '{:.2f}'.format)}."
+        )
+        panels = ["Females and males over time", "Gene diversity and inbreeding over time"]
+        yield Figure(caption, panels, lambda axes: projection.plot_animals(LEVEL, axes=axes))
+    if len(projection.sites) > 1:
+        yield _sites(projection)
+
+
+def _sites(projection: Projection) -> Table:
+    columns = {"extinction": ("Risk", chance), "size": ("Females", count)}
+    if projection.scenario.mating:
+        columns |= {"males": ("Males", count), "gene_diversity": ("Gene diversity", chance)}
+    rows = []
+    for site in projection.sites:
+        summary = projection.at(site).summary(LEVEL)
+        rows.append([site, *(interval(summary.loc[c], show) for c, (_, show) in columns.items())])
+    return Table("Each site at the horizon.", ["Site", *(n for n, _ in columns.values())], rows)

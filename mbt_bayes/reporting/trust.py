@@ -52,7 +52,7 @@ def limits(fit: Posterior, left_out: str) -> str:
     """What no check can find, because the model leaves it out."""
     sentences = []
     if left_out:
-        sentences.append("Released females are taken to fare as well as those studied.")
+        sentences.append("Released animals are taken to fare as well as those studied.")
         sentences.append(left_out)
     if is_apparent(fit.data):
         sentences.append("An animal that left the study area for good counts as dead.")

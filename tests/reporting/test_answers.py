@@ -1,5 +1,6 @@
 """What the report decides to say. No page is drawn here."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +14,15 @@ from mbt_bayes.reporting.answers import decide, survival
 from mbt_bayes.reporting.caveats import NO_COUNTS, all_caveats, may_count_sons, with_half_sons
 from mbt_bayes.reporting.content import CaveatList, Figure, Paragraph, Table
 from mbt_bayes.reporting.methods import method_blocks
+from mbt_bayes.reporting.report import compose
 from mbt_bayes.reporting.request import Request
 from mbt_bayes.reporting.scenario_words import describe
 from mbt_bayes.reporting.scenarios import scenario_blocks
 from mbt_bayes.results.census import WITHOUT_IMMIGRATION
 
 pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.errors.DataWarning")
-REQUEST = Request.checked(seed=1, horizon=20)
+REQUEST = Request.checked(seed=1, horizon=20, mating=None)
+BOTH_SEXES = Request.checked(seed=1, horizon=20)
 
 
 def known_rates(birth, death, data=None, spread=0.0):
@@ -100,6 +103,45 @@ def test_a_good_fit_is_called_sound_and_its_release_meets_the_target_in_the_true
     assert answers[2].verdict == f"{plan.founders} females"
     truth = mbt.project(mbt.example_tree("seasonal"), mbt.Scenario({plan.age: plan.founders}, 20))
     assert 0.01 < truth.extinction_probability < 0.1
+
+
+def test_by_default_the_release_has_males_and_states_the_load_as_an_assumption(seasonal):
+    report = compose(seasonal, BOTH_SEXES)
+    number, alone = report.answers[2], decide(seasonal, (), REQUEST).plan
+    females, males = map(
+        int, re.fullmatch(r"(\d+) females and (\d+) males", number.verdict).groups()
+    )
+    assert females > alone.founders and males > 0 and report.trust.grade == "sound"
+    assert "published for wild vertebrates" in number.details[1]
+    assert "inbreeding load assumed" in [caveat.label for caveat in report.assumptions]
+    assert "inbreeding" not in report.limits
+    (release,) = (section for section in report.sections if section.anchor == "release")
+    steps = next(block for block in release.blocks if isinstance(block, Table))
+    assert [row[1] for row in steps.rows][-1] == number.verdict and len(steps.rows) == 3
+    assert any("gene diversity of" in getattr(block, "caption", "") for block in release.blocks)
+
+
+def test_a_release_that_cannot_be_simulated_is_planned_for_females_and_says_so():
+    for_ever = Request.checked(seed=1, horizon=np.inf)
+    number = answers_of(known_rates(0.5, 0.3), request=for_ever).answers[2]
+    assert number.verdict == f"{np.ceil(np.log(0.05) / np.log(0.6)):.0f} females"
+    assert [caveat.label for caveat in number.caveats] == ["males and inbreeding left out"]
+
+
+def test_the_mating_system_and_the_load_are_checked_and_repeated(seasonal):
+    request = Request.checked(seed=1, mating="monogamy", inbreeding=3.1)
+    *_, code = method_blocks(seasonal, None, request)
+    assert "mating='monogamy', inbreeding=mbt.Inbreeding(lethal_equivalents=3.1" in code.text
+    assert Request.checked(inbreeding=0).conditions.load is None
+    with pytest.raises(mbt.DataError, match="needs a mating system"):
+        Request.checked(mating=None, inbreeding=3.1)
+
+
+def test_each_site_of_a_scenario_has_its_row(seasonal):
+    sites = {"full": mbt.Site(females={2: 30}, males={2: 30}), "empty": mbt.Site()}
+    scenario = mbt.Scenario(horizon=5, mating="polygyny", sites=sites)
+    *_, table = scenario_blocks(seasonal, {"two": scenario}, (), 1, 1)
+    assert [row[:2] for row in table.rows] == [["full", "under 0.1%"], ["empty", "over 99%"]]
 
 
 def adults():
@@ -186,7 +228,7 @@ def test_the_papers_model_is_labelled_as_a_point_fit(seasonal):
 def test_the_python_on_the_page_repeats_the_fit(seasonal, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     seasonal.save("fit.nc")
-    *_, code = method_blocks(seasonal, None, REQUEST)
+    *_, code = method_blocks(seasonal, None, BOTH_SEXES)
     fitting, reporting = code.text.rsplit("\n", 1)
     exec(fitting, names := {})
     pd.testing.assert_frame_equal(names["fit"].summary(), seasonal.summary())
