@@ -99,7 +99,7 @@ _OPEN = {"leaving": 0.08}
 KINDS = {
     "well-run": Kind(well_run=True),
     "short": Kind(marked_as_young, "extrapolated", females=60, years=10),
-    "years-missed": Kind(with_years_missed, "fieldwork|nobody looked|missed year"),
+    "years-missed": Kind(with_years_missed, "year without records"),
     "mothers-unknown": Kind(partial(pedigree, unknown=0.3), "mother"),
     "weather": Kind(with_winters, _YEARS, _WEATHER),
     "growing-trait": Kind(

@@ -19,6 +19,7 @@ from mbt_bayes.reporting.request import Request
 from mbt_bayes.reporting.scenario_words import describe
 from mbt_bayes.reporting.scenarios import scenario_blocks
 from mbt_bayes.results.census import WITHOUT_IMMIGRATION
+from mbt_bayes.results.storage import Provenance
 
 pytestmark = pytest.mark.filterwarnings("ignore::mbt_bayes.errors.DataWarning")
 REQUEST = Request.checked(seed=1, horizon=20, mating=None)
@@ -30,7 +31,7 @@ def known_rates(birth, death, data=None, spread=0.0):
     rates = birth + spread * np.linspace(-1, 1, 200)[:, None]
     trees = mbt.MBT(np.empty((200, 0)), rates, np.full((200, 1), death))
     data = mbt.example("robin-like") if data is None else data
-    return mbt.Posterior(data, trees, {}, None, None, life_cycle=mbt.BirthFlow(1))
+    return mbt.Posterior(data, trees, {}, Provenance(), None, life_cycle=mbt.BirthFlow(1))
 
 
 def answers_of(fit, caveats=(), request=REQUEST):
