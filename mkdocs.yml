@@ -55,6 +55,7 @@ nav:
       - years.md
       - counts.md
       - scenarios.md
+      - planning.md
       - trust.md
       - diagnostics.md
       - comparison.md

@@ -35,6 +35,7 @@ PARTS = (
     "flags",
     "viability",
     "release",
+    "plans",
     "verdicts",
 )
 OUTCOMES = {True: "passed", False: "FAILED", None: "skipped, wholly or in part"}

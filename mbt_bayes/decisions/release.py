@@ -106,7 +106,7 @@ def _females_at_once(candidates: Candidates) -> _Choice:
 def _designs(search: Search) -> Iterator[tuple[Search, float]]:
     """The ratios of the sexes and the ages that are worth a full search.
 
-    They are compared in a release of half the size needed, whose larger risks are easier to rank.
+    Ages are compared in a release of half the size needed, whose larger risks are easier to rank.
     With a source every age is kept, as a worse one may do less harm there.
     """
     by_promise = _by_promise(search.model, np.array(search.ages)).tolist()
@@ -119,23 +119,16 @@ def _designs(search: Search) -> Iterator[tuple[Search, float]]:
         )
         if not search.goal.source and (estimate or (estimate is None and search.years == 1)):
             age = search.best_age(by_promise, half)
-        yield search.best_ratio(age, half) if estimate else search, age
+        yield search.best_ratio(age) if estimate else search, age
 
 
 def _by_simulation(search: Search, durations: Sequence[Sequence[int]]) -> _Choice:
     """The fewest animals that will do, within the first group of ``durations`` in which any do."""
     goal, harmful, tried = search.goal, [], []
-
-    def animals(design: tuple[Search, float]) -> float:
-        count = design[0].estimate(design[1])
-        return (
-            math.inf if count is None else (count + (design[0].males(count) or 0)) * design[0].years
-        )
-
     for group in durations:
         designs = [design for years in group for design in _designs(search.variant(years))]
         tried += designs
-        for variant, age in sorted(designs, key=animals):
+        for variant, age in sorted(designs, key=lambda design: design[0].animals(design[1])):
             if (count := variant.fewest(age)) is None:
                 continue
             harm = variant.harm(age, count) if goal.source and count else None

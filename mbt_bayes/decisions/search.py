@@ -26,6 +26,7 @@ _BRACKETING_RUNS = 100
 _FEWEST_RUNS_PER_TREE = 4  # two pairs, as a Monte Carlo error needs
 _TOLERANCE = 0.05  # the share by which the answer may exceed the fewest that are enough
 _NOISE = 0.15  # about that of the log of a risk near the target, in a rough trial
+_SAVING = 0.9  # unequal sexes are advised if they need at most this share of the animals
 _USUAL_SLOPE = 1.5  # minus that of the log of the risk against the log of the number
 
 
@@ -54,7 +55,8 @@ class Search(Candidates):
     ) -> None:
         self.male_ratio = 1.0
         super().__init__(model, ages, options, goal)
-        self._trials: dict[tuple, Trial] = {}  # shared with every variant
+        self._trials: dict[tuple, Trial] = {}  # these two are shared with every variant
+        self._estimates: dict[tuple, int | None] = {}
         self.rough = max(options.replicates // 5, _BRACKETING_RUNS)
 
     def variant(self, years: int, male_ratio: float | None = None) -> Search:
@@ -211,10 +213,15 @@ class Search(Candidates):
 
     def estimate(self, age: float) -> int | None:
         """About the fewest that are enough, from a fifth of the runs."""
+        if (key := (self.years, self.male_ratio, age)) not in self._estimates:
+            self._estimates[key] = self._estimate(age)
+        return self._estimates[key]
+
+    def _estimate(self, age: float) -> int | None:
         if self._none_needed(self.rough):
             return 0
         count = min(4 + self.model.scenario.threshold, self.most)
-        while self._miss(self.trial(age, count, _BRACKETING_RUNS), _BRACKETING_RUNS) > 0.7:
+        while self._miss(self.trial(age, count, _BRACKETING_RUNS), _BRACKETING_RUNS) > math.log(2):
             if count == self.most:
                 risks = self.trial(age, count, _BRACKETING_RUNS).risks
                 if risks.mean[0] - 3 * risks.errors[0] > self.goal.risk:
@@ -230,31 +237,30 @@ class Search(Candidates):
             return 0
         return None if count is None else self._narrowed(age, max(count, 1), runs)
 
-    def _clearly_better(self, trial: Trial, than: Trial) -> bool:
-        """By more than noise, and on whichever target is the harder to meet."""
-        noise = math.hypot(trial.risks.errors[0], than.risks.errors[0])
-        gain = self._miss(than, self.rough) - self._miss(trial, self.rough)
-        return gain > min(2 * noise / max(than.risks.mean[0], noise), 0.3)
+    def animals(self, age: float) -> float:
+        """About how many are needed in all, of both sexes; infinite if no number is enough."""
+        count = self.estimate(age)
+        return math.inf if count is None else (count + (self.males(count) or 0)) * self.years
+
+    def _rough_miss(self, age: float, count: int) -> float:
+        return self._miss(self.trial(age, count, self.rough), self.rough)
 
     def best_age(self, by_promise: list[float], count: int) -> float:
         """The first of these ages, unless another does clearly better with so many females."""
-        trials = {age: self.trial(age, count, self.rough) for age in by_promise}
-        best = min(trials, key=lambda age: self._miss(trials[age], self.rough))
-        return best if self._clearly_better(trials[best], trials[by_promise[0]]) else by_promise[0]
+        misses = {age: self._rough_miss(age, count) for age in by_promise}
+        best = min(misses, key=misses.__getitem__)
+        return best if misses[best] < misses[by_promise[0]] - _NOISE else by_promise[0]
 
-    def best_ratio(self, age: float, pairs: int) -> Search:
-        """Equal sexes, unless as many animals in another ratio do clearly better."""
-        best, leading = self, self.trial(age, pairs, self.rough)
-        for ratios in ((0.5, 0.25), (1.5,)) if self.model.scenario.mating else ():
-            for ratio in ratios:
-                other, count = self.variant(self.years, ratio), int(2 * pairs / (1 + ratio))
-                if not 0 < count <= self.most:
-                    break
-                if not self._clearly_better(trial := other.trial(age, count, self.rough), leading):
-                    break
-                best, leading = other, trial
-            if best is not self:
-                break
+    def best_ratio(self, age: float) -> Search:
+        """Equal sexes, unless another ratio needs clearly fewer animals."""
+        best = self
+        for ratio in (0.5, 0.25, 1.5) if self.model.scenario.mating else ():
+            total, other = best.animals(age), self.variant(self.years, ratio)
+            # The ratio moves a step at a time, and only if one trial of that size gives hope.
+            if 0 < total < math.inf and 0.5 <= ratio / best.male_ratio <= 2:
+                count = min(math.ceil(_SAVING * total / self.years / (1 + ratio)), self.most)
+                if other._rough_miss(age, count) < 0 and other.animals(age) <= _SAVING * total:
+                    best = other
         return best
 
 
