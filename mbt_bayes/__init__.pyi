@@ -7,9 +7,12 @@ from .birth_flow.search.times import EventTimes as EventTimes
 from .birth_flow.tree.mbt import MBT as MBT
 from .birth_pulse.cycle import BirthPulse as BirthPulse
 from .birth_pulse.trees import PulseTrees as PulseTrees
+from .core.caveats import Caveat as Caveat
 from .core.forward_pass import ForwardPass as ForwardPass
 from .core.known import KnownSurvival as KnownSurvival
+from .core.life_cycle import FitInputs as FitInputs
 from .core.life_cycle import LifeCycle as LifeCycle
+from .core.life_cycle import SamplingPlan as SamplingPlan
 from .core.pseudo_likelihood import Weighting as Weighting
 from .core.scenario import Scenario as Scenario
 from .core.scenario_checks import Between as Between

@@ -169,7 +169,9 @@ class BirthPulse(Options, LifeCycle):
         return f"birth pulse ({named})" if named else "birth pulse"
 
     @classmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> BirthPulse:
+    def from_fields(cls, fields: dict[str, Any]) -> BirthPulse:
         stored = fields.get("_specification") or fields["_layout"]  # its name in format 2
         options = {name: value for name, value in fields.items() if not name.startswith("_")}
-        return cls(**options, _specification=Specification.from_record(stored))
+        return replace(
+            super().from_fields(options), _specification=Specification.from_record(stored)
+        )

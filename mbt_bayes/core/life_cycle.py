@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import pandas as pd
@@ -13,6 +13,7 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.core.known import KnownSurvival, on_class_start
 from mbt_bayes.core.pseudo_likelihood import Weighting
+from mbt_bayes.core.records import plain, restored
 from mbt_bayes.core.sources import joined
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
@@ -24,12 +25,10 @@ from mbt_bayes.errors import DataError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mbt_bayes.core.optimiser import Optimiser
-
 
 @dataclass(frozen=True)
 class FitInputs:
-    """All that a posterior is conditional on."""
+    """All that a posterior is conditional on: the arguments of :func:`fit` with these names."""
 
     data: Data
     priors: Any = None  # adjustments to the prior, of a type that the life cycle understands
@@ -45,15 +44,28 @@ class FitInputs:
 
 
 class SamplingPlan(NamedTuple):
-    """A PyMC model, and what its life cycle knows about exploring it."""
+    """A PyMC model, and what its life cycle knows about exploring it.
+
+    Attributes
+    ----------
+    starts
+        Values of the model's free variables, near its modes.
+    target_accept
+        The sampler's target rate of acceptance.
+    prior_starts
+        How many more starts to draw from the prior.
+    standardised
+        Whether the prior has unit scale. If not, its scale is measured.
+    log_densities
+        The model's log prior and log-likelihood, as graphs of its unconstrained values laid end to
+        end. If given they are compiled in its place, so that many models can share one compilation.
+    """
 
     model: Any
-    starts: Sequence[Mapping[str, Array]] = ()  # values of its free variables, near its modes
+    starts: Sequence[Mapping[str, Array]] = ()
     target_accept: float = 0.8
-    prior_starts: int = 8  # how many more starts to draw from the prior
-    standardised: bool = False  # whether its prior has unit scale, which is else measured
-    # The model's log prior and log-likelihood, as graphs of its unconstrained values laid end to
-    # end. If given they are compiled in its place, so that many models can share one compilation.
+    prior_starts: int = 8
+    standardised: bool = False
     log_densities: Callable[[Any], tuple[Any, Any]] | None = None
 
 
@@ -107,8 +119,8 @@ class LifeCycle(ABC):
         """The least time that one core needs for the plan and so many steps of NUTS, if known."""
         return 0.0
 
-    def optimiser(self) -> Optimiser | None:
-        """Its own way to point estimates. With None, they are found from ``model``."""
+    def optimiser(self) -> Any:
+        """Its own ``Optimiser`` for point estimates. With None, they are found from ``model``."""
         return None
 
     def why_no_mle(self) -> str:
@@ -141,11 +153,16 @@ class LifeCycle(ABC):
 
     def to_record(self) -> dict[str, Any]:
         """The value as plain data for JSON."""
-        return {"name": self.name, "fields": asdict(self)}
+        return {"name": self.name, "fields": plain(self)}
 
     @classmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> Self:
-        return cls(**fields)
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """The value from the "fields" of its record, each restored to its declared type.
+
+        Tuples, dicts, arrays and other dataclasses need no help. For anything else, override
+        this and ``to_record``.
+        """
+        return restored(cls, fields)
 
     @staticmethod
     def from_record(record: Mapping[str, Any]) -> LifeCycle:
@@ -155,4 +172,4 @@ class LifeCycle(ABC):
                 f"This fit has the life cycle {record['name']!r}, which is not known here. Upgrade "
                 "mbt_bayes, or first import the module that defines it."
             )
-        return LifeCycle._kinds[record["name"]]._from_fields(record["fields"])
+        return LifeCycle._kinds[record["name"]].from_fields(record["fields"])
