@@ -159,7 +159,7 @@ def compare(
         summary = summary.swaplevel().loc[summary.index.unique("quantity")]
         _write(fits, bands, summary, level, folder)
         common.save_figure(mbt.plot_bands(fits, level), folder / "curves.png")
-    click.echo("\n".join([data.headline(), *notes, *(fit._headline() for fit in fits.values())]))
+    click.echo("\n".join([data.headline(), *notes, *(fit.headline() for fit in fits.values())]))
     click.echo(f"\nEstimates and {100 * level:g}% intervals:")
     common.echo_table(summary, na_rep="-")
     others = bands[bands.fit != names[0]].dropna(subset="width_ratio")

@@ -288,17 +288,17 @@ class Estimate:
         """How the result was obtained, in a few words."""
         return f"{len(self.trees):,} trees"
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         parts = [f"{self._METHOD} with {self.life_cycle.describe()}", self._details()]
         if self.trees._setting:
             parts.append(f"for {describe_covariates(self.trees._setting)}")
         return "; ".join(filter(None, [*parts, labels(self.caveats)]))
 
     def __repr__(self) -> str:
-        return f"<{self._headline()}>"
+        return f"<{self.headline()}>"
 
     def _repr_html_(self) -> str:
-        lines = f"<b>{escape(self._headline())}</b><br>{escape(self.data.headline())}"
+        lines = f"<b>{escape(self.headline())}</b><br>{escape(self.data.headline())}"
         table = self.summary(observed=True).rename(columns={"observed": "life table"})
         table.insert(0, "meaning", pd.Series(plain_names(self.data)))
         figures = table.to_html(float_format="{:.4g}".format, na_rep="")

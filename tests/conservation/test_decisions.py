@@ -33,7 +33,7 @@ def test_when_no_number_is_enough_the_error_gives_the_floor():
 
 def test_the_best_age_is_judged_in_each_tree():
     names, ages = ["example2", "example3", "example3"], [0, 1, 2, 5, 10]
-    trees = mbt.MBT._from_theta(np.array([theta_of(name) for name in names]))
+    trees = mbt.MBT.from_theta(np.array([theta_of(name) for name in names]))
     table = mbt.compare_founder_ages(trees, ages, founders=3)
     risks = np.mean([np.array(MODELS[name]["extinction"]) ** 3 for name in names], axis=0)
     assert list(table.index) == [ages[k] for k in np.argsort(risks)]

@@ -19,7 +19,7 @@ def test_the_papers_seed_follows_its_formula():
 def test_an_embedded_tree_is_the_same_process():
     lives, theta = mbt.example("example1"), np.array([0.3, 5.0, 2.0, 0.2, 0.6])
     one, other = (
-        mbt.MBT._from_theta(t).log_likelihood(lives) for t in (theta, starts.embedded(theta))
+        mbt.MBT.from_theta(t).log_likelihood(lives) for t in (theta, starts.embedded(theta))
     )
     np.testing.assert_allclose(one, other)
 

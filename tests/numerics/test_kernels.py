@@ -29,7 +29,7 @@ def test_kernels_match_the_reference_values(name):
 @seeded
 @given(thetas)
 def test_a_female_either_survives_a_class_or_dies_in_it(theta):
-    k = mbt.MBT._from_theta(np.array(theta)).kernels(max_count=3, width=1.5)
+    k = mbt.MBT.from_theta(np.array(theta)).kernels(max_count=3, width=1.5)
     assert_allclose(k.P.sum(1) + k.p, 1, rtol=1e-9)
     assert min(part.min() for part in k) >= 0
 
@@ -46,7 +46,7 @@ def test_the_kernels_of_all_counts_sum_to_those_of_any_count(theta):
 @seeded
 @given(thetas)
 def test_the_dense_path_gives_the_same_kernels(theta):
-    tree = mbt.MBT._from_theta(np.array(theta))
+    tree = mbt.MBT.from_theta(np.array(theta))
     for fast, dense in zip(tree.kernels(5, 0.7), as_general(tree).kernels(5, 0.7), strict=True):
         assert_allclose(fast, dense, rtol=1e-9, atol=1e-290)
 
@@ -97,7 +97,7 @@ def test_the_gradient_of_a_series_too_long_for_one_tape_matches_finite_differenc
     steps_bar, ends_bar = rng.normal(size=(352, 3, 3)), rng.normal(size=(352, 3))
 
     def weighted(theta):
-        Pk, pk, P, p = mbt.MBT._from_theta(theta).kernels(max_count=350)
+        Pk, pk, P, p = mbt.MBT.from_theta(theta).kernels(max_count=350)
         return np.sum(steps_bar * [*Pk, P]) + np.sum(ends_bar * [*pk, p])
 
     found = np.zeros(len(theta))

@@ -67,7 +67,7 @@ def test_each_group_follows_its_own_rates():
 @pytest.mark.parametrize("seed", range(5))
 def test_all_lives_of_two_classes_have_probability_one_and_unknown_is_the_sum_over_counts(seed):
     rng = np.random.default_rng(seed)
-    tree, counts = mbt.MBT._from_theta(rng.uniform(0, 2, 3 * seed + 2)), range(25)
+    tree, counts = mbt.MBT.from_theta(rng.uniform(0, 2, 3 * seed + 2)), range(25)
 
     def probability(vectors):
         return np.exp(tree.log_likelihood(mbt.LifeVectors(vectors))).sum()

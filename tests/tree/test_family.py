@@ -76,7 +76,7 @@ def test_a_phase_that_nobody_reaches_changes_nothing():
 
 def test_a_batch_with_a_stiff_tree_and_unsorted_times_gives_each_its_own_answer():
     stiff = np.concatenate([STIFF.gamma, STIFF.lam, STIFF.mu])
-    batch = mbt.MBT._from_theta(np.array([[stiff, theta_of("example3"), theta_of("example2")]]))
+    batch = mbt.MBT.from_theta(np.array([[stiff, theta_of("example3"), theta_of("example2")]]))
     result = batch.extinction_by([[20, 1], [5, 20]])
     for k, name in ((1, "example3"), (2, "example2")):
         expected = np.array(MODELS[name]["extinction_by"])[[[2, 0], [1, 2]]]

@@ -32,7 +32,7 @@ def test_the_hazard_is_the_slope_of_minus_log_survival():
 
 
 def test_a_batch_gives_what_its_trees_give_one_by_one():
-    batch = mbt.MBT._from_theta(np.array([[theta_of("example2"), theta_of("example3")]]))
+    batch = mbt.MBT.from_theta(np.array([[theta_of("example2"), theta_of("example3")]]))
     ages = [[5, 0], [1, 5]]
     for curve in CURVES:
         assert_allclose(

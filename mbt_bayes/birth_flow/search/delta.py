@@ -87,7 +87,7 @@ class Delta(DeltaMethod):
         undetermined = np.zeros(len(theta), bool)
         undetermined[free] = np.sum(flat**2, axis=1) > 0.1 / len(theta)
         undetermined[zero] = np.maximum(costs, curvatures) < _LEAST_INFORMATION
-        stencil = MBT._from_theta(points, daughter_share)
+        stencil = MBT.from_theta(points, daughter_share)
         return cls(stencil, axes, lifts, costs, curvatures, _why_withheld(undetermined))
 
     def linearised(self, output: Output) -> Linearised:

@@ -51,7 +51,7 @@ def _largest_covariance(problem: RatesProblem, rates: GlobalRates, phases: int) 
         modes.append(slower.descend(modes[-1]).theta)
     fits = np.array([log_likelihood(problem, theta)[0] for theta in modes])
     plausible = np.array(modes)[fits >= fits[0] - _AS_WELL]
-    covariances = [sampling_covariance(MBT._from_theta(theta), rates) for theta in plausible]
+    covariances = [sampling_covariance(MBT.from_theta(theta), rates) for theta in plausible]
     females = np.append(np.zeros(len(rates)), np.nan_to_num(rates.at_risk))
     return max(covariances, key=lambda covariance: females @ covariance @ females)
 

@@ -72,7 +72,7 @@ class Priors:
         draws = rng.multivariate_normal(
             mean, covariance, whole_number("size", size), method="cholesky"
         )
-        return MBT._from_theta(np.exp(draws), data.daughter_share)
+        return MBT.from_theta(np.exp(draws), data.daughter_share)
 
 
 def checked_priors(priors: Priors | None) -> Priors:

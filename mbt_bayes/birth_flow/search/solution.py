@@ -44,7 +44,7 @@ class FlowSolution(Solution):
         best = found[0]
         return cls(
             life_cycle=cycle,
-            trees=MBT._from_theta(best.theta[None], objective.rates.daughter_share),
+            trees=MBT.from_theta(best.theta[None], objective.rates.daughter_share),
             starts=len(found),
             starts_at_best=count_at_best(estimator, found),
             converged=bool(best.converged),
@@ -77,7 +77,7 @@ class FlowSolution(Solution):
 
     def trees_of(self, refits: Sequence[Refit]) -> MBT:
         thetas = np.array([refit.parameters for refit in refits])
-        return MBT._from_theta(thetas, self.trees.daughter_share)
+        return MBT.from_theta(thetas, self.trees.daughter_share)
 
     def baseline(self) -> FlowSolution:
         """The paper's "old model", with one phase a class."""

@@ -91,7 +91,7 @@ class MBT(PopulationOutputs):
         return object.__new__(cls)._fill(shape, daughter_share, matrices, None)
 
     @classmethod
-    def _from_theta(cls, theta: Array, daughter_share: float = 1.0) -> MBT:
+    def from_theta(cls, theta: Array, daughter_share: float = 1.0) -> MBT:
         """From gamma, lam and mu end to end along the last axis."""
         return cls(*split_rates(theta), daughter_share=daughter_share)
 
