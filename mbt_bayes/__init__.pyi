@@ -38,6 +38,7 @@ from .decisions.projection import Projection as Projection
 from .decisions.projection import project as project
 from .decisions.release import ReleasePlan as ReleasePlan
 from .decisions.release import plan_release as plan_release
+from .decisions.update import update as update
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning

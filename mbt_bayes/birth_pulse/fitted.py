@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.design.by_age import RatesByAge
 from mbt_bayes.birth_pulse.design.encoding import encoded, observations_of
+from mbt_bayes.birth_pulse.design.monitoring import ANIMALS, GROUPS, SOURCE
 from mbt_bayes.birth_pulse.design.options import listed
 from mbt_bayes.birth_pulse.design.rate_function import RateFunction
 from mbt_bayes.birth_pulse.design.replicates import HistorySimulator
@@ -83,6 +84,8 @@ class FittedPulse(PulseTrees):
         described |= dict.fromkeys(
             population.years, "as in that year" if "year" in fixed else "as in the study's years"
         )
+        if spec.release_site is not None:
+            described[ANIMALS] = SOURCE
         if spec.males:
             described["sex"] = "female"
         if "inbreeding" in spec.covariates and spec.lifespan is not None:
@@ -179,6 +182,8 @@ def _check_fitted(spec: Specification, values: dict[str, Any]) -> None:
         )
     if spec.census and isinstance(values.get(spec.census.name), str):
         raise DataError(f"{spec.census.name} must be a number of females.")
+    if spec.release_site and values.get(ANIMALS, SOURCE) not in GROUPS:
+        raise DataError(f"{ANIMALS} must be one of {listed(GROUPS)}; got {values[ANIMALS]!r}.")
     if spec.males and values.get("sex", "female") not in ("female", "male"):
         raise DataError(f'sex must be "female" or "male"; got {values["sex"]!r}.')
     if spec.load and (isinstance(f := values.get("inbreeding", 0), str) or not 0 <= f <= 1):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.birth_pulse.design.options import Options, listed
+from mbt_bayes.birth_pulse.design.parameters import site_effects
 from mbt_bayes.birth_pulse.design.resolve import samples_for
 from mbt_bayes.birth_pulse.design.sources import notes_on_sources
 from mbt_bayes.birth_pulse.design.specification import Specification
@@ -187,6 +188,12 @@ def coefficients(trees: FittedPulse) -> pd.DataFrame:
         table[f"{stage} mortality: male"] = parameters["male_mortality"][:, i]
     if spec.sexed_young is not None:
         table["share of daughters"] = parameters["daughter_share"]
+    if spec.release_site is not None:
+        site = site_effects(parameters["site_z"].T)
+        for i, name in enumerate(_SHIFTED):
+            table[f"release site: {name}"] = site[i]
+            table[f"released: {name}"] = parameters["released"][:, i]
+        table["released: mortality in the year of release"] = parameters["just_released"]
     if spec.load:
         table["lethal equivalents"] = 2 * parameters["load"]
     groups = np.array(["known", "unknown"])[list(spec.found_dead)]

@@ -11,9 +11,16 @@ from mbt_bayes.cli.scenario import EXISTING_FILE, jobs_option, replicates_option
 from mbt_bayes.errors import DataError
 
 _OWN_LOAD = float("inf")  # stands for --inbreeding with no number
+risk_option = click.option(
+    "--risk",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.05,
+    show_default=True,
+    help="The greatest chance of extinction that is acceptable.",
+)
 
 
-def _chosen_scenario(path: Path | None, name: str | None) -> Any:
+def chosen_scenario(path: Path | None, name: str | None) -> Any:
     from mbt_bayes.io.scenarios import read_scenarios
 
     if path is None:
@@ -81,13 +88,7 @@ def _print(plan: Any, level: float) -> None:
 
 @click.command()
 @click.argument("fit", type=EXISTING_FILE)
-@click.option(
-    "--risk",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.05,
-    show_default=True,
-    help="The greatest chance of extinction that is acceptable.",
-)
+@risk_option
 @click.option(
     "--horizon",
     type=float,
@@ -170,7 +171,7 @@ def founders(
     from mbt_bayes.io.writing import staged_folder
 
     common.use_file_backend()
-    given, result = _chosen_scenario(scenario, name), mbt.load(fit)
+    given, result = chosen_scenario(scenario, name), mbt.load(fit)
     if mating or inbreeding is not None:
         given = given or mbt.Scenario()
         load = (

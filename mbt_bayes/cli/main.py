@@ -16,7 +16,7 @@ from mbt_bayes.errors import DataError, FitError
 
 COMMANDS = (
     "report", "fit", "select", "compare", "scenario", "founders", "forecast", "hindcast",
-    "simulate", "check",
+    "update", "simulate", "check",
 )  # fmt: skip
 
 

@@ -19,6 +19,7 @@ from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.data.broods import Broods
 from mbt_bayes.data.counts import Counts
+from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.unknown_mothers import with_young_shared
 from mbt_bayes.errors import DataError
 
@@ -36,11 +37,19 @@ class FitInputs:
     known: tuple[KnownSurvival, ...] = ()
     counts: Counts | None = None
     broods: Broods | None = None
+    monitoring: LifeVectors | None = None  # of a release from the population of ``data``
 
     def __post_init__(self) -> None:
         vars(self)["data"] = joined(with_young_shared(self.data), self.counts, self.broods)
+        vars(self)["monitoring"] = with_young_shared(self.monitoring)
         known = tuple(on_class_start(fact, self.data.to_rates()) for fact in self.known)
         vars(self)["known"] = known
+
+    @property
+    def sources(self) -> dict[str, Any]:
+        """The data other than ``data`` that there are, by name."""
+        named = {name: getattr(self, name) for name in ("counts", "broods", "monitoring")}
+        return {name: source for name, source in named.items() if source is not None}
 
 
 class SamplingPlan(NamedTuple):
@@ -85,12 +94,11 @@ class LifeCycle(ABC):
 
     def check_sources(self, inputs: FitInputs) -> None:
         """Refuse counts and broods, which a life cycle's model uses only if it overrides this."""
-        for name in ("counts", "broods"):
-            if getattr(inputs, name) is not None:
-                raise DataError(
-                    f"The life cycle {self.name} takes no {name}. Use life_cycle=BirthPulse() "
-                    "(--life-cycle birth-pulse), or leave the life cycle unnamed."
-                )
+        for name in inputs.sources:
+            raise DataError(
+                f"The life cycle {self.name} takes no {name}. Use life_cycle=BirthPulse() "
+                "(--life-cycle birth-pulse), or leave the life cycle unnamed."
+            )
 
     def checked_priors(self, priors: Any) -> Any:
         """The adjustments to its prior as a fit keeps them: with the default filled in, if any."""

@@ -53,7 +53,7 @@ def with_half_sons(fit: Posterior) -> Posterior:
     data = copy(fit.data)
     vars(data)["daughter_share"] = 0.5
     other = Posterior._from_groups(
-        fit._groups, data, fit.life_cycle, fit._provenance, fit._modes, fit.counts, fit.broods
+        fit._groups, data, fit.life_cycle, fit._provenance, fit._modes, **fit.inputs.sources
     )
     vars(other)["caveats"] = fit.caveats  # fills the cached property
     return other.at(**fit.fixed_covariates) if fit.fixed_covariates else other

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.caveats import Caveat, labels, on_table
+from mbt_bayes.core.life_cycle import FitInputs
 from mbt_bayes.core.outputs import Limits, curve, curves_of, widths_at
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.tables import Data
@@ -36,6 +37,12 @@ class Fit(Protocol):
     def trees(self) -> Trees: ...
 
     @property
+    def inputs(self) -> FitInputs: ...
+
+    @property
+    def fixed_covariates(self) -> Mapping[str, Any]: ...
+
+    @property
     def caveats(self) -> tuple[Caveat, ...]: ...
 
     def band(self, output: Callable[[Any], Any], level: float, limits: Limits) -> Any: ...
@@ -53,7 +60,9 @@ def draw_fits(
     ages = _ages(rates, stepped=any(fit.trees.step for fit in fits.values()))
     widths, limits = widths_at(rates, ages), curves_of(first.trees)
     seen = seen_classes(rates)
-    observed = {"": rates} if groups is None else groups
+    at_site = first.fixed_covariates.get("animals", "source") != "source"
+    monitored = first.inputs.monitoring if at_site else None
+    observed = groups or {"": rates if monitored is None else monitored.to_rates()}
 
     def bands(output: Callable[[Trees], Array], limits: Limits) -> dict[str, pd.DataFrame]:
         return {

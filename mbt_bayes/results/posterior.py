@@ -46,7 +46,7 @@ class Posterior(Estimate):
         What was fitted.
     trees
         The draws, chain after chain, as a batch with one axis.
-    counts, broods
+    counts, broods, monitoring
         What else was fitted, or None.
     """
 
@@ -55,6 +55,7 @@ class Posterior(Estimate):
     _modes: pd.DataFrame | None
     counts: Counts | None = None
     broods: Broods | None = None
+    monitoring: LifeVectors | None = None
 
     _METHOD = "posterior"
 
@@ -66,20 +67,11 @@ class Posterior(Estimate):
         life_cycle: LifeCycle,
         provenance: storage.Provenance,
         modes: pd.DataFrame | None,
-        counts: Counts | None = None,
-        broods: Broods | None = None,
+        **sources: Any,
     ) -> Posterior:
         trees = life_cycle.trees(groups["posterior"], data)
-        return cls(
-            data,
-            trees[np.ones(trees.shape, bool)],
-            groups,
-            provenance,
-            modes,
-            counts,
-            broods,
-            life_cycle=life_cycle,
-        )
+        flat = trees[np.ones(trees.shape, bool)]
+        return cls(data, flat, groups, provenance, modes, life_cycle=life_cycle, **sources)
 
     @classmethod
     def from_idata(
@@ -291,6 +283,11 @@ class Posterior(Estimate):
         vars(result)["_diagnostics"] = self.diagnostics()  # fills the cached property
         return result
 
+    def with_notes(self, *notes: str) -> Posterior:
+        """The same fit with further ``notes``."""
+        record = replace(self._provenance, notes=(*self.notes, *notes))
+        return replace(self, _provenance=record)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, data, caveats, priors, seed and versions to a netCDF file, atomically.
 
@@ -311,8 +308,7 @@ class Posterior(Estimate):
             self._modes,
             (self._whole or self).caveats,
             dict(self.fixed_covariates),
-            self.counts,
-            self.broods,
+            self.inputs.sources,
         )
         verdict = {"converged": int(self.converged), "diagnosis": repr(self.diagnostics())}
         storage.write(path, saved, verdict)
@@ -321,7 +317,13 @@ class Posterior(Estimate):
     def inputs(self) -> FitInputs:
         record = self._provenance
         return FitInputs(
-            self.data, record.priors, record.weighting, record.known, self.counts, self.broods
+            self.data,
+            record.priors,
+            record.weighting,
+            record.known,
+            self.counts,
+            self.broods,
+            self.monitoring,
         )
 
     def _convergence_caveats(self) -> tuple[Caveat, ...]:
@@ -352,13 +354,7 @@ def load(path: str | os.PathLike[str]) -> Posterior:
     """Open a fit written by :meth:`Posterior.save`, under either PyMC."""
     saved = storage.read(path)
     fit = Posterior._from_groups(
-        saved.groups,
-        saved.data,
-        saved.life_cycle,
-        saved.provenance,
-        saved.modes,
-        saved.counts,
-        saved.broods,
+        saved.groups, saved.data, saved.life_cycle, saved.provenance, saved.modes, **saved.sources
     )
     if saved.caveats is not None:
         vars(fit)["caveats"] = saved.caveats  # fills the cached property

@@ -3,7 +3,7 @@
 Format 3. The root has the attributes ``mbt_bayes_format``, ``converged`` (0 or 1) and
 ``diagnosis``, and as JSON ``life_cycle``, ``provenance``, ``caveats`` and ``setting`` (what
 ``at`` was given). ArviZ's groups sit beside ``mbt_data``, which holds the data, and ``mbt_modes``.
-Counts and broods, if any, are the groups ``mbt_counts`` and ``mbt_broods``; format 2 has neither.
+Further data, if any, are ``mbt_counts``, ``mbt_broods`` and ``mbt_monitoring``; format 2 has none.
 Format 1 is always birth flow, and has no ``life_cycle``, ``caveats`` or ``setting``.
 
 A change of format must raise ``FORMAT`` and go on reading every earlier one.
@@ -13,6 +13,7 @@ import io
 import json
 import os
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -68,8 +69,7 @@ class Saved(NamedTuple):
     modes: pd.DataFrame | None
     caveats: tuple[Caveat, ...] | None  # None in a file that has no record of them
     setting: dict[str, Any]
-    counts: Counts | None = None
-    broods: Broods | None = None
+    sources: dict[str, Any]  # counts, broods and monitoring, as far as the fit has them
 
 
 def _rows_dataset(source: Counts | Broods) -> xr.Dataset:
@@ -80,9 +80,7 @@ def _rows_dataset(source: Counts | Broods) -> xr.Dataset:
     return xr.Dataset(rows, attrs={"fields": json.dumps(others)})
 
 
-def _from_rows(kind: type, group: xr.Dataset | None) -> Any:
-    if group is None:
-        return None
+def _from_rows(kind: type, group: xr.Dataset) -> Any:
     rows = {str(name): part.values for name, part in group.data_vars.items()}
     return kind(**rows, **json.loads(group.attrs["fields"]))
 
@@ -122,9 +120,8 @@ def write(path: str | os.PathLike[str], fit: Saved, verdict: dict[str, Any]) -> 
     contents |= {name: _storable(group) for name, group in fit.groups.items()}
     if fit.modes is not None:
         contents["mbt_modes"] = xr.Dataset.from_dataframe(fit.modes)
-    for name, source in (("mbt_counts", fit.counts), ("mbt_broods", fit.broods)):
-        if source is not None:
-            contents[name] = _rows_dataset(source)
+    for name, source in fit.sources.items():
+        contents[f"mbt_{name}"] = (to_dataset if name == "monitoring" else _rows_dataset)(source)
     target = Path(path)
     with staged_folder(target.parent) as scratch:
         image = io.BytesIO()  # HDF5 crashes the interpreter if the disk fills while it writes
@@ -161,12 +158,17 @@ def read(path: str | os.PathLike[str]) -> Saved:
             setting = json.loads(tree.attrs.get("setting", "{}"))
         modes = groups.pop("mbt_modes").to_dataframe() if "mbt_modes" in groups else None
         data = from_dataset(groups.pop("mbt_data"))
-        counts = _from_rows(Counts, groups.pop("mbt_counts", None))
-        broods = _from_rows(Broods, groups.pop("mbt_broods", None))
+        readers = {
+            "counts": partial(_from_rows, Counts),
+            "broods": partial(_from_rows, Broods),
+            "monitoring": from_dataset,
+        }
+        stored = (name for name in readers if f"mbt_{name}" in groups)
+        sources = {name: readers[name](groups.pop(f"mbt_{name}")) for name in stored}  # type: ignore[operator]
     except DataError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise DataError(f"{damaged} ({error}).") from error
     if "posterior" not in groups:
         raise DataError(f"{damaged} (it holds no draws).")
-    return Saved(groups, data, cycle, provenance, modes, caveats, setting, counts, broods)
+    return Saved(groups, data, cycle, provenance, modes, caveats, setting, sources)

@@ -25,7 +25,10 @@ CASES = {
 
 
 def target_of(data, known=(), **options):
-    inputs = FitInputs(data, known=known)
+    return target_for(FitInputs(data, known=known), **options)
+
+
+def target_for(inputs, **options):
     plan = mbt.BirthPulse(**options).settled(inputs, 0, 1)[0].sampling_plan(inputs, 0, 1)
     return plan.model, posterior_target(plan.model, plan.log_densities)
 

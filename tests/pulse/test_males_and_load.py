@@ -34,6 +34,7 @@ def test_the_mle_finds_the_males_mortality_and_the_load_and_leaves_out_the_young
         "lethal equivalents": 4.0,
         "later mortality: male": np.log(1.6),
         "first-year mortality: male": 0.0,
+        "share of daughters": 0.6,
     }
     for name, value in truth.items():
         assert table.lower[name] < value < table.upper[name], name

@@ -57,7 +57,8 @@ def test_a_trait_that_grows_is_averaged_over_the_females_of_each_age():
 def test_a_year_in_which_nobody_looked_is_like_any_other():
     lives = mbt.read_life_vectors(MISREAD / "missed_year.csv")
     fit = fitted(lives, mortality="C(age > 0)", fertility="1", years=True)
-    assert np.median(1 - fit.trees.mortality(3)) == pytest.approx(0.75, abs=0.04)
+    for trees in (fit.trees, fit.at(year=2007).trees):
+        assert np.median(1 - trees.mortality(3)) == pytest.approx(0.75, abs=0.04)
 
 
 def test_young_with_no_known_mother_still_count():

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mbt_bayes.birth_pulse.design.monitoring import conditions_at_site
 from mbt_bayes.birth_pulse.design.rate_function import NO_YEAR, Cells, RateFunction
 from mbt_bayes.birth_pulse.design.rows import Index, Paths, Rows, distinct, rows_of
 from mbt_bayes.birth_pulse.numerics import lives as kernel
@@ -44,17 +45,19 @@ class EncodedLives(NamedTuple):
     distinct: Integers
 
 
-def observations_of(lives: LifeVectors, rates: RateFunction) -> Observations:
-    """Everything that is asked of ``rates`` for these lives."""
+def observations_of(lives: LifeVectors, rates: RateFunction, at_site: bool = False) -> Observations:
+    """The observations of the source's lives, or of those at the release site."""
     spec = rates.spec
     paths, rows = rows_of(lives, spec)
-    conditions = lives.conditions()[sorted(spec.covariates)]
+    conditions = (
+        conditions_at_site(lives, spec) if at_site else lives.conditions()[sorted(spec.covariates)]
+    )
     year = np.full(len(rows.path), NO_YEAR)
-    if spec.years and lives.years is not None:
+    if spec.years and lives.years is not None and not at_site:
         year[rows.entered] = pd.Index(spec.years).get_indexer(
             lives.years[rows.source[rows.entered]]
         )
-    fate, found = _fates(lives, paths, rows), _found(lives, rates)[paths.life[rows.path]]
+    fate, found = _fates(lives, paths, rows), _found(lives, rates, at_site)[paths.life[rows.path]]
     covariates = (pd.factorize(values)[0][rows.source] for _, values in conditions.items())
     seen = rows.young, rows.survey, rows.mortal
     first, which = distinct(rows.age_class, year, fate, found, *seen, *covariates)
@@ -75,10 +78,12 @@ def _fates(lives: LifeVectors, paths: Paths, rows: Rows) -> Index:
     return np.where(rows.entered, fate, kernel.SURVIVES)
 
 
-def _found(lives: LifeVectors, rates: RateFunction) -> Index:
+def _found(lives: LifeVectors, rates: RateFunction, at_site: bool) -> Index:
     """For each life, the place of the chance that her death is found."""
     if lives.sightings is None:
         return np.full(len(lives), rates.sums.one)
+    if at_site:
+        return np.full(len(lives), rates.parameter("site_recovery"))
     by_group = np.full(2, rates.sums.zero)
     by_group[list(rates.spec.found_dead)] = rates.parameter("recovery")
     return by_group[(lives.entry_max > lives.entry).astype(int)]

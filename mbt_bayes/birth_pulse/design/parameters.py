@@ -99,6 +99,8 @@ def _of_lives(spec: Specification) -> Iterator[Parameter]:
         yield Parameter("recovery", BETA, 1, 1, "animals", groups)
     if spec.males_differ:  # on the log hazard
         yield Parameter("male_mortality", NORMAL, 0, 0.7, "stage", ["first year", "later"])
+    if spec.sexed_young is not None:
+        yield Parameter("daughter_share", BETA, 1, 1)
     if spec.load:  # haploid, so the median is 6.7 lethal equivalents
         yield Parameter("load", HALF_NORMAL, 5)
     if spec.census is not None:  # for each standard deviation of the census
@@ -133,6 +135,32 @@ def _of_counts(spec: Specification) -> Iterator[Parameter]:
         yield _random("immigration_year_z", "immigration_effect", sd, "count_year", years)
 
 
+def _of_release_site(spec: Specification) -> Iterator[Parameter]:
+    if (site := spec.release_site) is None:
+        return
+    yield Parameter("site_z", NORMAL, 0, 1.2, "site_part", (*SHIFTED, "all"))  # see below
+    yield Parameter("released", NORMAL, 0, 0.25, "shifted", SHIFTED)
+    yield Parameter("just_released", NORMAL, 0, 0.6)  # on the log hazard, for a year
+    if site.years:
+        labels = [f"{name}, {year}" for name in SHIFTED for year in site.years]
+        yield Parameter("site_year_z", NORMAL, 0, 1, "site_year", labels)
+    if site.sightings:
+        yield Parameter("site_detection", BETA, 1, 1)
+    if site.found_dead:
+        yield Parameter("site_recovery", BETA, 1, 1)
+
+
+def site_effects(z: Any) -> Any:
+    """From z (4, ...), the site's effect on each of ``SHIFTED``.
+
+    Each has a part of its own, and shares one: a site that is bad for one rate is likely to be bad
+    for all. The sinh of a normal has heavy tails, so data that clearly differ are believed.
+    """
+    sinh = (np.exp(z) - np.exp(-z)) / 2
+    worse = np.reshape([1.0, 1.0, -1.0], (3,) + (1,) * (len(z.shape) - 1))
+    return 0.2 * sinh[:3] + 0.4 * worse * sinh[3]
+
+
 class Parameters:
     """The table for one specification, and where each row lies in one flat vector.
 
@@ -146,12 +174,10 @@ class Parameters:
         rows.append(_random("z", "coefficient", "roughness", "term", spec.terms))
         own = _of_table(spec) if spec.is_table else _of_lives(spec)
         rows += [row.widened(width) for row in (*_of_all_data(spec), *own, *_of_counts(spec))]
+        rows += [row.widened(width) for row in _of_release_site(spec)]
         if spec.counted is not None and spec.counted.free.any():  # its term makes this prior flat
             unknown = spec.counted.years[spec.counted.free].tolist()
             rows.append(Parameter("number_z", NORMAL, 0, 1, "estimated_year", unknown))
-        if spec.sexed_young is not None:  # a uniform prior, and the binomial likelihood
-            daughters, sons = spec.sexed_young
-            rows.append(Parameter("daughter_share", BETA, 1 + daughters, 1 + sons))
         self.rows = {row.name: row for row in rows}
         ends = np.cumsum([0, *(np.prod(row.shape, dtype=int) for row in rows)])
         self.size = int(ends[-1])

@@ -17,8 +17,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mbt_bayes.birth_pulse.design.monitoring import (
+    ANIMALS,
+    JUST_RELEASED,
+    RELEASED,
+    SITE_YEAR,
+    SOURCE,
+)
 from mbt_bayes.birth_pulse.design.numbers import Numbers, true_numbers
-from mbt_bayes.birth_pulse.design.parameters import Parameters
+from mbt_bayes.birth_pulse.design.parameters import Parameters, site_effects
 from mbt_bayes.birth_pulse.design.quantity import Quantity
 from mbt_bayes.birth_pulse.design.rows import Index, distinct
 from mbt_bayes.birth_pulse.design.specification import Specification
@@ -136,6 +143,11 @@ class RateFunction:
             if spec.memory:
                 memory = self.parameter("memory")
                 chances[1, fertile] = sums.add((1, log_odds), (1, memory), link=EXPIT)
+        elif (
+            self._at_release_site(cells) and fertile.any()
+        ):  # the chance of a Poisson count above 0
+            mean = np.exp(Quantity.at(sums, self.litter(cells.chosen(fertile))))
+            chances[:, fertile] = (1 - np.exp(-mean)).places
         return chances[0], chances[1]
 
     def litter(self, cells: Cells) -> Index:
@@ -146,6 +158,8 @@ class RateFunction:
 
     def detection(self, cells: Cells) -> Index:
         """The chance that a living animal is seen."""
+        if self._at_release_site(cells) and "site_detection" in self.parameters.places:
+            return np.full(len(cells.year), self.parameter("site_detection"))
         return self.sums.add((1, self._curve("detection", cells)), link=EXPIT)
 
     def _fertility(self, name: str, cells: Cells) -> Index:
@@ -218,7 +232,31 @@ class RateFunction:
                 earlier = (effect == BREEDING) & (census.counted_from == 0)
                 density = dated * self._density(np.array(spec.years)[cells.year], earlier)
             terms += (density * self.quantity("crowding")[effect]).terms
+        if self._at_release_site(cells):
+            terms += self._site_effect(effect, cells.covariates).terms
         return self.sums.add(*terms)
+
+    def _at_release_site(self, cells: Cells) -> bool:
+        """Cells are all of the source, or all of the site."""
+        if self.spec.release_site is None or ANIMALS not in cells.covariates:
+            return False
+        return bool((cells.covariates[ANIMALS] != SOURCE).any())
+
+    def _site_effect(self, effect: Index, animals: pd.DataFrame) -> Quantity:
+        total = site_effects(self.quantity("site_z"))[effect]
+        total = (
+            total + self.quantity("released")[effect] * (animals[ANIMALS] == RELEASED).to_numpy()
+        )
+        if JUST_RELEASED not in animals:  # curves by age, and not the monitored lives
+            return total
+        total = total + self.quantity("just_released") * (
+            animals[JUST_RELEASED].to_numpy() & (effect != BREEDING)
+        )
+        if "site_year_z" not in self.parameters.places:
+            return total
+        year, places = animals[SITE_YEAR].to_numpy(), self.parameter("site_year_z").reshape(3, -1)
+        z = Quantity(self.sums, (year != NO_YEAR, places[effect, year]))
+        return total + self.quantity("year_sd")[effect] * z
 
     def in_random_years(self, cells: Cells, normals: ArrayLike) -> Index:
         """The hazard (normals, cells) in years whose effect is a normal times its sd."""

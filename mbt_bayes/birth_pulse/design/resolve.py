@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mbt_bayes.birth_pulse.design.monitoring import with_monitoring
 from mbt_bayes.birth_pulse.design.options import Options, class_at, equal_step, missing_years
 from mbt_bayes.birth_pulse.design.samples import (
     Sample,
@@ -74,7 +75,7 @@ def specification_for(options: Options, inputs: FitInputs) -> Specification:
         for name, sample in samples.items()
     }
     _refuse_constant_terms(predictors, data)
-    return replace(spec, predictors=predictors)
+    return with_monitoring(replace(spec, predictors=predictors), data, inputs.monitoring)
 
 
 def _refuse_constant_terms(predictors: Mapping[str, Predictor], data: Data) -> None:
@@ -205,6 +206,10 @@ def _of_lives(options: Options, inputs: FitInputs, lives: LifeVectors) -> Specif
     breeds, age_unknown = ages.first_breeding is not None, lives.entry_max > lives.entry
     uses_age = breeds or any("age" in variables_of(f) for f in options._formulas.values())
     years = _years(lives) if options._yearly else ()
+    if years and not options.density and years[-1] - years[0] < 2 * len(years):
+        years = tuple(
+            range(years[0], years[-1] + 1)
+        )  # one in which nobody looked is like any other
     return replace(
         ages,
         litter_distribution=distribution,

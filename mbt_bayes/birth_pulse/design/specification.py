@@ -74,6 +74,15 @@ class Counted:
 
 
 @dataclass(frozen=True)
+class ReleaseSite:
+    """The monitoring of a release; see ``design/monitoring.py``."""
+
+    years: tuple[int, ...]  # that have random effects
+    sightings: bool
+    found_dead: bool
+
+
+@dataclass(frozen=True)
 class Specification:
     """The meaning of a fit's parameters. It is stored with the fit. Ages are in classes.
 
@@ -135,6 +144,7 @@ class Specification:
     load: bool = False
     is_table: bool = False
     counted: Counted | None = None
+    release_site: ReleaseSite | None = None
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Specification:
@@ -150,8 +160,8 @@ class Specification:
         fields["predictors"] = {
             name: Predictor.from_record(part) for name, part in record["predictors"].items()
         }
-        fields["census"] = record["census"] and Census(**tuples(record["census"]))
-        fields["counted"] = record.get("counted") and Counted(**tuples(record["counted"]))
+        for name, kind in ("census", Census), ("counted", Counted), ("release_site", ReleaseSite):
+            fields[name] = record.get(name) and kind(**tuples(record[name]))
         return cls(**fields)
 
     @property

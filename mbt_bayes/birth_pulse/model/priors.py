@@ -147,8 +147,6 @@ def _axis(row: Parameter) -> dict[str, Any]:
 
 
 def _variable(row: Parameter) -> Any:
-    if row.family == kernel.FLAT:
-        return pm.Flat(row.name, **_axis(row))
     if row.family == kernel.HALF_NORMAL:
         return pm.HalfNormal(row.name, row.first, **_axis(row))
     kinds = {kernel.NORMAL: pm.Normal, kernel.LOG_NORMAL: pm.LogNormal, kernel.BETA: pm.Beta}

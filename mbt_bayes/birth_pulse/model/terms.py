@@ -68,6 +68,10 @@ def terms_of(inputs: FitInputs, rates: RateFunction) -> list[Term]:
             terms.append(TableBirths(fertility, precision["litter"], rates))
     if inputs.known:
         terms.append(KnownDeaths(inputs, rates))
+    if rates.spec.sexed_young is not None:
+        terms.append(SexRatio(*rates.spec.sexed_young, rates))
+    if inputs.monitoring is not None:
+        terms.append(Monitoring(inputs.monitoring, rates))
     return terms
 
 
@@ -139,6 +143,19 @@ class Lives(Term):
         }
 
 
+class Monitoring(Term):
+    """The lives at a release site, as the Potential ``monitoring``."""
+
+    def __init__(self, lives: LifeVectors, rates: RateFunction) -> None:
+        self.encoded = encoded(observations_of(lives, rates, at_site=True), rates)
+
+    def log_density(self, values: Any) -> Any:
+        return pt.sum(ops.Lives()(values, *(data_input("site", part) for part in self.encoded)))
+
+    def observe(self, values: Any) -> None:
+        pm.Potential("monitoring", self.log_density(values))
+
+
 class _Shares(Term):
     """Events for each of so many females, whose number need not be whole."""
 
@@ -197,6 +214,16 @@ class TableDeaths(_Deaths):
 
     def information(self) -> dict[str, Array]:
         return {"mortality_z": self.precision}
+
+
+class SexRatio(_Deaths):
+    """The share of sons among the sexed young: binomial too, with -log(daughter share)."""
+
+    name = "sons"
+
+    def __init__(self, daughters: int, sons: int, rates: RateFunction) -> None:
+        self.shares, self.females = np.array([[sons / (daughters + sons)], [daughters + sons]])
+        self.places = np.ravel((-np.log(rates.quantity("daughter_share"))).places)
 
 
 class TableBirths(_Shares):

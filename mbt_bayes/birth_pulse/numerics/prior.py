@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.backend.jit import jit
 
-NORMAL, LOG_NORMAL, HALF_NORMAL, BETA, FLAT, RANDOM_EFFECT = range(6)
+NORMAL, LOG_NORMAL, HALF_NORMAL, BETA, RANDOM_EFFECT = range(5)
 # Columns of ``numbers``. A random effect has its information as FIRST.
 FIRST, SECOND, LOG_CONSTANT = range(3)
 # Columns of ``links``: places among the values, or -1. A random effect has its sd at
@@ -131,8 +131,6 @@ def prior_gradient(
         elif family == BETA:
             gradient[j] = slopes[j] * value * (1 - value)
             gradient[j] += weight * (first - (first + second) * value)
-        elif family == FLAT:
-            gradient[j] = slopes[j]
     return gradient
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import xarray as xr
@@ -112,6 +113,16 @@ def fit(
         return fit_cycle(cycle, inputs)._warned()
 
 
+def fit_inputs(inputs: FitInputs, cycle: LifeCycle, *, seed: int, **sampling: Any) -> Posterior:
+    """:func:`fit` for inputs that are already checked. ``sampling`` has its other arguments."""
+    defaults = {name: fit.__kwdefaults__[name] for name in signature(Settings.checked).parameters}  # type: ignore[index]
+    if unknown := sampling.keys() - defaults.keys():
+        raise TypeError(f"Unexpected arguments {sorted(unknown)}; they are {sorted(defaults)}.")
+    settings = Settings.checked(**defaults | sampling)
+    with announcing_compilation(settings.say):
+        return _fit_cycle(cycle, inputs, settings, seed, log_likelihood=False)._warned()
+
+
 def _require_informative(data: Data) -> None:
     """Refuse lives of which the posterior would be the prior."""
     if isinstance(data, LifeVectors) and not data.informative:
@@ -169,9 +180,7 @@ def _fit_cycle(
         notes=notes,
         known=inputs.known,
     )
-    result = Posterior._from_groups(
-        groups, data, cycle, record, sampled.modes, inputs.counts, inputs.broods
-    )
+    result = Posterior._from_groups(groups, data, cycle, record, sampled.modes, **inputs.sources)
     # This fills the cached property, so the draws are not judged twice.
     vars(result)["_diagnostics"] = replace(sampled.verdict, modes=sampled.modes)
     return result
