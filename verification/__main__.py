@@ -31,6 +31,8 @@ PARTS = (
     "counts_hindcasts",
     "detection",
     "basta",
+    "load",
+    "updating",
     "choosing",
     "flags",
     "viability",

@@ -53,6 +53,8 @@ CHECKS = {
         {"DATASETS": 1, "BIRTHS_A_YEAR": 2, "available": lambda _: False},
         "BaSTA's own file",
     ),
+    "load": ({"DATASETS": 1, "YEARS": 8, "available": lambda _: False}, "the sparrows"),
+    "updating": ({"TRIALS": 1}, "no cell is significantly"),
     "choosing": ({"DATASETS": 1, "YEAR_DEVIATION": {"birth pulse": 0.0}, "LIVES": 60}, "are dated"),
     "flags": ({"RIGHT_FITS": 1, "WRONG_FITS": 1, "LIVES": 60}, "menopause: named"),
 }
