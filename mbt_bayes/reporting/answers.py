@@ -166,15 +166,17 @@ def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
         why = "Every age that was tried fares the same, so they cannot be ranked."
         return Answer(AGE, "No age is best", (why,), caveats)
     table = plan.by_age(LEVEL)
-    others = table.drop(plan.age)
+    others, leads = table.drop(plan.age), table.index[0] == plan.age
     if others.empty:
         details = ["It is the only age at which the data hold enough females."]
     elif plan.seed is None:
         best = chance(table.probability_best[plan.age])
         details = [f"Among {_ages(table.index)}, its chance of being the safest is {best}."]
-    else:  # each draw has too few runs to say which age is its safest
+    elif leads:  # each draw has too few runs to say which age is its safest
         details = [f"Among {_ages(table.index)}, it did best in simulation."]
-    if not others.empty:
+    else:
+        details = [f"Among {_ages(table.index)}, age {table.index[0]:g} may be a little safer."]
+    if not others.empty and (leads or plan.seed is None):
         needed = others.iloc[0].get("founders_needed")
         needs = "" if pd.isna(needed) else f", which needs {females(int(needed))}"
         details.append(f"The next safest is age {others.index[0]:g}{needs}.")
@@ -182,7 +184,7 @@ def _age(plan: ReleasePlan, fit: Posterior) -> Answer:
         details.append("They are taken to arrive just before the season's births.")
     verdict = f"{duration(plan.age, fit.data.time_unit)} old" if plan.age else "Newborn"
     tied = any(map(is_tie, table.attrs["caveats"]))
-    if tied or (plan.seed is None and table.probability_best[plan.age] < 0.5):
+    if tied or not leads or (plan.seed is None and table.probability_best[plan.age] < 0.5):
         verdict += ", narrowly"
     return Answer(AGE, verdict, tuple(details), caveats)
 
@@ -231,12 +233,12 @@ def _allowing_for(plan: ReleasePlan) -> str:
     if not scenario.load:
         return f"It assumes {system}, and no harm from inbreeding."
     if (given := scenario.load.lethal_equivalents) is not None:
-        load = f"{given:g} lethal equivalents"
+        load = f"of {given:g} lethal equivalents"
     elif any(caveat.label == "inbreeding load assumed" for caveat in plan.caveats):
-        load = "the range that is published for wild vertebrates"
+        load = "as published for wild vertebrates"
     else:
-        load = "the strength that these data show"
-    return f"It assumes {system}, and inbreeding depression of {load}."
+        load = "as these data show it"
+    return f"It assumes {system}, and inbreeding depression {load}."
 
 
 def survival(fit: Posterior, caveats: Sequence[Caveat]) -> Answer | None:
