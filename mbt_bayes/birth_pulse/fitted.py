@@ -154,7 +154,7 @@ class FittedPulse(PulseTrees):
         self._require_step(lives.widths, "these lives")
         if absent := sorted(self.spec.covariates - set(lives.conditions())):
             raise DataError(f"The fit depends on {listed(absent)}, which these lives do not have.")
-        if (lives.sightings is not None) != self._detected:
+        if (lives.sightings is not None) != (self._detected or any(self.spec.found_dead)):
             raise DataError("Sightings and ordinary lives cannot be scored by each other's fits.")
 
 
