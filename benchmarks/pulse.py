@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 import mbt_bayes as mbt
-from benchmarks.timing import command, seconds_a_call
+from benchmarks.timing import command, python, seconds_a_call
+from benchmarks.waiting import IMPORTS, empty_caches
 from mbt_bayes.backend.graph.weighted import posterior_target
 from mbt_bayes.core.life_cycle import FitInputs
+from verification.common import available, path_of
 
 SIZES = (6_250, 25_000, 100_000)
 PULSE = ("--life-cycle=birth-pulse", "--seed=1")
@@ -60,8 +62,32 @@ def gradients_with_years() -> pd.DataFrame:
     return table.assign(**{"µs a female-year": 1e3 * table.ms / table["female-years"]})
 
 
+def first_fits(folder: Path) -> pd.DataFrame:
+    """From empty caches, each kind of model once and then again, over the time of the imports."""
+    caches = empty_caches(folder)
+    fit = partial(command, "fit", *PULSE, f"--out={folder / 'out'}", **caches)
+    imports = min(python(IMPORTS, **caches).seconds for _ in range(3))
+    kinds = {
+        "the very first fit": (path_of("squirrels") if available("squirrels") else "seasonal",),
+        "then with years": ("seasonal-years", "--years"),
+        "then other formulas": ("seasonal-years", "--mortality=C(age > 0) + site", "--fertility=1"),
+    }
+    if available("basta"):
+        sightings = path_of("basta"), "--layout=sightings", "--entry-age=1+"
+        kinds["then sightings"] = sightings
+        kinds["then with a weight each"] = (
+            *sightings,
+            "--covariates=weight",
+            "--mortality=s(age) + weight",
+        )
+    seconds = {name: [fit(*given).seconds for _ in range(2)] for name, given in kinds.items()}
+    table = pd.DataFrame(seconds, ["first", "warm"]).T / imports
+    return table.assign(added=table["first"] - table.warm, **{"warm (s)": table.warm * imports})
+
+
 def measure() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        print(first_fits(Path(folder)).round(1).to_string())
         print(warm_commands(folder).round(1).to_string())
     print("A gradient with years and a trait, by the number of lives")
     print(gradients_with_years().round(2).to_string())
