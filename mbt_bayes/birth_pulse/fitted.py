@@ -54,7 +54,7 @@ class FittedPulse(PulseTrees):
         return self.spec.first_breeding is not None
 
     @property
-    def _detected(self) -> bool:
+    def has_detection(self) -> bool:
         return "detection" in self.spec.predictors
 
     def detection(self, ages: ArrayLike) -> Array | None:
@@ -62,7 +62,7 @@ class FittedPulse(PulseTrees):
 
         It is NaN for covariates of which the sightings say nothing, such as the first year.
         """
-        if not self._detected:
+        if not self.has_detection:
             return None
         try:
             self.spec.predictors["detection"].check_setting(self.by_age.fixed)
@@ -125,11 +125,11 @@ class FittedPulse(PulseTrees):
             result[row] = lives_and_gradient(sums.values(parameters), *lives, no_weights)[0]
         return self._shaped(result, len(data))
 
-    def _redraw(
+    def redraw(
         self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
     ) -> Histories:
         if self.spec.is_table:
-            return super()._redraw(data, windows, rng)
+            return super().redraw(data, windows, rng)
         return self._prepare(HistorySimulator, data).draw(self.by_age.vectors[0], windows, rng)
 
     def in_new_years(self, rng: np.random.Generator) -> Self:
@@ -154,7 +154,7 @@ class FittedPulse(PulseTrees):
         self._require_step(lives.widths, "these lives")
         if absent := sorted(self.spec.covariates - set(lives.conditions())):
             raise DataError(f"The fit depends on {listed(absent)}, which these lives do not have.")
-        if (lives.sightings is not None) != (self._detected or any(self.spec.found_dead)):
+        if (lives.sightings is not None) != (self.has_detection or any(self.spec.found_dead)):
             raise DataError("Sightings and ordinary lives cannot be scored by each other's fits.")
 
 

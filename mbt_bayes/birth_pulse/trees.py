@@ -420,7 +420,7 @@ class PulseTrees(Trees):
         kernel_cells = 18 * (len(counts) + 1)
         return self._shaped(self._solver.each(output, extra_cells=kernel_cells), len(data))
 
-    def _redraw(
+    def redraw(
         self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
     ) -> Histories:
         self._require_plain(data)

@@ -65,7 +65,7 @@ def fit(out: Path, level: float, by: str | None, quiet: bool, **options: Any) ->
         raise DataError(f'--by needs {by} in a formula, as in --mortality "s(age) + {by}".')
     with staged_folder(out) as folder:
         posterior = fit_posterior(data, progress=not quiet, **model, **settings)
-        posterior._told.update(posterior.caveats)  # they are printed below
+        posterior.told_caveats.update(posterior.caveats)  # they are printed below
         summary = posterior.summary(level, observed=True)
         _write(posterior, summary, level, folder)
         if by is not None:

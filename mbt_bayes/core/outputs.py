@@ -42,7 +42,7 @@ def widths_at(data: Data, ages: Array) -> Array:
 
 def curves_of(trees: Trees) -> dict[str, Limits]:
     """``CURVES``, and detection if the trees have it."""
-    return CURVES | ({"detection": (0, 1)} if trees._detected else {})
+    return CURVES | ({"detection": (0, 1)} if trees.has_detection else {})
 
 
 def has_value(name: str, trees: Trees) -> bool:

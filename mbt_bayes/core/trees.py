@@ -54,7 +54,7 @@ class Trees(ABC):
         """The log-probability of each life, given survival to its entry; -inf if impossible."""
 
     @abstractmethod
-    def _redraw(
+    def redraw(
         self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
     ) -> Histories:
         """From one tree, a new life for each in ``data``, watched as ``windows_of`` describes."""
@@ -111,7 +111,7 @@ class Trees(ABC):
         return True
 
     @property
-    def _detected(self) -> bool:
+    def has_detection(self) -> bool:
         """Whether the trees have a chance of detection, because the data were sightings."""
         return False
 

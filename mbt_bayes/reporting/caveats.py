@@ -52,8 +52,8 @@ def with_half_sons(fit: Posterior) -> Posterior:
     """The same draws, if half of the counted young were sons. The likelihood is the same."""
     data = copy(fit.data)
     vars(data)["daughter_share"] = 0.5
-    other = Posterior._from_groups(
-        fit._groups, data, fit.life_cycle, fit._provenance, fit._modes, **fit.inputs.sources
+    other = Posterior.from_groups(
+        fit.groups, data, fit.life_cycle, fit.provenance, fit.modes, **fit.inputs.sources
     )
     vars(other)["caveats"] = fit.caveats  # fills the cached property
     return other.at(**fit.fixed_covariates) if fit.fixed_covariates else other

@@ -90,7 +90,7 @@ def curves_figure(
         panels += ["Fertility by age", "Chance that a female's family dies out, by her age"]
         curves = ["extinction"]
     else:
-        panels += ["Survival from birth", *["Chance of being seen"] * fit.trees._detected]
+        panels += ["Survival from birth", *["Chance of being seen"] * fit.trees.has_detection]
         curves = ["survival"]
     if any(caveat.severe for caveat in on_table(caveats, curves, [fit.data.to_rates().ages[-1]])):
         panels[2 if fit.trees._breeds else 1] = None
@@ -147,7 +147,7 @@ def model_blocks(
         paper = fit_map(
             rates,
             min(_QUICK_PHASES, len(rates)),
-            known=fit._provenance.known,
+            known=fit.provenance.known,
             starts=_QUICK_STARTS,
             seed=seed,
             jobs=jobs,

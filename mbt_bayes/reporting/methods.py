@@ -100,7 +100,7 @@ def _model(fit: Posterior) -> Iterator[str]:
         yield f"The model was chosen by held-out prediction, from {listed(scored)}."
     if data.daughter_share != 1:
         yield f"A share of {data.daughter_share:.3g} of the young were taken to be daughters."
-    for fact in fit._provenance.known:
+    for fact in fit.provenance.known:
         yield (
             f"Survival to age {fact.age:g} was taken from another study, as {fact.estimate:g} "
             f"(standard error {fact.se:g})."
@@ -134,7 +134,7 @@ def _pulse(cycle: BirthPulse, breeds: bool, is_table: bool) -> Iterator[str]:
 
 
 def _inference(fit: Posterior) -> Iterator[str]:
-    settings, diagnostics = fit._provenance.settings, fit.diagnostics()
+    settings, diagnostics = fit.provenance.settings, fit.diagnostics()
     if settings:
         width = getattr(fit.life_cycle, "prior_width", 1)
         if fit.priors not in (None, Priors()):
@@ -178,7 +178,7 @@ def _python(fit: Posterior, request: Request) -> str:
     if fit.seed is None:
         lines.append('fit = mbt.load("fit.nc")')
     else:
-        record = fit._provenance
+        record = fit.provenance
         cycle = '"auto"' if fit.candidates is not None else f"mbt.{fit.life_cycle!r}"
         arguments = ['mbt.load("fit.nc").data', f"life_cycle={cycle}"]
         if record.priors not in (None, Priors()):

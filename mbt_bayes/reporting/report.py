@@ -99,7 +99,7 @@ def report(
     if isinstance(source, Posterior):
         if counts is not None or broods is not None:
             raise DataError("A fit's data are settled. Give counts and broods with the lives.")
-        source._warned()
+        source.warned()
     with staged_folder(target.parent) as folder:
         if not isinstance(source, Posterior):
             source = fit_for(source, request, "auto", counts=counts, broods=broods)

@@ -72,7 +72,7 @@ def draw_fits(
 
     titles = _titles(first, widths)
     # With births, detection is a fourth panel, for which a caller's three axes have no room.
-    if all(fit.trees._detected for fit in fits.values()) and (
+    if all(fit.trees.has_detection for fit in fits.values()) and (
         axes is None or len(axes) > len(titles)
     ):
         titles["detection"] = ("Detection", "Probability that a living animal is seen")

@@ -50,9 +50,9 @@ class Posterior(Estimate):
         What else was fitted, or None.
     """
 
-    _groups: storage.Groups
-    _provenance: storage.Provenance
-    _modes: pd.DataFrame | None
+    groups: storage.Groups
+    provenance: storage.Provenance
+    modes: pd.DataFrame | None
     counts: Counts | None = None
     broods: Broods | None = None
     monitoring: LifeVectors | None = None
@@ -60,7 +60,7 @@ class Posterior(Estimate):
     _METHOD = "posterior"
 
     @classmethod
-    def _from_groups(
+    def from_groups(
         cls,
         groups: storage.Groups,
         data: Data,
@@ -117,23 +117,23 @@ class Posterior(Estimate):
         groups |= {
             name: given[name] for name in ("sample_stats", "log_likelihood") if name in given
         }
-        return cls._from_groups(
+        return cls.from_groups(
             groups, data, BirthFlow(trees.phases), storage.Provenance(), None
-        )._warned()
+        ).warned()
 
-    def _warned(self) -> Posterior:
+    def warned(self) -> Posterior:
         """Warn of all but the misfits, whose search waits until an answer is asked for."""
         self._tell(self._convergence_caveats() + self._shared_caveats)
         return self
 
     @cached_property
-    def _told(self) -> set[Caveat]:
+    def told_caveats(self) -> set[Caveat]:
         """The caveats of which this fit has warned, so that each is said once."""
-        return set() if self._whole is None else self._whole._told
+        return set() if self._whole is None else self._whole.told_caveats
 
     def _tell(self, caveats: Iterable[Caveat]) -> None:
-        news = [caveat for caveat in caveats if caveat not in self._told]
-        self._told.update(news)
+        news = [caveat for caveat in caveats if caveat not in self.told_caveats]
+        self.told_caveats.update(news)
         warn_of(news, stacklevel=4)
 
     @cached_property
@@ -145,7 +145,7 @@ class Posterior(Estimate):
         from mbt_bayes.backend.graph.compat import as_idata
         from mbt_bayes.results.loo import without_ties
 
-        groups = {"observed_data": _observed_data(self.data)} | self._groups
+        groups = {"observed_data": _observed_data(self.data)} | self.groups
         if "log_likelihood" in groups:
             groups["log_likelihood"] = without_ties(groups["log_likelihood"])
         if self.fixed_covariates:
@@ -158,22 +158,22 @@ class Posterior(Estimate):
     @property
     def seed(self) -> int | None:
         """The seed that repeats this fit."""
-        return self._provenance.seed
+        return self.provenance.seed
 
     @property
     def priors(self) -> Priors | None:
         """The priors that were used; None for a model of your own."""
-        return self._provenance.priors
+        return self.provenance.priors
 
     @property
     def versions(self) -> dict[str, str]:
         """The versions of the packages that made the fit."""
-        return dict(self._provenance.versions)
+        return dict(self.provenance.versions)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Choices that the fit made by itself, such as the number of phases."""
-        return self._provenance.notes
+        return self.provenance.notes
 
     @property
     def candidates(self) -> pd.DataFrame | None:
@@ -181,7 +181,7 @@ class Posterior(Estimate):
 
         Columns chosen, status, held_out, difference, se and remark.
         """
-        group = self._groups.get("candidates")
+        group = self.groups.get("candidates")
         return None if group is None else group.to_dataframe()
 
     @cached_property
@@ -190,9 +190,9 @@ class Posterior(Estimate):
 
         if self._whole is not None:
             return self._whole._diagnostics
-        trees = self.life_cycle.trees(self._groups["posterior"], self.data)
-        flags = self._groups.get("sample_stats", xr.Dataset()).get("diverging", False)
-        return diagnose(trees, self.data, np.asarray(flags, bool), self._modes)
+        trees = self.life_cycle.trees(self.groups["posterior"], self.data)
+        flags = self.groups.get("sample_stats", xr.Dataset()).get("diverging", False)
+        return diagnose(trees, self.data, np.asarray(flags, bool), self.modes)
 
     def diagnostics(self) -> Diagnostics:
         """R-hat and ESS on the curves and R0, the divergences, and the modes found."""
@@ -236,7 +236,7 @@ class Posterior(Estimate):
         """
         from mbt_bayes.results.predictive import predictive_idata
 
-        return predictive_idata(self._groups["posterior"], self.life_cycle, self.data, seed, draws)
+        return predictive_idata(self.groups["posterior"], self.life_cycle, self.data, seed, draws)
 
     def loo(self) -> Loo:
         """The expected log-probability of a new life, by PSIS-LOO; higher is better."""
@@ -244,7 +244,7 @@ class Posterior(Estimate):
 
         if not isinstance(self.data, LifeVectors):
             raise DataError("loo needs life vectors. For a table, use select_phases.")
-        draws = self._groups["posterior"][["mortality"]]
+        draws = self.groups["posterior"][["mortality"]]
         return leave_one_out((self._whole or self).trees, self.data, draws, self.life_cycle)
 
     def numbers(self, level: float = 0.95) -> pd.DataFrame:
@@ -279,14 +279,14 @@ class Posterior(Estimate):
     def with_tables(self, **tables: pd.DataFrame) -> Posterior:
         """The same fit with tables as further groups of ``idata``, which ``save`` then keeps."""
         groups = {name: xr.Dataset.from_dataframe(table) for name, table in tables.items()}
-        result = replace(self, _groups=self._groups | groups)
+        result = replace(self, groups=self.groups | groups)
         vars(result)["_diagnostics"] = self.diagnostics()  # fills the cached property
         return result
 
     def with_notes(self, *notes: str) -> Posterior:
         """The same fit with further ``notes``."""
-        record = replace(self._provenance, notes=(*self.notes, *notes))
-        return replace(self, _provenance=record)
+        record = replace(self.provenance, notes=(*self.notes, *notes))
+        return replace(self, provenance=record)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the draws, data, caveats, priors, seed and versions to a netCDF file, atomically.
@@ -299,13 +299,13 @@ class Posterior(Estimate):
         if "observed_data" in groups and groups["observed_data"].equals(_observed_data(self.data)):
             del groups["observed_data"]  # the file holds the data already
         if self.fixed_covariates:
-            groups["posterior"] = self._groups["posterior"]
+            groups["posterior"] = self.groups["posterior"]
         saved = storage.Saved(
             groups,
             self.data,
             self.life_cycle,
-            self._provenance,
-            self._modes,
+            self.provenance,
+            self.modes,
             (self._whole or self).caveats,
             dict(self.fixed_covariates),
             self.inputs.sources,
@@ -315,7 +315,7 @@ class Posterior(Estimate):
 
     @property
     def inputs(self) -> FitInputs:
-        record = self._provenance
+        record = self.provenance
         return FitInputs(
             self.data,
             record.priors,
@@ -353,7 +353,7 @@ def _observed_data(data: Data) -> xr.Dataset:
 def load(path: str | os.PathLike[str]) -> Posterior:
     """Open a fit written by :meth:`Posterior.save`, under either PyMC."""
     saved = storage.read(path)
-    fit = Posterior._from_groups(
+    fit = Posterior.from_groups(
         saved.groups, saved.data, saved.life_cycle, saved.provenance, saved.modes, **saved.sources
     )
     if saved.caveats is not None:

@@ -89,7 +89,7 @@ def replicate_lives(
     """From each tree, new histories of the same animals, observed as the real ones were."""
     windows = _likely_windows(lives, rng)
     for i in range(len(trees)):
-        yield trees[i]._redraw(lives, windows[i % len(windows)], rng)
+        yield trees[i].redraw(lives, windows[i % len(windows)], rng)
 
 
 def class_events(lives: LifeVectors, histories: Histories) -> Statistics:

@@ -134,7 +134,7 @@ def _replicated(
 ) -> dict[str, pd.DataFrame]:
     """Each rate in one data set from each tree, (trees, years); NaN where nobody was at risk."""
     windows = windows_of(lives)
-    drawn = [calendar.tallies(trees[i]._redraw(lives, windows, rng)) for i in range(len(trees))]
+    drawn = [calendar.tallies(trees[i].redraw(lives, windows, rng)) for i in range(len(trees))]
     shares = {}
     for rate in drawn[0]:
         events, trials = np.stack([tallies[rate] for tallies in drawn], axis=1)

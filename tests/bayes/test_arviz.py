@@ -27,7 +27,7 @@ def fit_around(idata_around):
             return fit
         terms = fit.trees.log_likelihood(data).reshape(4, 300, -1)
         group = xr.Dataset({"lives": (("chain", "draw", "lives_id"), terms)})
-        return replace(fit, _groups=fit._groups | {"log_likelihood": group})
+        return replace(fit, groups=fit.groups | {"log_likelihood": group})
 
     return make
 

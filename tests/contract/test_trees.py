@@ -98,7 +98,7 @@ def test_kernels_sum_over_counts_and_fates(trees):
 def test_redrawn_lives_keep_their_windows_and_follow_the_curves(trees):
     tree, size = trees[1, 1], 20_000
     watched = LifeVectors([[-2, -2, 0, -2, 0]], entry=2)[np.zeros(size, int)]
-    drawn = tree._redraw(watched, windows_of(watched), np.random.default_rng(1)).codes
+    drawn = tree.redraw(watched, windows_of(watched), np.random.default_rng(1)).codes
     assert len(watched.with_codes(*flatten(drawn))) == size
     assert np.all(drawn[:, :2] == -2) and np.all(drawn[:, 3] < 0) and np.all(drawn[:, 5] == -3)
     assert_mean(drawn[:, 2], tree.fertility(2))

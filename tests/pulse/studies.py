@@ -117,7 +117,7 @@ class Unsampled:
     def fit(self):
         posterior = with_outputs(self.draws, self.cycle.trees(self.draws, self.data), self.data)
         record = Provenance(notes=self.notes, known=self.known)
-        return mbt.Posterior._from_groups(
+        return mbt.Posterior.from_groups(
             {"posterior": posterior}, self.data, self.cycle, record, None
         )
 

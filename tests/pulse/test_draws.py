@@ -41,7 +41,7 @@ def test_redrawn_lives_of_a_late_entrant_with_covariates(law):
     covariates = {"site": ["west"] * 4, "mass": [17.0, 19.0, 22.0, 22.0]}
     female = Female(2, [0, UNKNOWN, 1, UNKNOWN], 2001, covariates)
     copies = as_lives([female])[np.zeros(COPIES, int)]
-    codes = case.fit.trees[0]._redraw(copies, windows_of(copies), np.random.default_rng(1)).codes
+    codes = case.fit.trees[0].redraw(copies, windows_of(copies), np.random.default_rng(1)).codes
     assert np.all(codes[:, :2] == UNKNOWN) and np.all(codes[:, 3] < 0)
     truth, seen = case.truth(0, columns), Counter(tuple(unpadded(row, 2)) for row in codes)
     assert_frequencies(seen, lambda life: truth.probability(replace(female, codes=list(life))))
@@ -53,7 +53,7 @@ def test_redrawn_sightings_of_a_female_of_unknown_age():
     female = Female(1, [1, UNKNOWN, 0, 0], 2002, {}, [SEEN, UNSURVEYED, SEEN, SEEN], 3)
     earlier = Female(0, [0, 0], 2000, {}, [SEEN, SEEN])  # shows that there were surveys before
     copies = as_lives([earlier, female])[np.minimum(np.arange(COPIES), 1)]
-    drawn = case.fit.trees[0]._redraw(copies, windows_of(copies), np.random.default_rng(1))
+    drawn = case.fit.trees[0].redraw(copies, windows_of(copies), np.random.default_rng(1))
     assert np.all(drawn.sightings[1:, 1] == SEEN) and np.all(drawn.sightings[1:, 2] == UNSURVEYED)
     seen = Counter(
         (tuple(unpadded(codes, 1)), tuple(unpadded(surveys, 1)))

@@ -157,7 +157,7 @@ class MBT(PopulationOutputs):
             raise DataError(f"log_likelihood needs LifeVectors; got {type(data).__name__}.")
         return self._shaped(lives.log_likelihood(self._matrices, self._theta, data), len(data))
 
-    def _redraw(
+    def redraw(
         self, data: LifeVectors, windows: NDArray[np.int32], rng: np.random.Generator
     ) -> Histories:
         group, entry = np.zeros(len(data), np.int64), data.entry_class

@@ -129,7 +129,7 @@ class _Comparison:
             self.enter(YEARS, "ruled out", f"{count} years are too few to show how years vary.")
             return 0.0
         self.settings.say("Predicting each year from the others.")
-        traced = years.traced_likelihood(cycle, pulse._groups["posterior"], data)
+        traced = years.traced_likelihood(cycle, pulse.groups["posterior"], data)
         lead = ScoreDifference.of(years.gains_by_year(traced))
         supported = lead.difference > _YEARS_GAIN
         remark = (
@@ -245,7 +245,7 @@ class _Comparison:
 def _with_notes(fit: Posterior, notes: list[str], settings: Settings) -> Posterior:
     for note in notes:
         settings.say(note)
-    result = replace(fit, _provenance=replace(fit._provenance, notes=(*notes, *fit.notes)))
+    result = replace(fit, provenance=replace(fit.provenance, notes=(*notes, *fit.notes)))
     vars(result)["_diagnostics"] = fit.diagnostics()  # fills the cached property
     return result
 

@@ -109,8 +109,8 @@ def fit(
     fit_cycle = partial(_fit_cycle, settings=settings, seed=seed, log_likelihood=log_likelihood)
     with announcing_compilation(settings.say):
         if cycle is None:
-            return fit_auto(inputs, settings, seed, fit_cycle)._warned()
-        return fit_cycle(cycle, inputs)._warned()
+            return fit_auto(inputs, settings, seed, fit_cycle).warned()
+        return fit_cycle(cycle, inputs).warned()
 
 
 def fit_inputs(inputs: FitInputs, cycle: LifeCycle, *, seed: int, **sampling: Any) -> Posterior:
@@ -120,7 +120,7 @@ def fit_inputs(inputs: FitInputs, cycle: LifeCycle, *, seed: int, **sampling: An
         raise TypeError(f"Unexpected arguments {sorted(unknown)}; they are {sorted(defaults)}.")
     settings = Settings.checked(**defaults | sampling)
     with announcing_compilation(settings.say):
-        return _fit_cycle(cycle, inputs, settings, seed, log_likelihood=False)._warned()
+        return _fit_cycle(cycle, inputs, settings, seed, log_likelihood=False).warned()
 
 
 def _require_informative(data: Data) -> None:
@@ -180,7 +180,7 @@ def _fit_cycle(
         notes=notes,
         known=inputs.known,
     )
-    result = Posterior._from_groups(groups, data, cycle, record, sampled.modes, **inputs.sources)
+    result = Posterior.from_groups(groups, data, cycle, record, sampled.modes, **inputs.sources)
     # This fills the cached property, so the draws are not judged twice.
     vars(result)["_diagnostics"] = replace(sampled.verdict, modes=sampled.modes)
     return result

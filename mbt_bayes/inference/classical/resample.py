@@ -37,7 +37,7 @@ def resampled(data: Data, truth: Trees | None, rng: np.random.Generator) -> Data
         return _resampled_table(data, truth, rng)
     if truth is None:
         return data[drawn_lives(data, rng)]
-    codes, sightings = truth._redraw(data, windows_of(data), rng)
+    codes, sightings = truth.redraw(data, windows_of(data), rng)
     seen = None if sightings is None else sightings[codes != OUTSIDE]
     return data.with_codes(*flatten(codes), seen)
 
