@@ -47,7 +47,7 @@ class Animals(NamedTuple):
 class Runs(NamedTuple):
     """Simulated histories, (runs, times): the log of the number alive, and whether it is lost.
 
-    With crowding, ``census_range`` (runs, 2) has the least and greatest of a run's censuses.
+    With density dependence, ``census_range`` (runs, 2) has a run's least and greatest census.
     """
 
     log_sizes: NDArray[np.float32]
@@ -69,7 +69,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def growth_rate(self) -> Array:
-        """The long-run growth rate, per unit of time, in the mean year and uncrowded: (trees,)."""
+        """The long-run growth rate per unit of time, in the mean year at low density: (trees,)."""
 
     @abstractmethod
     def lasting_for_ever(self, ages: Array) -> Array:
@@ -113,9 +113,9 @@ class Dynamics(ABC):
         return self.growth_rate()
 
     def equilibrium(self) -> Array:
-        """The number of females at which crowding stops growth in the mean year, (trees,).
+        """The number of females at which growth stops in the mean year, (trees,).
 
-        It is 0 for a population that declines, and infinite for one that crowding does not stop.
-        Without crowding it is NaN.
+        It is 0 for a population that declines, and infinite for one that never stops growing.
+        Without density dependence it is NaN.
         """
         return np.full(len(self.pace()), np.nan)

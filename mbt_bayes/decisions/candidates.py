@@ -19,7 +19,7 @@ from mbt_bayes.errors import DataError, whole_number
 
 _MOST_SURVIVORS = 2048  # of a simulated release
 _MOST_SIMULATED = 50_000
-_TYPICAL_SEARCH = (16, 8)  # for judging the cost: a number of founders, and how many are tried
+_TYPICAL_FOUNDERS = 16  # for judging the cost
 
 
 def checked_target(risk: float) -> float:
@@ -86,13 +86,17 @@ class Candidates:
         )
         self.model, self.options, self.goal, self.years = model, options, goal, 1
         self.tried: dict[tuple[float, int], Risks] = {}
-        founders, tries = _TYPICAL_SEARCH
-        typical = self.released(self.ages[0], founders + model.scenario.threshold)
-        check_cost(typical, options.replicates * (len(self.ages) + tries))
+        typical = self.released(self.ages[0], _TYPICAL_FOUNDERS + model.scenario.threshold)
+        check_cost(typical, options.replicates * self._typical_trials)
         if not model.simulated:
-            self._log_risk_without, self._lasting = exact.prospects(
+            self._log_risk_without, self._persistence = exact.prospects(
                 model, np.array(self.ages), options.jobs, options.progress
             )
+
+    @property
+    def _typical_trials(self) -> int:
+        """What a search costs, in simulations with all the replicates."""
+        return len(self.ages) + 8
 
     def males(self, count: int) -> int | None:
         """How many go with so many females; None if males are left out."""
@@ -127,8 +131,8 @@ class Candidates:
     def _work_out(self, age: float, count: int) -> Risks:
         plan = self.model.scenario
         if not self.model.simulated:
-            lasting = self._lasting[:, self.ages.index(age)]
-            added = exact.log_loss(lasting, count, plan.release_survival(age))
+            persistence = self._persistence[:, self.ages.index(age)]
+            added = exact.log_loss(persistence, count, plan.release_survival(age))
             return Risks.solved((self._log_risk_without + added)[:, None])
         if not count and not plan.arrivals:
             return Risks.solved(np.zeros((len(self.model.trees), 1)))

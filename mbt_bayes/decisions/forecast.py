@@ -122,7 +122,9 @@ def forecast(
     draws = ensemble.representatives(_DRAWS)
     population = population_of(fit, "A forecast", draws)
     start, is_open = population.last_females(rng), population.trees.rates.immigration is not None
-    if scenario.individual_based:
+    # Counts can follow changes that last for a time, and unlike individuals they have immigrants.
+    by_counts = is_open and immigration and scenario.individual_based == ("changes",)
+    if scenario.individual_based and not by_counts:
         if is_open and immigration:
             raise DataError(
                 f"With {scenario.individual_based[0]}, animals are simulated one by one and none "
@@ -131,11 +133,11 @@ def forecast(
         females, lost, caveats = _one_by_one(ensemble, scenario, draws, start, seed)
         true = population.counted_among(females, rng)
     else:
-        model = ensemble.under(scenario)
+        model = ensemble.under(replace(scenario, changes=()) if by_counts else scenario)
         trees: Any = model.trees[draws]
         if not immigration:
             trees = replace(trees, rates=replace(trees.rates, immigration=None))
-        found = trees._dynamics(model.scenario).forecast(
+        found = trees._dynamics(replace(model.scenario, changes=scenario.changes)).forecast(
             start,
             years - 1,
             _RUNS_A_DRAW,

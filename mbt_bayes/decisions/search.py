@@ -71,6 +71,10 @@ class Search(Candidates):
         year = self.model.trees.clock.rounded(YEAR.get(self.model.ensemble.unit, 1))
         return [k * year for k in range(self.years)]
 
+    @property
+    def _typical_trials(self) -> int:
+        return 5
+
     def males(self, count: int) -> int | None:
         return math.ceil(count * self.male_ratio) if self.model.scenario.mating else None
 

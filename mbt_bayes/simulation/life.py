@@ -77,12 +77,6 @@ def dies_after_season(hazard: Array, early: Array) -> Array:
 
 
 @also_compiled
-def survives_after_season(hazard: Array, early: Array) -> Array:
-    """The probability of surviving the class, given that she reached the season."""
-    return np.exp((early - 1.0) * hazard)
-
-
-@also_compiled
 def breeding_log_odds(resting_log_odds: Array, memory: Array, phase: Array) -> Array:
     """Her log odds of breeding, in her phase."""
     return resting_log_odds + memory * (phase == BRED)

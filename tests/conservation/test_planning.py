@@ -1,13 +1,16 @@
 """Plans for both sexes, checked by projecting them afresh."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import mbt_bayes as mbt
 from mbt_bayes import Between, Change, Release, Scenario, Site
+from mbt_bayes.cli.main import main
 from mbt_bayes.decisions.explanation import simpler_scenarios
 from mbt_bayes.decisions.model import Ensemble
 
@@ -144,3 +147,17 @@ def test_founders_needed_and_ages_take_a_mating_system():
 def test_an_impossible_plan_is_refused_by_name(options, cause):
     with pytest.raises(mbt.DataError, match=cause):
         mbt.plan_release(BIRD, [2], **options)
+
+
+def test_the_command_plans_both_sexes_and_writes_the_steps(tmp_path):
+    fit = Path(__file__).parents[1] / "release" / "saved" / "lives.nc"
+    flags = (
+        "--mating monogamy --inbreeding --age 2 --years 2 --horizon 10 --replicates 200 --seed 1"
+    )
+    result = CliRunner().invoke(
+        main, ["founders", str(fit), *flags.split(), "--jobs", "1", "--out", str(tmp_path)]
+    )
+    steps = pd.read_csv(tmp_path / "steps.csv", index_col="step")
+    assert list(steps.index) == ["females alone", "mates", "inbreeding"]
+    females, males = steps.loc["inbreeding", ["founders", "males"]].astype(int) // 2
+    assert f"{females} females and {males} males aged 2 (years) each year for 2" in result.output

@@ -44,6 +44,11 @@ def test_a_forecast_goes_on_from_the_last_number(fit):
         assert table.estimate[2019] == pytest.approx(first * growth[name] ** 4, rel=0.06)
     capped = mbt.forecast(fit, 5, mbt.Scenario(horizon=5, ceiling=100), seed=1)
     assert capped.runs.max() == 100
+    plain = mbt.forecast(fit, 5, seed=1).table().estimate
+    later = mbt.Scenario(changes=[mbt.Change(mortality=3, times=(2, 3))])
+    ratios = (mbt.forecast(fit, 5, later, seed=1).table().estimate / plain).to_numpy()
+    assert ratios[:3] == pytest.approx(1, abs=0.03) and ratios[3] < 0.7
+    assert ratios[4] == pytest.approx(ratios[3], abs=0.05)
 
 
 def test_a_saved_fit_keeps_its_counts_and_forecasts_by_command(fit, tmp_path):
