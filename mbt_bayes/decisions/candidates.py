@@ -77,6 +77,8 @@ class Goal:
 class Candidates:
     """Founders of each of ``ages``, added to a model. Each risk is found once, in ``tried``."""
 
+    male_ratio = 1.0  # males for each female, if the model has males
+
     def __init__(
         self, model: PopulationModel, ages: ArrayLike, options: SimulationOptions, goal: Goal
     ) -> None:

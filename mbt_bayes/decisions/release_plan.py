@@ -151,7 +151,7 @@ class ReleasePlan:
         """For a release like the planned one, in that model or another."""
         own = self._candidates
         search = Search(model or own.model, own.ages, own.options, replace(own.goal, **goal))
-        return search.variant(self.years, getattr(own, "male_ratio", None))
+        return search.variant(self.years, own.male_ratio)
 
     @cached_property
     def _by_years(self) -> pd.DataFrame:
@@ -305,12 +305,15 @@ class ReleasePlan:
         """The risk against the number of founders, and against their age. Returns the two axes."""
         from mbt_bayes.plots.scenarios import draw_release
 
+        females, males = self._row(self._candidates, self._compared).values()
+        size = f"releasing {females:,}" if males is None else _animals(females or 0, males)
+        company = "" if males is None else f" (males per female: {self._candidates.male_ratio:g})"
         return draw_release(
             self.by_number(level),
             self.by_age(level).sort_index(),
             titles=[
-                f"How many, aged {self._shown_age:g}",
-                f"Which age, releasing {self._compared * self.years:,}",
+                f"How many, aged {self._shown_age:g}{company}",
+                f"Which age, {size}",
             ],
             needed=self.founders,
             target=self.risk,

@@ -53,7 +53,6 @@ class Search(Candidates):
     def __init__(
         self, model: PopulationModel, ages: ArrayLike, options: SimulationOptions, goal: Goal
     ) -> None:
-        self.male_ratio = 1.0
         super().__init__(model, ages, options, goal)
         self._trials: dict[tuple, Trial] = {}  # these two are shared with every variant
         self._estimates: dict[tuple, int | None] = {}
