@@ -180,6 +180,7 @@ class PopulationModel:
             varying.add(getattr(cycle, "density", ""))
         setting = self.trees._setting.items()
         asked = self.scenario.covariates
+        varying |= {"sex", "inbreeding"} if self.scenario.mating else set()
         varying |= {name for site in self.scenario.sites.values() for name in site.covariates}
         return {name: value for name, value in setting if name in asked or name not in varying}
 
