@@ -67,8 +67,6 @@ class Comparison:
         tie = ranking.tie(list(map(repr, self.projections)), _paired(results), risks, errors)
         return (tie,) if tie else ()
 
-    _ranking_caveats = property(lambda self: self.ranking_caveats)
-
     def _obstacles(self, projections: Sequence[Projection]) -> tuple[Caveat, ...]:
         """Why these cannot be ranked together."""
         pairs = combinations((projection.scenario for projection in projections), 2)
@@ -175,7 +173,7 @@ def compare_scenarios(
     for name, scenario in scenarios.items():
         try:
             cases[name] = ensemble.under(checked_scenario(scenario))
-            check_cost(cases[name], options.replicates)
+            check_cost(cases[name], options.replicates, progress)
         except DataError as error:
             raise DataError(f"Scenario {name!r}: {error}") from None
     comparison = Comparison(

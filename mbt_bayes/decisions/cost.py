@@ -1,11 +1,13 @@
 """How long a projection will take, judged from a small trial before it starts."""
 
+import sys
 import time
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 
+from mbt_bayes.backend.notice import announcing_compilation
 from mbt_bayes.decisions.exact import CHUNK
 from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.errors import DataError, DataWarning
@@ -72,7 +74,7 @@ def _in_words(seconds: float) -> str:
     return f"{float(f'{seconds / 3600:.2g}'):,.0f} hours"
 
 
-def check_cost(model: PopulationModel, runs: int) -> None:
+def check_cost(model: PopulationModel, runs: int, progress: bool = False) -> None:
     """Say how long a slow projection will take, and refuse one that would take hours."""
     horizon, unit = model.scenario.horizon, model.ensemble.unit
     if horizon is None:
@@ -85,7 +87,11 @@ def check_cost(model: PopulationModel, runs: int) -> None:
     if model.trees.clock.classes_in(horizon) > most:
         raise DataError(f"At most {most:,} classes can be projected. {remedy}.")
     if model.simulated:
-        seconds = _simulation_seconds(model, horizon, runs)
+        slow_to_compile = progress and model.sites
+        with announcing_compilation(
+            lambda text: print(text, file=sys.stderr) if slow_to_compile else None
+        ):
+            seconds = _simulation_seconds(model, horizon, runs)
         remedy += "; or ask for fewer replicates."
     else:
         seconds = _solution_seconds(model, horizon)

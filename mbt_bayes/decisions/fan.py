@@ -38,7 +38,7 @@ def _binomial_above(chance: Array, count: Array, p: Array) -> Array:
     below = np.where(p < 0.5, 1 - chance, chance)
     mean = count * rare
     result = np.rint(mean + special.ndtri(below) * np.sqrt(mean * (1 - rare)))
-    # Where the normal law will not do, add up P(0), P(1), ... until they pass ``below``.
+    # Where the normal curve will not do, add up P(0), P(1), ... until they pass ``below``.
     rows, k = np.flatnonzero(mean < _NEARLY_NORMAL), 0
     left, term = below[rows], np.exp(special.xlog1py(count[rows], -rare[rows]))
     while len(rows):

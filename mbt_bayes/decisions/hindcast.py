@@ -21,8 +21,8 @@ from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.lives import DEAD, SEEN, LifeVectors
 from mbt_bayes.decisions.forecast import forecast
+from mbt_bayes.decisions.model import Ensemble
 from mbt_bayes.decisions.skill import skill_table
-from mbt_bayes.decisions.source import Source
 from mbt_bayes.errors import DataError, whole_number
 from mbt_bayes.inference.bayes.fit import fit
 from mbt_bayes.results.posterior import Posterior
@@ -169,7 +169,7 @@ def hindcast(
     residents = _residents(_alive(past), year, _stands_for(observed, followed, year))
 
     fitted = fit(past, life_cycle=cycle, seed=seed, **sampling)
-    source = Source.of(fitted)
+    source = Ensemble.of(fitted)
     case = source.under(Scenario(residents=residents, horizon=source.trees.step))
     dynamics: Any = case.dynamics_of(source.representatives(_TREES))
     years, earlier = observed.index.max() - year + 1, observed.get(year - 1, np.nan)

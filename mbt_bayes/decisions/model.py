@@ -172,17 +172,17 @@ class PopulationModel:
         return shared or self.scenario.is_simulated
 
     @property
-    def setting(self) -> dict[str, Any]:
+    def fixed_covariates(self) -> dict[str, Any]:
         """The covariates that are held fixed. Years are not if drawn, nor a census if fed back."""
         cycle = getattr(self.ensemble.fit, "life_cycle", None)
         varying = {"year"} if self.dynamics.has_years else set()
         if self.dynamics.observed_numbers is not None:
             varying.add(getattr(cycle, "density", ""))
-        setting = self.trees._setting.items()
+        values = self.trees._setting.items()
         asked = self.scenario.covariates
         varying |= {"sex", "inbreeding"} if self.scenario.mating else set()
         varying |= {name for site in self.scenario.sites.values() for name in site.covariates}
-        return {name: value for name, value in setting if name in asked or name not in varying}
+        return {name: value for name, value in values if name in asked or name not in varying}
 
     def caveats(self, more_ages: Iterable[float] = ()) -> tuple[Caveat, ...]:
         """Those that bear on this population, with further founders of these ages."""

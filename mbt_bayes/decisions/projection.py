@@ -77,7 +77,7 @@ class Projection:
     caveats: tuple[Caveat, ...] = field(kw_only=True)
     unit: str = field(kw_only=True)
     inbreeding_load: str = field(kw_only=True)
-    _setting: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
+    _covariates: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
     _times: Array = field(kw_only=True)
     _outcome: Solved | Simulated = field(kw_only=True)
     _rounding: Array = field(kw_only=True)  # of each tree's growth rate
@@ -95,9 +95,9 @@ class Projection:
             raise DataError(f"Unknown site {site!r}. {known}.")
         assert isinstance(self._outcome, Simulated)
         outcome = self._outcome.sites.get(site, self._outcome)
-        setting = {**self._setting, **self.scenario.sites[site].covariates}
+        fixed = {**self._covariates, **self.scenario.sites[site].covariates}
         figures = _headline(outcome, self._rounding)
-        return replace(self, **figures, _outcome=outcome, _setting=setting, _site=site)
+        return replace(self, **figures, _outcome=outcome, _covariates=fixed, _site=site)
 
     @property
     def _animals(self) -> Animals | None:
@@ -141,8 +141,6 @@ class Projection:
     def is_crowded(self) -> bool:
         """Whether the rates depend on density."""
         return isinstance(self._outcome, Simulated) and self._outcome.equilibrium is not None
-
-    _has_years, _is_crowded, _unit = has_years, is_crowded, property(lambda self: self.unit)
 
     def _log_bands(self, level: float) -> dict[str, Band]:
         if not np.isfinite(self._times).any():
@@ -282,9 +280,9 @@ class Projection:
         how = "" if self.seed is None else f" (simulated, error {self.monte_carlo_error:.2g})"
         caveat = f"; {labels(self.caveats)}" if self.caveats else ""
         risk = f"chance of extinction {when} {self.extinction_probability:.4g}"
-        setting = f"; for {describe_covariates(self._setting)}" if self._setting else ""
+        fixed = f"; for {describe_covariates(self._covariates)}" if self._covariates else ""
         where = "" if self._site is None else f" at {self._site}"
-        return f"<Projection{where}: {risk}{how}{setting}{caveat}>"
+        return f"<Projection{where}: {risk}{how}{fixed}{caveat}>"
 
 
 def _interval(values: Array, level: float) -> tuple:
@@ -325,7 +323,7 @@ def projection_of(model: PopulationModel, times: Array, options: SimulationOptio
         caveats=model.caveats() + outcome.risks.caveats + _unlimited_growth(model, outcome),
         inbreeding_load=model.inbreeding_load,
         unit=model.ensemble.unit,
-        _setting=model.setting,
+        _covariates=model.fixed_covariates,
         _times=times,
         _outcome=outcome,
         _rounding=rounding,
@@ -367,7 +365,7 @@ def project(
     model = Ensemble.of(fit).under(checked_scenario(scenario))
     at = reporting_times(model, times)
     options = SimulationOptions.of(replicates, seed, jobs, progress)
-    check_cost(model, options.replicates)
+    check_cost(model, options.replicates, progress)
     projection = projection_of(model, at, options)
     warn_of(projection.caveats)
     return projection

@@ -34,8 +34,8 @@ def load(projection: Projection) -> str:
 def particulars(projection: Projection, level: float) -> list[str]:
     """A sentence on each of covariates, years, crowding, genes and sites, if there are any."""
     rows, lines = projection.summary(level).T, []
-    if projection._setting:
-        lines.append(f"For {describe_covariates(projection._setting)}.")
+    if projection._covariates:
+        lines.append(f"For {describe_covariates(projection._covariates)}.")
     if projection.has_years:
         uncrowded = ", when uncrowded" * projection.is_crowded
         lines.append(

@@ -93,7 +93,7 @@ class Plan:
     def founder_kinship(self) -> float:
         """The mean kinship between two of the first animals to be at a site."""
         arrivals = self.events[self.events["source"] == NONE]
-        first = arrivals[arrivals["step"] == arrivals["step"][0]]
+        first = arrivals[arrivals["step"] == arrivals["step"].min(initial=2**62)]
         kinship = self.kinship[np.ix_(first["lineage"], first["lineage"])]
         pairs = np.outer(first["count"], first["count"]) - np.diag(first["count"])
         pairs *= first["to"][:, None] == first["to"]
