@@ -141,6 +141,9 @@ class BirthPulse(Options, LifeCycle):
         assert isinstance(trees, FittedPulse)
         return (*readout.caveats(self, trees, evidence), *conflicts(trees, evidence))
 
+    def reasons_to_refit(self) -> tuple[Caveat, ...]:
+        return tuple(readout.misread_formulas(self.specification))
+
     def why_no_mle(self) -> str:
         if self.years:
             return 'years=True has random effects; for a fixed effect of each year use "C(year)"'

@@ -102,13 +102,6 @@ def caveats(options: Options, trees: FittedPulse, inputs: FitInputs) -> Iterator
             "the trend is not projected",
             touches={"growth_rate", "net_reproduction", "extinction", "projection"},
         )
-    if misread := [term for own in spec.predictors.values() for term in own.misread_terms]:
-        yield Caveat(
-            f"The version that saved this fit read {listed(dict.fromkeys(misread))} otherwise than "
-            "R does, so it is not the model that the formula means. Refit it.",
-            "a formula was misread",
-            severe=True,
-        )
     for name, (cells, *sample) in samples_for(spec, inputs).items():
         predictor = spec.predictors[name]
         if name != "litter" or spec.is_table:  # litters may all be of one age, or of one site
@@ -200,3 +193,14 @@ def coefficients(trees: FittedPulse) -> pd.DataFrame:
     for i, group in enumerate(groups):
         table[f"chance that a death is found, age {group}"] = parameters["recovery"][:, i]
     return pd.DataFrame(table, index=range(len(trees.rates.early)))
+
+
+def misread_formulas(spec: Specification) -> Iterator[Caveat]:
+    """The caveat of an older saved fit whose formula was not read as R reads it."""
+    if misread := [term for own in spec.predictors.values() for term in own.misread_terms]:
+        yield Caveat(
+            f"The version that saved this fit read {listed(dict.fromkeys(misread))} otherwise than "
+            "R does, so it is not the model that the formula means. Refit it.",
+            "a formula was misread",
+            severe=True,
+        )

@@ -146,6 +146,10 @@ class LifeCycle(ABC):
         """Reasons for doubt that only this life cycle can see."""
         return ()
 
+    def reasons_to_refit(self) -> tuple[Caveat, ...]:
+        """Faults of a saved fit that the version which saved it did not know of."""
+        return ()
+
     def remedy(self) -> str:
         """A sentence on what to change in this life cycle when it misses the data; or nothing."""
         return ""

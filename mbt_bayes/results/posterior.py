@@ -357,5 +357,6 @@ def load(path: str | os.PathLike[str]) -> Posterior:
         saved.groups, saved.data, saved.life_cycle, saved.provenance, saved.modes, **saved.sources
     )
     if saved.caveats is not None:
-        vars(fit)["caveats"] = saved.caveats  # fills the cached property
+        caveats = dict.fromkeys((*saved.life_cycle.reasons_to_refit(), *saved.caveats))
+        vars(fit)["caveats"] = tuple(caveats)  # fills the cached property
     return fit.at(**saved.setting) if saved.setting else fit

@@ -257,3 +257,30 @@ def test_an_older_saved_fit_keeps_its_columns_and_names_what_it_misread(
     np.testing.assert_allclose(predictor.matrix(ROWS).T, [ONE] if column is None else [ONE, column])
     assert bool(predictor.misread_terms) == misread
     assert not Predictor.learned(formula, ROWS, ONE).misread_terms
+
+
+@pytest.mark.filterwarnings("ignore::mbt_bayes.ConvergenceWarning")  # the fit is short
+def test_a_fit_saved_with_misread_terms_gives_what_it_gave_and_asks_to_be_refitted(tmp_path):
+    # Version 0.2.0 made it from formula_and.csv, which is made up, and printed this R0.
+    fit = mbt.load(Path(__file__).parent / "saved" / "misread_formula.nc")
+    with pytest.warns(mbt.DataWarning, match=r"I\(\(age-3\)\^2\).*Refit it"):
+        assert fit.summary().estimate["net_reproduction"] == pytest.approx(1.908185, abs=1e-6)
+    fit.save(tmp_path / "again.nc")
+    assert mbt.load(tmp_path / "again.nc").caveats == fit.caveats
+
+
+@pytest.mark.examples
+@pytest.mark.filterwarnings("ignore::mbt_bayes.DataWarning")  # the study is small
+def test_conditions_joined_without_brackets_are_fitted_and_a_constant_one_is_refused():
+    lives = mbt.read_life_vectors(Path(__file__).with_name("formula_and.csv"))
+
+    def mortality(formula):
+        cycle = mbt.BirthPulse(mortality=formula, fertility="1")
+        return mbt.fit_map(lives, life_cycle=cycle, seed=1, jobs=1).trees.mortality(range(5))
+
+    for formula in ("I(age>=1 & age<3)", "C(age==0 | age>2)"):
+        np.testing.assert_allclose(
+            mortality(formula).ravel(), [0.56, 0.09, 0.09, 0.56, 0.56], atol=0.01
+        )
+    with pytest.raises(mbt.DataError, match=r"I\(age > 2 & age < 1\) is constant"):
+        mortality("I(age > 2 & age < 1)")
