@@ -1,4 +1,4 @@
-"""A fit's data as a set of terms. A new kind of data is a new term, listed in ``terms_of``.
+"""A fit's data as a set of terms. A new kind of data is a new term, listed in ``default.py``.
 
 A term asks the rate function for the cells that it needs when it is made. It is later handed the
 values of all the rates, and reads its own by their places.
