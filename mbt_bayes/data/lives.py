@@ -283,27 +283,6 @@ class LifeVectors(FlatLives, Displayed):
             options["yearly"] = self.yearly[self.yearly.index <= year]
         return self.from_flat(np.where(too_late, UNKNOWN, kept.codes), kept.offsets, **options)
 
-    def without_years(self, years: ArrayLike) -> LifeVectors:
-        """The lives without these years: one that runs through them goes on as a late entry."""
-        if self.years is None or self.sightings is not None:
-            raise DataError("Years can be left out only of lives with years and no sightings.")
-        used = self.entered & ~np.isin(self.years, years) & (self.codes != DEAD)
-        starts = np.flatnonzero(used & ~(np.roll(used, 1) & (self.age_class > 0)))
-        ends = np.flatnonzero(used & ~np.roll(used & (self.age_class > 0), -1))
-        life, first = self.individual[starts], self.age_class[starts]
-        kept = self._subset(life, np.minimum(self.age_class[ends] + 2, np.diff(self.offsets)[life]))
-        after = kept.age_class > self.age_class[ends][kept.individual]
-        unused = (kept.age_class < first[kept.individual]) | (after & (kept.codes != DEAD))
-        resumed = first > self.entry_class[life]
-        ids = [
-            f"{name} (from {year:.0f})" if again else name
-            for name, year, again in zip(kept.ids, self.years[starts], resumed, strict=True)
-        ]
-        entry = self.edges[first]
-        changes = {"ids": ids, "entry": entry, "entry_max": entry + kept.entry_max - kept.entry}
-        codes = np.where(unused, UNKNOWN, kept.codes)
-        return self.from_flat(codes, kept.offsets, **kept._options() | changes)
-
     def _subset(self, chosen: NDArray, lengths: NDArray) -> LifeVectors:
         """The first ``lengths`` entries of the ``chosen`` lives."""
         offsets = np.concatenate([[0], np.cumsum(lengths)])

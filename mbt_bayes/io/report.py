@@ -14,6 +14,7 @@ from mbt_bayes.data.findings import Finding
 from mbt_bayes.errors import DataError
 
 MORTALITY, FERTILITY, BOTH = ("mortality",), ("fertility",), ("mortality", "fertility")
+NEGLIGIBLE = 0.05  # as a share of the animals
 _SHOWN = 20  # faults of one kind in a message
 _KEPT = 1_000  # and in the notes
 
@@ -110,9 +111,10 @@ class Report:
             self.warnings.append(text)
         self.note(text)
 
-    def find(self, label: str, rates: tuple[str, ...], text: str) -> None:
-        """Record a doubt that may bias these rates, and so must follow the data into a fit."""
-        self.findings.append(Finding(label, text, rates))
+    def find(self, label: str, rates: tuple[str, ...], text: str, share: float = 1) -> None:
+        """Record a doubt. It follows the data into a fit, unless it concerns a small ``share``."""
+        if share >= NEGLIGIBLE:
+            self.findings.append(Finding(label, text, rates))
         self.warn(text)
 
     def fault(self, place: str, lines: NDArray, bad: NDArray, say: Callable[[int], str]) -> None:

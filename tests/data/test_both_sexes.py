@@ -128,8 +128,11 @@ def test_what_the_reader_learnt_survives_subsets_cuts_and_saving():
     lives, _ = read("unknown_mothers.csv", start=2000, end=2021, sexes="both")
     assert sum(lives.unknown_mothers.values()) == 166  # its rows with no mother, from 2000 on
     assert finding(lives, "unknown mothers").rates == ("fertility",)
-    for other in (lives[np.arange(40)], from_dataset(to_dataset(lives)), lives.females()):
+    for other in (lives[:], from_dataset(to_dataset(lives)), lives.females()):
         for name in ("findings", "unknown_mothers", "whole_population", "sexed_young"):
             assert getattr(other, name) == getattr(lives, name)
+    halves = [lives[np.arange(first, len(lives), 2)] for first in (0, 1)]
+    assert sum(sum(half.unknown_mothers.values()) for half in halves) == 166
+    assert halves[0].findings == lives.findings
     assert from_dataset(to_dataset(lives)) == lives
     assert list(lives.until(2002).unknown_mothers) == [2000, 2001]

@@ -403,6 +403,20 @@ def test_an_m_array_gives_the_releases_and_first_recaptures_that_it_counts():
     assert read(totals)[0] == lives
 
 
+def test_an_m_arrays_rows_follow_the_occasions_if_nothing_dates_them():
+    dated, _ = read("released,2,3,never\n1,2,1,7\n2,0,3,4\n", entry_age=0)
+    assert read("2,3,never\n2,1,7\n0,3,4\n", entry_age=0)[0] == dated
+    assert "looks like an m-array" in refusal("released,2,3,never\n1,2,1,7\n?,5,3,4\n")
+
+
+def test_the_sex_of_her_young_is_not_doubted_as_her_own():
+    assert not read("id,age,young,calf,fate\nA,0,1,M,alive\nA,1,1,F,died\n")[0].findings
+
+
+def test_a_mother_is_found_though_the_ids_have_a_decimal_point():
+    assert read("id,dam,sex,birth,death\n1.0,,F,2000,2001\n2.0,1,F,2001,2001\n")[0][0] == [0, 1, -1]
+
+
 def test_an_m_array_with_finds_in_the_year_of_ringing_is_of_the_dead():
     lives, _ = read("year,ringed,2001,2002\n2001,10,2,1\n2002,5,0,1\n", entry_age=0)
     assert (len(lives), lives.last_alive[lives.died].tolist()) == (15, [0, 0, 1, 0])

@@ -24,6 +24,7 @@ from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Mask, Table
 
 _FIELDS = ("id", "mother", "sex", "birth", "death", "entry", "exit")
+_POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")
 _INSTANT = 1e-6
 
 
@@ -190,8 +191,9 @@ def _parents(table: Table, role: str, ids: NDArray[np.object_]) -> Integers:
     if not (blank & (parent < 0)).any():
         parent[blank] = -1
     absent = (parent < 0) & ~blank
-    whole = [re.sub(r"(?<=\d)[.,]0$", "", text) for text in texts[absent]]
-    parent[absent] = index.get_indexer(whole)  # a program has written 7 as 7.0
+    if absent.any():  # a program may have written 7 as 7.0, in either column
+        rows = {_POINT_ZERO.sub("", name): row for row, name in enumerate(ids)}
+        parent[absent] = [rows.get(_POINT_ZERO.sub("", text), -1) for text in texts[absent]]
     unlisted = sorted(set(texts[absent & (parent < 0)]))
     strangers = [name for name in unlisted if not cells.NOBODY.fullmatch(cells.plain(name))]
     if strangers and (role == "mother" or table.options.sexes == "both"):
@@ -236,13 +238,12 @@ def _sexes(table: Table, mother: Integers, father: Integers, only_young: Mask) -
     if table.options.sexes == "both":
         sex[np.isnan(sex) & np.isin(everyone, father)] = cells.MALE
     if (unsexed := np.isnan(sex) & ~only_young).any():
-        text = (
+        table.report.find(
+            "animals of unknown sex",
+            BOTH,
             f"{unsexed.sum():,} animal(s) of unknown sex are left out, as lives and as young: "
             f"{table.where(unsexed)}. If they died before they could be sexed, fertility and early "
-            "mortality are both too low, and R0 is unchanged."
+            "mortality are both too low, and R0 is unchanged.",
+            share=unsexed.mean(),
         )
-        if unsexed.mean() > 0.1:
-            table.report.find("animals of unknown sex", BOTH, text)
-        else:
-            table.report.warn(text)
     return sex

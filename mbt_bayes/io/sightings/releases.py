@@ -8,6 +8,7 @@ import numpy as np
 
 from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
+from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import repeats
 from mbt_bayes.io.report import quoted
 from mbt_bayes.io.sightings import occasions
@@ -16,6 +17,7 @@ from mbt_bayes.io.sightings.marks import FOUND_DEAD, REMOVED
 from mbt_bayes.io.tables import cells, dates, names
 from mbt_bayes.io.tables.table import Table
 
+_MOST_GROUPS = 6
 _FEW = 5  # recoveries: among fewer, none may fall in the year of marking by chance
 
 
@@ -70,7 +72,7 @@ class MArray:
     series: occasions.Series
     numbers: Floats  # the animals in each cell, and last those that were never found again
     released: Floats  # the occasion of each row
-    columns: list[int]  # the others that were used
+    columns: list[int]  # that of the totals, and any that dates the releases
 
 
 def find_m_array(table: Table) -> MArray | None:
@@ -80,16 +82,33 @@ def find_m_array(table: Table) -> MArray | None:
     series = occasions.series_in(table) if (never or totals) and "id" not in table else []
     if not series:
         return None
-    values = table.convert(table.codes.ravel(), cells.number, None)[0].reshape(table.codes.shape)
+    values = table.convert(table.codes.ravel(), table.number, None)[0].reshape(table.codes.shape)
     times, numbers = np.array(series[0].numbers), np.nan_to_num(values[:, series[0].columns])
-    for column in sorted(set(range(len(table.header))) - {*series[0].columns, *never}):
-        released = values[:, column]
+    if not never and (numbers.max() <= 1 or len(table) > _MOST_GROUPS * len(times)):
+        return None
+
+    def fits(released: Floats) -> bool:
         in_study = np.all((released >= times.min() - 1) & (released <= times.max()))
-        if not in_study or np.any(released % 1) or numbers[times < released[:, None]].any():
-            continue
-        if total := never or [c for c in totals if c != column][:1]:
-            rest = values[:, total[0]] - (0 if never else numbers.sum(axis=1))
-            return MArray(series[0], np.column_stack([numbers, rest]), released, [column, *total])
+        return bool(
+            in_study and not np.any(released % 1) and not numbers[times < released[:, None]].any()
+        )
+
+    others = sorted(set(range(len(table.header))) - {*series[0].columns, *never})
+    dating = sorted((c for c in others if fits(values[:, c])), key=lambda c: -values[:, c].sum())[
+        :1
+    ]
+    # Where no column dates the releases, the rows of each group follow the occasions.
+    released = values[:, dating[0]] if dating else np.resize(np.sort(times) - 1.0, len(table))
+    in_order = len(table) % len(times) == 0 and not numbers[times <= released[:, None]].any()
+    total = never or [column for column in totals if column not in dating][:1]
+    if total and (dating or in_order):
+        rest = values[:, total[0]] - (0 if never else numbers.sum(axis=1))
+        return MArray(series[0], np.column_stack([numbers, rest]), released, total + dating)
+    if never:
+        raise DataError(
+            f"{table.name} looks like an m-array, but no column gives each row's occasion of "
+            "release, before which its cells are 0. Add one, numbered like the other columns."
+        )
     return None
 
 
@@ -97,7 +116,7 @@ def read_m_array(table: Table, array: MArray) -> Encounters:
     """One history for each release, which ends at her recapture: it has the same likelihood."""
     table.used |= dict.fromkeys([*array.series.columns, *array.columns], "")
     table.roles = {r: c for r, c in table.roles.items() if c[0] not in table.used}
-    table.roles["never"] = array.columns[1:]
+    table.roles["never"] = array.columns[:1]
     _read_stages(table)
     written = table.codes[:, array.series.columns]
     table.convert(
@@ -108,7 +127,7 @@ def read_m_array(table: Table, array: MArray) -> Encounters:
     numbers = np.where(bad[:, None], 0, array.numbers)
     times = np.array(array.series.numbers, dtype=float)
     in_year_of_release = numbers[:, :-1][times == array.released[:, None]].any()
-    of_dead = in_year_of_release or "recover" in table.header[array.columns[1]].casefold()
+    of_dead = in_year_of_release or "recover" in table.header[array.columns[0]].casefold()
     times += in_year_of_release
     check_grid(numbers.sum(), len(times))
     row, column = (

@@ -73,6 +73,16 @@ def audit_unused(table: Table, ages_known: bool) -> None:
             )
 
 
+def _is_fixed(table: Table, column: int) -> bool:
+    """Whether each animal has one value in a column, unlike the sex of her young."""
+    if "id" not in table:
+        return True
+    pairs = np.unique(
+        table.codes[table.codes[:, column] > 0][:, [table.column("id"), column]], axis=0
+    )
+    return len(np.unique(pairs[:, 0])) == len(pairs)
+
+
 def _doubt(
     table: Table, column: int, values: list[str], ages_known: bool
 ) -> tuple[tuple[str, ...], str] | None:
@@ -86,7 +96,7 @@ def _doubt(
             f"or tell them apart with {option('covariates', address)}."
         )
     both = {cells.SEXES.get(word, word) for word in words} >= {cells.FEMALE, cells.MALE}
-    if both and "sex" not in table and "sex" not in table.options.aside:
+    if both and "sex" not in {*table.roles, *table.options.aside} and _is_fixed(table, column):
         return (
             BOTH,
             f"it holds {listed}. If males are taken for females, use {naming('sex', address)}.",

@@ -10,13 +10,12 @@ from mbt_bayes.data.conventions import Floats
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import covariates, records
-from mbt_bayes.io.report import FERTILITY, MORTALITY, coding, naming, option
+from mbt_bayes.io.report import FERTILITY, MORTALITY, NEGLIGIBLE, coding, naming, option
 from mbt_bayes.io.study.events import Kind, Parents, Study
 from mbt_bayes.io.tables import cells, classes, names
 from mbt_bayes.io.tables.table import Mask
 
 _FEW = 5
-_NEGLIGIBLE = 0.05  # as a share of the animals
 _BY_CHANCE = 0.01
 
 
@@ -51,6 +50,7 @@ def choose_sexes(study: Study) -> None:
             f"{unsexed.sum():,} animal(s) of unknown sex are {'left out' if both else 'kept'}: "
             f"{study.where(unsexed)}. If only those who live long enough are sexed, that biases "
             f"survival: read all animals as one group, with {naming('sex', None)}.",
+            share=unsexed.mean(),
         )
     study.included &= ~(unsexed if both else male)
 
@@ -98,7 +98,7 @@ def of_population(study: Study) -> dict[str, Any]:
     counted = sexed if table.options.sexes or (table.options.daughter_share or 1) < 1 else female
     orphan &= counted
     young = orphan.sum() + np.sum(counted & (parents.mother >= 0))
-    if orphan.sum() >= max(_FEW, _NEGLIGIBLE * young):
+    if orphan.sum() >= max(_FEW, NEGLIGIBLE * young):
         table.report.find(
             "unknown mothers",
             FERTILITY,
@@ -115,7 +115,7 @@ def of_population(study: Study) -> dict[str, Any]:
     # Those who were there before the first birth founded the population.
     arrived &= parents.arrival_year > np.nanmin(study.born[parents.mother >= 0], initial=np.inf)
     return {
-        "whole_population": np.isnan(study.born[female]).mean() <= _NEGLIGIBLE,
+        "whole_population": np.isnan(study.born[female]).mean() <= NEGLIGIBLE,
         "unknown_mothers": _by_year(study.born[orphan]),
         "arrivals": _by_year(parents.arrival_year[arrived]),
     }

@@ -113,4 +113,21 @@ def _without_missed_years(table: Table, lives: LifeVectors, years: np.ndarray) -
         f"{text}Only its survivors could be found again, so each life stops before it, and goes "
         "on after it as a late entry with a name such as 'A (from 2008)'."
     )
-    return lives.without_years(missed)
+    return _in_parts(lives, years, lives.entered & ~np.isin(years, missed) & (lives.codes != DEAD))
+
+
+def _in_parts(lives: LifeVectors, years: np.ndarray, used: np.ndarray) -> LifeVectors:
+    """A life for each run of the classes that are used, with the fate in its last."""
+    continues = used & np.roll(used, 1) & (lives.age_class > 0)
+    starts, ends = np.flatnonzero(used & ~continues), np.flatnonzero(used & ~np.roll(continues, -1))
+    parts, first, last = lives[lives.individual[starts]], *lives.age_class[[starts, ends]]
+    position, owner = parts.age_class, parts.individual
+    blank = (position < first[owner]) | ((position > last[owner]) & (parts.codes != DEAD))
+    kept = position <= last[owner] + 1
+    offsets = np.append(0, np.cumsum(np.bincount(owner[kept])))
+    ids = np.where(
+        first > parts.entry_class, parts.ids + np.char.mod(" (from %.0f)", years[starts]), parts.ids
+    )
+    entry, doubt = lives.edges[first], parts.entry_max - parts.entry
+    parts = parts.with_codes(np.where(blank, UNKNOWN, parts.codes)[kept], offsets)
+    return parts.replace(ids=ids, entry=entry, entry_max=entry + doubt)

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 import re
+from itertools import accumulate
 
 from mbt_bayes.io.tables import cells, names
 
 _TOTAL = re.compile(
     r"((grand|column) )?(totals?|sums?|means?|averages?|all|\u03c3)( \w+)?( ?\(.*\))?\W*"
 )
+_BOTH_SEXES = {"both", "both sexes", "total", "all"}
 _RULE = re.compile(r":?[-=_+*`~]{3,}(:|csv)?")
 _UNIT = re.compile(r"[(\[](\D*|per .*)[)\]]|%|per .*|count|number|n|text|units?|[kcm]?[gm]")
 
 
-def are_units(row: list[str]) -> bool:
-    """Whether a row under the header gives the units of its columns."""
-    texts = [cells.plain(cell) for cell in row if cell != "-"]
-    return all(_UNIT.fullmatch(text) or text in names.UNITS for text in texts)
+def with_second_row(header: list[str], below: list[str]) -> list[str] | None:
+    """The header joined to the row below it, if that gives its columns' units or sexes."""
+    texts = {cells.plain(cell) for cell in below} - {"", "-"}
+    if all(_UNIT.fullmatch(text) or text in names.UNITS for text in texts):
+        return [
+            f"{name} ({unit})" if unit else name for name, unit in zip(header, below, strict=True)
+        ]
+    if {cells.SEXES.get(text) for text in texts - _BOTH_SEXES} != {cells.FEMALE, cells.MALE}:
+        return None
+    titles = accumulate(header, lambda previous, name: name or previous)
+    rows = zip(header, titles, below, strict=True)
+    return [f"{title} {sex}" if sex else name for name, title, sex in rows]
 
 
-def are_sexes(row: list[str]) -> bool:
-    """Whether a row under the header says which sex each column is of."""
-    texts = {cells.plain(cell) for cell in row} - {"both", "both sexes", "total", "all"}
-    return {cells.SEXES.get(text) for text in texts} == {cells.FEMALE, cells.MALE}
+def are_sightings(row: list[str]) -> bool:
+    """Whether a row holds a history such as 0010110, or several cells of 0 and 1."""
+    marks = [cell for cell in row if re.fullmatch(r"[01.]+", cell)]
+    return len(marks) > len(set(marks)) or row == marks or any(len(cell) > 3 for cell in marks)
 
 
 def is_comment(row: list[str]) -> bool:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import accumulate, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -19,26 +18,16 @@ from mbt_bayes.io.files.sources import Source, name_of, open_grid
 from mbt_bayes.io.report import Options, Report, naming, option, quoted, some
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.decoration import (
-    are_sexes,
-    are_units,
+    are_sightings,
     is_comment,
     is_prose,
     is_rule,
     is_total,
+    with_second_row,
 )
 
 Mask = NDArray[np.bool_]
 _NEEDED = ("age", "offspring", "birth", "value")  # setting one of these aside cannot help
-
-
-def _are_sightings(row: list[str]) -> bool:
-    """Whether a row holds a history such as 0010110, or several cells of 0 and 1."""
-    marks = [cell for cell in row if re.fullmatch(r"[01.]+", cell)]
-    return len(marks) > len(set(marks)) or row == marks or any(len(cell) > 3 for cell in marks)
-
-
-def _or_previous(previous: str, name: str) -> str:
-    return name or previous
 
 
 class Table:
@@ -65,7 +54,7 @@ class Table:
         self.header = [str(column + 1) for column in range(self.codes.shape[1])]
         top, score = find(grid.head())
         self.has_header = score > 0 or options.layout == "wide"
-        self.has_header |= options.layout in ("sightings", "known-fate") and not _are_sightings(
+        self.has_header |= options.layout in ("sightings", "known-fate") and not are_sightings(
             self.row(top)
         )
         if self.has_header:
@@ -126,19 +115,11 @@ class Table:
             self.keep(~again)
         if not len(self):
             return
-        if are_units(self.row(0)):
-            units = self.words[self.codes[0]]
-            self.header = [
-                f"{n} ({u})" if u else n for n, u in zip(self.header, units, strict=True)
-            ]
-            self.report.note(f"The units are on {self.where(slice(1))}.")
-            self.keep(slice(1, None))
-        if len(self) and are_sexes(self.row(0)):
-            sexes, titles = self.words[self.codes[0]], list(accumulate(self.header, _or_previous))
-            self.header = [
-                f"{title} {sex}" if sex else name
-                for name, title, sex in zip(self.header, titles, sexes, strict=True)
-            ]
+        while len(self) and (
+            joined := with_second_row(self.header, self.words[self.codes[0]].tolist())
+        ):
+            self.report.note(f"The header goes on with units or sexes on {self.where(slice(1))}.")
+            self.header = joined
             self.keep(slice(1, None))
         one_more = len(self) and (self.lengths == self.span + 1).all()
         if one_more and self.codes[:, -1].any() and len(np.unique(self.codes[:, 0])) == len(self):
