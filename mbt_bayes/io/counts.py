@@ -224,7 +224,7 @@ def _rows_by_age(table: Table) -> pd.DataFrame:
 
 def _finish(table: Table) -> None:
     table.report.advise("Correct the file.", skipping_helps=False)
-    table.report.settle(table.name, skip_faulty=False)
+    table.report.raise_faults(table.name, skip_faulty=False)
     table.describe_columns()
     for text in table.report.warnings:
         warnings.warn(text, DataWarning, stacklevel=3)

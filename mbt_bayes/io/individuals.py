@@ -73,7 +73,7 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
         )
     rows = study.rows.among(study.included)
     covariates = read_covariates(rows, lives, elsewhere=() if yearly is None else yearly.columns)
-    report.settle(table.name, table.options.skip_faulty)
+    report.raise_faults(table.name, table.options.skip_faulty)
     fields = {"daughter_share": share or 1.0} | population.of_population(study)
     if both:
         fields |= population.of_both_sexes(study, lives, 1.0 if daughters else share)

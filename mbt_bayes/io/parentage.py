@@ -73,7 +73,7 @@ def read_pedigree(
     animal, ids = records.animals(table)
     female = _females(table, animal, len(ids))
     pedigree = pedigree_of(table, animal, ids, female)
-    table.report.settle(table.name, skip_faulty)
+    table.report.raise_faults(table.name, skip_faulty)
     table.describe_columns()
     for text in table.report.warnings:
         warnings.warn(text, DataWarning, stacklevel=2)

@@ -132,7 +132,7 @@ class Report:
             self._remedies.append(remedy)
         self._skipping_helps &= skipping_helps
 
-    def settle(self, source: str, skip_faulty: bool) -> None:
+    def raise_faults(self, source: str, skip_faulty: bool) -> None:
         """Refuse the faults found so far or, if so asked, list them as left out."""
         if not self._faults:
             return

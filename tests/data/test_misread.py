@@ -341,6 +341,28 @@ def test_a_capture_that_is_not_alive_is_a_death():
     assert (lives.died.tolist(), sightings(lives)) == ([True, False], 3)
 
 
+def test_a_date_beside_the_season_places_a_death_and_a_death_in_handling_is_a_removal():
+    text = (
+        "IndvID,BreedingSeason,CaptureDate,CaptureAlive,ReleaseAlive\nA,2001,2001-05-02,T,T\n"
+        "A,2003,2003-01-02,F,F\nB,2001,2001-05-02,T,T\nB,2002,2002-05-02,T,F\nC,2003,2003-05-02,T,T\n"
+    )
+    assert list(read(text, **SIGHTED)[0]) == [[-2, -2, -1], [-2, -2], [-2]]
+
+
+def test_last_records_that_are_spread_over_a_year_do_not_raise_mortality():
+    rng, day = np.random.default_rng(0), np.timedelta64(1, "D")
+    born = rng.integers(0, 5 * 365, 6000)
+    death = born + rng.exponential(-365.25 / np.log(0.8), len(born)).astype(int)
+    seen, dead = 6 * 365 - rng.integers(0, 365, len(born)), death < 6 * 365
+    born, death, seen = (np.datetime64("2015-01-01") + days * day for days in (born, death, seen))
+    rows = [
+        f"{i},,F,{born[i]},{f'{death[i]},' if dead[i] else f',{seen[i]}'}\n"
+        for i in range(len(born))
+    ]
+    lives, _ = read("id,dam,sex,birth,death,last_seen\n" + "".join(rows))
+    assert lives.died.sum() / lives.to_rates().at_risk.sum() == pytest.approx(0.2, abs=0.01)
+
+
 def test_a_day_may_stand_inside_a_columns_name():
     lives, _ = read("id,Day0Eggs,Day1Eggs,Day2Eggs\nA,0,5,7\n", last_fate="died")
     assert (lives[0], lives.time_unit) == ([0, 5, 7, -1], "days")

@@ -68,7 +68,7 @@ def read_wide(table: Table) -> Study:
         return _read(table, series)
     try:
         found = _read(table, series)
-        table.report.settle(table.name, table.options.skip_faulty)
+        table.report.raise_faults(table.name, table.options.skip_faulty)
     except DataError as error:
         raise DataError(zeros_and_ones.question(table, series)) from error
     zeros_and_ones.query(table, series, found)

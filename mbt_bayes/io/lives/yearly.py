@@ -103,7 +103,7 @@ def read_yearly(table: Table) -> pd.DataFrame:
             columns[name] = covariates.values_in(
                 table, name, table.codes[rows, column], rows, as_text
             )
-    table.report.settle(table.name, table.options.skip_faulty)
+    table.report.raise_faults(table.name, table.options.skip_faulty)
     if not (columns and len(rows)):
         raise DataError(f"{table.name} has no values beside its years.")
     frame = pd.DataFrame(columns, index=pd.Index(years[rows].astype(np.int64), name="year"))

@@ -95,14 +95,16 @@ def _read_end(study: Study, times: Timeline) -> None:
     last = np.fmax.reduce(last_records, initial=-np.inf)
     width = 0 if times.whole else classes.edges_of(study.width)[1]
     outlived = endless | (study.included & ~living & (times.birth + study.died > last))
-    if last < end and np.sum(last_records >= last - width - _INSTANT) > outlived.sum():
+    closing = last_records[last_records >= last - width - _INSTANT]
+    if last < end and len(closing) > outlived.sum():
         if times.whole and last + 1 == end and np.all(study.said_alive[last_records == last]):
             # She is alive, in a study that watched the whole of that year.
             study.left[last_records == last] = study.died[last_records == last] = np.nan
             study.said_alive &= last_records != last
             table.report.note("The living whose last record is in the last year lived through it.")
         else:
-            end = last + _INSTANT / 1000
+            # Once the records of the living begin to stop, deaths are easier to see than survival.
+            end = float(np.quantile(closing, 0.1, method="lower")) + _INSTANT / 1000
             table.report.note("The study is taken to end with the last records of the living.")
     study.end = np.where(times.birth >= times.end, -1, end - times.birth)
 

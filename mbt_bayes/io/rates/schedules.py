@@ -112,7 +112,7 @@ def _classes(table: Table) -> tuple[Floats, Floats, Mask]:
     )
     if again.any() or not len(table):
         # Which of two rows for one age is right cannot be known.
-        table.report.settle(table.name, table.options.skip_faulty)
+        table.report.raise_faults(table.name, table.options.skip_faulty)
         single = ~np.isin(starts, starts[again])
         table.keep(single)
         starts, widths, dashes = starts[single], widths[single], dashes[single]
@@ -160,7 +160,7 @@ def _inferred(table: Table, starts: Floats, widths: Floats) -> Floats:
     leap = unknown[:-1] & (steps > 1.5 * following)
     if leap.any():
         row = int(leap.argmax())
-        table.report.settle(table.name, table.options.skip_faulty)
+        table.report.raise_faults(table.name, table.options.skip_faulty)
         raise DataError(
             f"After age {starts[row]:g} ({table.where(np.array([row]))}) comes {starts[row + 1]:g}:"
             f" a wider class, or a missing row? For missing rows, use "
@@ -194,7 +194,7 @@ def _check_values(table: Table, columns: dict[str, Floats]) -> None:
             columns[name][bad] = np.nan
         if not (found and table.options.skip_faulty):
             break
-    table.report.settle(table.name, table.options.skip_faulty)
+    table.report.raise_faults(table.name, table.options.skip_faulty)
 
 
 def _query_cohort_ends(table: Table, schedule: Schedule) -> None:

@@ -79,7 +79,7 @@ def _read(table: Table) -> tuple[str, Schedule]:
         starts, widths, _ = classes.read_ages(table)
     elif len(table) != 1:
         raise DataError(f"{table.name} has no ages, so it needs one row for each country.")
-    table.report.settle(table.name, table.options.skip_faulty)
+    table.report.raise_faults(table.name, table.options.skip_faulty)
     order = np.argsort(starts)[: np.isfinite(starts).sum()]
     starts, widths, values = (
         starts[order],

@@ -23,11 +23,12 @@ _OFF_SEASON = 4  # months without a capture
 
 def capture_times(table: Table, role: str) -> Integers:
     """The occasion of each row. Rows that have none are faults, and are left out."""
-    order = table.options.date_order
+    order, dated = table.options.date_order, "occasion" if "occasion" in table else role
+    dated = dated if len(table.roles[dated]) == 1 else role
     with suppress(DataError):  # if days and months cannot be told apart, the years still can
-        order = dates.date_order(table, [role])
-    months, dead = _months(table, role, order), dead_rows(table)
-    if not np.isnan(months).all() and table.options.year_start is None:
+        order = dates.date_order(table, [dated])
+    (years, months), dead = _dates(table, dated, order), dead_rows(table)
+    if dated == role and not np.isnan(months).all() and table.options.year_start is None:
         _find_year_start(table, months[~dead])
     first_month = table.options.year_start
 
@@ -39,6 +40,7 @@ def capture_times(table: Table, role: str) -> Integers:
         return dates.calendar_year(text, order, False, first_month)
 
     parsed = table.parse(role, occasion)
+    months[years - (months < (first_month or 1)) != parsed] = np.nan  # her year is given already
     parsed -= _died_before_survey(table, (months - (first_month or 1)) % 12, parsed, dead)
     sound = ~np.isnan(parsed) & ~dates.far_years(table, role, parsed)
     table.keep(sound)
@@ -53,14 +55,18 @@ def capture_times(table: Table, role: str) -> Integers:
     return occasions.numbered(table, numbers)[times - times.min()]
 
 
-def _months(table: Table, role: str, order: str | None) -> Floats:
-    """The month of each row, from 1, with its fraction; NaN if the row has no date."""
+def _dates(table: Table, role: str, order: str | None) -> Floats:
+    """The rows' calendar years, and their months from 1 with a fraction; NaN without a date."""
 
-    def month(text: str) -> float:
+    def parts(text: str) -> tuple[float, float]:
         when = dates.moment(text, order)
-        return when.month + (when.day - 1) / 31 if isinstance(when, datetime.date) else np.nan
+        if not isinstance(when, datetime.date):
+            raise ValueError("is no date")
+        return when.year, when.month + (when.day - 1) / 31
 
-    return table.convert(table.codes[:, table.column(role)], month, None)[0]
+    return table.convert(table.codes[:, table.column(role)], parts, None, unknown=(np.nan,) * 2)[
+        0
+    ].T
 
 
 def _find_year_start(table: Table, months: Floats) -> None:

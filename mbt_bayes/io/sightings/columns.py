@@ -19,6 +19,7 @@ _NAMES = {
     "seen": "seen sighted resighted detected detection observed captured caught",
     "frequency": "frequency freq",
     "removed": "removed removal lossoncapture",
+    "released_alive": "releasealive releasedalive",
     "occasion": "occasion occ session date capturedate sightingdate captureyear datecaught",
 }
 _WEAK_FREQUENCIES = ("n", "count", "number")

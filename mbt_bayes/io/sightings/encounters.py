@@ -88,7 +88,7 @@ def gather(
     Of several cells for one animal and occasion, a sighting prevails.
     """
     if not len(found.row):
-        table.report.settle(table.name, table.options.skip_faulty)
+        table.report.raise_faults(table.name, table.options.skip_faulty)
         raise DataError(f"{table.name} has no sightings.")
     start = int(found.occasion.min())
     shape = (len(ids), int(found.occasion.max()) - start + 1)

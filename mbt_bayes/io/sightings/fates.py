@@ -34,6 +34,10 @@ def removal_rows(table: Table) -> Mask:
     if "removed" in table:
         flags = cells.FLAGS | {"removed": 1.0, "-1": 1.0}
         removed |= table.parse("removed", lambda text: cells.word(text, flags, "yes or no")) == 1
+    if "released_alive" in table:
+        removed |= (
+            table.parse("released_alive", lambda t: cells.word(t, cells.FLAGS, "yes or no")) == 0
+        )
     for role in {"fate", "last_fate"} & set(table.roles):
         removed |= np.array([cells.plain(text) == "removed" for text in table.text(role)], bool)
     if "frequency" in table:

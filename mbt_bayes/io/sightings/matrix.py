@@ -27,7 +27,7 @@ def read_matrix(table: Table) -> Encounters:
     """The encounters of a table with a row for each animal, or for each distinct history."""
     animal, ids = repeats.one_row_each(table)
     if not len(table):
-        table.report.settle(table.name, skip_faulty=False)
+        table.report.raise_faults(table.name, skip_faulty=False)
         raise DataError(f"{table.name} has no animals.")
     counts, marks = _choose_series(table)
     legend = Legend(table, with_counts=counts is None)

@@ -39,7 +39,7 @@ def read_sightings(table: Table) -> Study:
         found = captures.read_captures(table, capture_times(table, role))
         return _by_calendar(table, found.grid, found.column)
     if not len(table):
-        table.report.settle(table.name, skip_faulty=False)
+        table.report.raise_faults(table.name, skip_faulty=False)
     columns.find_frequency(table)
     _repeat_by_frequency(table)
     grid = read_matrix(table)

@@ -18,7 +18,7 @@ from mbt_bayes.io.tables.table import Mask
 
 
 def cut(study: Study) -> LifeVectors:
-    """Lay out the lives, and settle the faults. ``study.included`` then says whose they are."""
+    """Lay out the lives, and refuse the faults found. ``study.included`` then says whose they are."""
     table, edges = study.table, edges_of(study.width)
     entry, last, dead = _spans(study)
     kept = study.included
@@ -41,7 +41,7 @@ def cut(study: Study) -> LifeVectors:
         sightings = np.full(len(codes), UNSURVEYED, np.int8)
         for kind, state in ((Kind.MISSED, MISSED), (Kind.SEEN, SEEN)):
             sightings[place[inside & (events.kind == kind)]] = state
-    table.report.settle(table.name, table.options.skip_faulty)
+    table.report.raise_faults(table.name, table.options.skip_faulty)
     if not kept.any():
         raise DataError("\n".join([f"No lives are left in {table.name}.", *table.report.notes]))
     return LifeVectors.from_flat(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from itertools import accumulate
 
 from mbt_bayes.io.tables import cells, names
 
@@ -15,6 +14,14 @@ _RULE = re.compile(r":?[-=_+*`~]{3,}(:|csv)?")
 _UNIT = re.compile(r"[(\[](\D*|per .*)[)\]]|%|per .*|count|number|n|text|units?|[kcm]?[gm]")
 
 
+def spread_right(row: list[str]) -> list[str]:
+    """A row of headings, each of which stands over the empty cells after it too."""
+    filled = list(row)
+    for column in range(1, len(filled)):
+        filled[column] = filled[column] or filled[column - 1]
+    return filled
+
+
 def with_second_row(header: list[str], below: list[str]) -> list[str] | None:
     """The header joined to the row below it, if that gives its columns' units or sexes."""
     texts = {cells.plain(cell) for cell in below} - {"", "-"}
@@ -24,8 +31,7 @@ def with_second_row(header: list[str], below: list[str]) -> list[str] | None:
         ]
     if {cells.SEXES.get(text) for text in texts - _BOTH_SEXES} != {cells.FEMALE, cells.MALE}:
         return None
-    titles = accumulate(header, lambda previous, name: name or previous)
-    rows = zip(header, titles, below, strict=True)
+    rows = zip(header, spread_right(header), below, strict=True)
     return [f"{title} {sex}" if sex else name for name, title, sex in rows]
 
 

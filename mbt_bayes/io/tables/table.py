@@ -23,6 +23,7 @@ from mbt_bayes.io.tables.decoration import (
     is_prose,
     is_rule,
     is_total,
+    spread_right,
     with_second_row,
 )
 
@@ -71,10 +72,7 @@ class Table:
     @property
     def groups(self) -> list[str]:
         """For each column, the heading that stands over it and its neighbours, if any does."""
-        groups = self._above + [""] * (len(self.header) - len(self._above))
-        for column in range(1, len(groups)):
-            groups[column] = groups[column] or groups[column - 1]
-        return groups
+        return spread_right(self._above + [""] * (len(self.header) - len(self._above)))
 
     def hold(self, grid: Grid) -> None:
         """Take the rows of a grid as the table's own."""
