@@ -18,7 +18,7 @@ from mbt_bayes.io.tables.table import Mask
 
 
 def cut(study: Study) -> LifeVectors:
-    """Lay out the lives, and refuse the faults found. ``study.included`` then says whose they are."""
+    """Lay out the lives of ``study.included``, which loses those that span no class."""
     table, edges = study.table, edges_of(study.width)
     entry, last, dead = _spans(study)
     kept = study.included
