@@ -74,4 +74,5 @@ def left_out(projections: Collection[Projection]) -> str:
     if len(missing) < 2:
         return "".join(f"Left out: {name}, so the risk may look too low." for name in missing)
     listed = f"{', '.join(missing[:-1])}{',' * (len(missing) > 2)} and {missing[-1]}"
-    return f"{listed.capitalize()} are left out: each tends to make the risk look too low."
+    where = " of some scenarios" * any(any(included[name]) for name in missing)
+    return f"{listed.capitalize()} are left out{where}: each tends to make the risk look too low."
