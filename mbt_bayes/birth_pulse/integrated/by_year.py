@@ -51,13 +51,13 @@ class ByYear:
         at_risk = np.nan_to_num(inputs.data.to_rates().at_risk)[: spec.oldest + 1]
         self.adult = max(spec.first_breeding or 0, 1)
         needed = max(self.adult, inputs.counts.from_age if inputs.counts else 0)
-        rare = np.sum(np.cumsum(at_risk[:0:-1]) > _POOLED * at_risk[1:].sum()) or _MOST_AGES
-        self.oldest = int(max(min(_last_change(spec), rare + 1, _MOST_AGES), needed))
-        last = max(min(_last_change(spec), spec.oldest), self.oldest)
-        # The females seen at each age. The last of them stands for all older ones.
-        self.at_risk = (
-            np.bincount(np.minimum(np.arange(len(at_risk)), last), at_risk, last + 1) + 0.1
-        )
+        common = np.sum(np.cumsum(at_risk[:0:-1]) > _POOLED * at_risk[1:].sum()) or _MOST_AGES
+        alike_from = _last_change(spec)
+        self.oldest = int(max(min(alike_from, common + 1, _MOST_AGES), needed))
+        # The females seen at each age, up to the last whose rates differ. None has no weight.
+        last = max(alike_from, self.oldest)
+        classes = np.minimum(np.arange(len(at_risk)), last)
+        self.at_risk = np.bincount(classes, at_risk, last + 1) + 0.1
 
     @cached_property
     def _females(self) -> tuple[Cells, Array]:
@@ -146,17 +146,12 @@ def mean_broods(rates: RateFunction, inputs: FitInputs) -> Quantity:
     assert inputs.broods is not None
     table = inputs.broods.table
     which, years = pd.factorize(table.year, use_na_sentinel=False)
-    by_year, age = ByYear(rates, inputs, list(years)), table.age.to_numpy()[:, None]
-    ages = np.arange(by_year.oldest + 1)
-    least = np.minimum(np.nan_to_num(age), by_year.oldest)
-    is_open = ~(age < table.age.max())
-    possible = np.where(is_open, ages >= least, ages == least)
-    possible &= ages >= min(rates.spec.first_breeding or 0, by_year.oldest)
-    females = possible * np.bincount(
-        np.minimum(np.arange(len(by_year.at_risk)), ages[-1]), by_year.at_risk
-    )
-    possible_only = females + ~possible.any(1, keepdims=True) * (ages == ages[-1])
-    shares = possible_only / possible_only.sum(1, keepdims=True)
+    by_year = ByYear(rates, inputs, list(years))
+    ages, given = np.arange(by_year.oldest + 1), table.age.to_numpy()[:, None]
+    least = np.minimum(np.nan_to_num(given, nan=rates.spec.first_breeding or 0), by_year.oldest)
+    possible = np.where(given < table.age.max(), ages == least, ages >= least)
+    females = possible * np.add.reduceat(by_year.at_risk, ages)
+    shares = females / females.sum(1, keepdims=True)
     young = (by_year.fertility[which] * shares).sum()
     if not inputs.broods.failures:
         young = young / (by_year.mothers[which] * shares).sum()

@@ -17,6 +17,7 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.counts import Counts
 from mbt_bayes.data.lives import DEAD, LifeVectors
+from mbt_bayes.errors import DataError
 
 _FEW = 0.15  # a smaller share of the counted females narrows a band by under a tenth
 _TOO_MANY = 1.5  # times the count: such lives are of some other population
@@ -61,10 +62,13 @@ def _records(lives: LifeVectors) -> pd.DataFrame:
 
 def followed_share(data: Data, counts: Counts, youngest: int) -> pd.Series | None:
     """By year, the share of those counted who are followed; None if the two are independent."""
-    known_fates = isinstance(data, LifeVectors) and data.sightings is None
-    if counts.same_animals is False or not known_fates or data.years is None:  # type: ignore[union-attr]
+    if counts.same_animals is False or not isinstance(data, LifeVectors):
         return None
-    rows = _records(data)  # type: ignore[arg-type]
+    if data.sightings is not None or data.years is None:
+        if counts.same_animals:
+            raise DataError("same_animals=True needs lives with calendar years, and no sightings.")
+        return None
+    rows = _records(data)
     weight = rows.has_litter if counts.of == "breeders" else 1 - counts.when * (rows.survives == 0)
     counted = counts.to_series() / counts.animals_a_female
     alive = weight[rows.age >= youngest].groupby(rows.year).sum().reindex(counted.index).fillna(0)

@@ -94,14 +94,7 @@ class YearlyCounts(Term):
 
     def observe(self, values: Any) -> None:
         def at(name: str, places: np.ndarray) -> Any:
-            flat = values[data_input(f"{name}_places", places.ravel())]
-            return (
-                flat.reshape(
-                    data_input(f"{name}_shape", np.array(places.shape), True), ndim=places.ndim
-                )
-                if places.ndim
-                else flat[0]
-            )
+            return values[data_input(f"{name}_places", places)]
 
         year = dimension("count_year", self.counted.years)
         age = dimension("yearly_age", range(self.model.states.oldest + 1))

@@ -28,11 +28,7 @@ def fit_with_counts(
     inputs: FitInputs, fit_cycle: Callable[[LifeCycle, FitInputs], Posterior]
 ) -> tuple[Posterior, list[str]]:
     """The chosen posterior, and a sentence on each choice."""
-    counts, data = inputs.counts, inputs.data
-    dated = isinstance(data, LifeVectors) and data.years is not None
-    dated = dated and not np.isnan(data.years[data.observed]).any()  # type: ignore[union-attr, index]
-    years = dated and len(np.unique(data.years[data.observed])) >= _FEWEST_YEARS  # type: ignore[union-attr, index]
-    years = years and (inputs.broods is None or not np.isnan(inputs.broods.years).any())
+    counts, years = inputs.counts, _has_years(inputs)
     notes = [
         "Good and bad years are included; the data decide how large they are."
         if years
@@ -51,6 +47,16 @@ def fit_with_counts(
     )
     chosen = replace(fullest, immigration=is_open, density=crowded)
     return fit if chosen == fullest else fit_cycle(chosen, inputs), [*notes, why_open, why_crowded]
+
+
+def _has_years(inputs: FitInputs) -> bool:
+    """Whether all the data are dated, and the lives span enough years to show how they vary."""
+    lives, broods = inputs.data, inputs.broods
+    if not isinstance(lives, LifeVectors) or lives.years is None:
+        return False
+    lived = np.unique(lives.years[lives.observed])
+    undated = np.isnan(lived).any() or (broods is not None and np.isnan(broods.years).any())
+    return len(lived) >= _FEWEST_YEARS and not undated
 
 
 def _immigration(fit: Posterior) -> tuple[bool, str]:
