@@ -24,6 +24,7 @@ from mbt_bayes.birth_pulse.integrated.moments import (
     filter_inputs,
 )
 from mbt_bayes.core.life_cycle import FitInputs
+from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
 
 _POOLED = 0.1  # the oldest ages share a state, if they hold at most this share of the females
@@ -40,6 +41,14 @@ def _last_change(spec: Specification) -> int:
     return last
 
 
+def _females_by_age(data: Data) -> Array:
+    """Those known to have been alive in each class; of a table, its survivorship."""
+    if not isinstance(data, LifeVectors):
+        return 1000 * np.cumprod(np.append(1, 1 - np.nan_to_num(data.mortality[:-1])))
+    alive = data.observed & (data.age_class <= data.last_alive[data.individual])
+    return np.bincount(data.age_class[alive & ~data.is_male[data.individual]]).astype(float)
+
+
 class ByYear:
     """The rates in some years, at ages 0 to ``oldest``: each is (years, ages).
 
@@ -48,7 +57,7 @@ class ByYear:
 
     def __init__(self, rates: RateFunction, inputs: FitInputs, years: Sequence[float]) -> None:
         self.rates, self.inputs, self.years, spec = rates, inputs, years, rates.spec
-        at_risk = np.nan_to_num(inputs.data.to_rates().at_risk)[: spec.oldest + 1]
+        at_risk = _females_by_age(inputs.data)[: spec.oldest + 1]
         self.adult = max(spec.first_breeding or 0, 1)
         needed = max(self.adult, inputs.counts.from_age if inputs.counts else 0)
         common = np.sum(np.cumsum(at_risk[:0:-1]) > _POOLED * at_risk[1:].sum()) or _MOST_AGES
