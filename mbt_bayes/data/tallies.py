@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.conventions import Floats
-from mbt_bayes.data.histories import DEAD, FlatLives
+from mbt_bayes.data.histories import DEAD, SEEN, FlatLives
 from mbt_bayes.data.rates import GlobalRates, pooled_with_neighbours
 from mbt_bayes.data.resighting import apparent_mortality
 
@@ -20,10 +20,6 @@ def observed_rates(lives: FlatLives) -> GlobalRates:
         mortality, at_risk = _mortality(lives, used)
     else:
         estimate = apparent_mortality(lives, used)
-        if np.isnan(estimate.mortality).all() and not used.all():
-            # As in an m-array, whose young alone cannot tell survival from detection.
-            used, notes = _tallied_lives(lives, known_suffice=False)
-            estimate = apparent_mortality(lives, used)
         mortality, at_risk = estimate.mortality, estimate.at_risk
         notes.append(estimate.note)
     fertility, counted, fertility_se = _fertility(lives, used)
@@ -42,20 +38,28 @@ def observed_rates(lives: FlatLives) -> GlobalRates:
     )
 
 
-def _tallied_lives(
-    lives: FlatLives, known_suffice: bool = True
-) -> tuple[NDArray[np.bool_], list[str]]:
+def _tallied_lives(lives: FlatLives) -> tuple[NDArray[np.bool_], list[str]]:
     """Which lives go into a table by age, and what must be said about those of unknown age."""
     known = lives.entry_max == lives.entry
     if known.all():
         return known, []
     unknown = f"Animals of unknown age ({np.sum(~known):,} of {len(lives):,})"
-    if known_suffice and known.sum() >= min(_ENOUGH_OF_KNOWN_AGE, len(lives) / 2):
+    enough = known.sum() >= min(_ENOUGH_OF_KNOWN_AGE, len(lives) / 2)
+    if enough and not _end_at_recapture(lives, known):
         return known, [f"{unknown} are left out of the rates by age."]
     return np.ones(len(lives), bool), [
         f"{unknown} are tallied at the least age they can have had, because too few have a "
         "known age. Each age in the table means that age or older."
     ]
+
+
+def _end_at_recapture(lives: FlatLives, used: NDArray[np.bool_]) -> bool:
+    """Whether these histories, like an m-array's, cannot tell survival from detection alone."""
+    if lives.sightings is None:
+        return False
+    again = (lives.sightings == SEEN) & (lives.age_class > lives.entry_class[lives.individual])
+    places = np.flatnonzero(again & used[lives.individual])
+    return len(places) > 1 and bool(np.isin(places, lives.offsets[1:] - 1).all())
 
 
 def _tally(lives: FlatLives, rows: NDArray[np.bool_], weights: NDArray | None = None) -> Floats:

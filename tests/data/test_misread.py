@@ -454,6 +454,11 @@ def test_recoveries_are_deaths_and_nobody_is_missed(real_data):
     assert 0 not in lives.sightings
 
 
+def test_an_m_arrays_adults_let_its_first_years_be_tallied_too(real_data):
+    lives = read_life_vectors(real_data("counts/redbacked/marray.csv"))
+    assert lives.until(1989).to_rates().at_risk[0] > 100
+
+
 def test_a_mark_may_say_that_she_is_newborn():
     codes = {"sightings": {1: "newborn", 2: "seen", 4: "missed"}}
     lives, _ = read("id,2001,2002\nA,1,2\nB,2,4\n", layout="sightings", entry_age="1+", codes=codes)
