@@ -50,7 +50,7 @@ class FittedPulse(PulseTrees):
         return super().__getstate__() | {"_prepared": {}}
 
     @property
-    def _breeds(self) -> bool:
+    def has_fertility(self) -> bool:
         return self.spec.first_breeding is not None
 
     @property
@@ -73,7 +73,7 @@ class FittedPulse(PulseTrees):
         return self._along("ages", ages, lambda at: known * by_age.detection(at / self.step + 1e-9))
 
     @property
-    def _setting(self) -> dict[str, Any]:
+    def covariate_values(self) -> dict[str, Any]:
         spec, population, fixed = self.spec, self.by_age.population, self.by_age.fixed
         described = {}
         for predictor in reversed(list(spec.predictors.values())):
@@ -102,7 +102,7 @@ class FittedPulse(PulseTrees):
         ``year`` picks one of the years that were fitted, and the name of the census holds the
         number of females fixed. Projections then no longer vary that.
         """
-        known = replace(self, by_age=replace(self.by_age, fixed={}))._setting
+        known = replace(self, by_age=replace(self.by_age, fixed={})).covariate_values
         if not covariates or not known:
             return super().at(**covariates)
         if unknown := sorted(covariates.keys() - known.keys()):

@@ -166,7 +166,7 @@ class PulseTrees(Trees):
         return Solver.of(self.rates, self.daughter_share, self.births)
 
     def _dynamics(self, scenario: Scenario) -> PulseDynamics:
-        if not self._breeds:
+        if not self.has_fertility:
             raise DataError(
                 "Nothing is known of births in this fit, so no population can be projected from "
                 "it. Fit data with counts of offspring."
@@ -175,7 +175,7 @@ class PulseTrees(Trees):
 
     def _if_breeding(self, values: Array) -> Array:
         """A copy of the values; NaN if nothing is known of births."""
-        return values * (1.0 if self._breeds else np.nan)
+        return values * (1.0 if self.has_fertility else np.nan)
 
     # Curves by age, and summaries of a life
 
@@ -449,7 +449,7 @@ class PulseTrees(Trees):
                 f"{size:,} lives; got {horizon!r}."
             )
         windows = np.full((size, classes + 1), UNKNOWN, np.int32)
-        if self._breeds:
+        if self.has_fertility:
             windows[:, :-1] = 0
         zeros, rng = np.zeros(size, np.intp), np.random.default_rng(seed)
         codes, offsets = flatten(lives.redraw(self._solver.whole, windows, zeros, rng))

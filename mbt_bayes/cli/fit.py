@@ -167,7 +167,7 @@ def _remarks(posterior: Any, summary: Any, level: float) -> Iterator[str]:
 
     if is_apparent(posterior.data):
         yield "Survival is apparent: an animal that left for good counts as dead."
-    if not posterior.trees._breeds:
+    if not posterior.trees.has_fertility:
         yield "The data have no counts of young, so there is no R0, growth rate or risk."
     yield from (caveat for caveat in summary.attrs["caveats"] if caveat not in posterior.caveats)
     if summary.observed.notna().any():

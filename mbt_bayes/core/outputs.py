@@ -47,7 +47,7 @@ def curves_of(trees: Trees) -> dict[str, Limits]:
 
 def has_value(name: str, trees: Trees) -> bool:
     """Whether the trees can give this curve or total: most need births."""
-    return trees._breeds or name in _WITHOUT_BIRTHS
+    return trees.has_fertility or name in _WITHOUT_BIRTHS
 
 
 def curve(name: str, ages: Array, widths: Array, trees: Trees) -> Array:

@@ -106,7 +106,7 @@ class Trees(ABC):
         return ClassClock(self.step) if self.step else Clock()
 
     @property
-    def _breeds(self) -> bool:
+    def has_fertility(self) -> bool:
         """Whether anything is known of births. If not, only outputs of survival have values."""
         return True
 
@@ -120,7 +120,7 @@ class Trees(ABC):
         return None
 
     @property
-    def _setting(self) -> dict[str, Any]:
+    def covariate_values(self) -> dict[str, Any]:
         """The values of the covariates to which the outputs refer."""
         return {}
 

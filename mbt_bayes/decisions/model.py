@@ -71,7 +71,7 @@ class Ensemble:
                 f"The first argument must be a fit, a bootstrap or an MBT of at least one tree; "
                 f"got {type(given).__name__}."
             )
-        if not trees._breeds:
+        if not trees.has_fertility:
             raise DataError(
                 "The data of this fit record survival and no births, so nothing can be said of a "
                 "family or a population, and there is no risk to give. Fit data that count young."
@@ -178,7 +178,7 @@ class PopulationModel:
         varying = {"year"} if self.dynamics.has_years else set()
         if self.dynamics.observed_numbers is not None:
             varying.add(getattr(cycle, "density", ""))
-        values = self.trees._setting.items()
+        values = self.trees.covariate_values.items()
         asked = self.scenario.covariates
         varying |= {"sex", "inbreeding"} if self.scenario.mating else set()
         varying |= {name for site in self.scenario.sites.values() for name in site.covariates}

@@ -36,7 +36,7 @@ def may_count_sons(data: Data) -> bool:
 def all_caveats(fit: Posterior) -> tuple[Caveat, ...]:
     """The caveats of the fit and of the report, the gravest first."""
     own: tuple[Caveat, ...] = ()
-    if not fit.trees._breeds:
+    if not fit.trees.has_fertility:
         own = (NO_COUNTS,)
     elif may_count_sons(fit.data):
         own = (SONS_UNSTATED,)

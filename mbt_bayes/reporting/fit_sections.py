@@ -64,12 +64,16 @@ def curve_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
     if summary.observed.notna().any() and not any(caveat.severe for caveat in caveats):
         columns["Life table, with no model"] = [figure(value) for value in summary.observed]
         remark = f" {describe_dating(fit.inputs, fit.trees)}"
-    whose = f", for {describe_covariates(covariates)}" if (covariates := fit.trees._setting) else ""
+    whose = (
+        f", for {describe_covariates(covariates)}"
+        if (covariates := fit.trees.covariate_values)
+        else ""
+    )
     caption = f"A whole life{whose}. R0 above 1 means growth.{remark}"
     yield whole_life_table(fit.data, caption, columns)
     if (
         getattr(fit.life_cycle, "years", False)
-        and fit.trees._breeds
+        and fit.trees.has_fertility
         and "year" not in fit.fixed_covariates
     ):
         yield Paragraph(
@@ -86,14 +90,14 @@ def curves_figure(
 ) -> Figure:
     """The panels of ``fit.plot``, less one that the data cannot support."""
     panels: list[str | None] = ["Mortality by age"]
-    if fit.trees._breeds:
+    if fit.trees.has_fertility:
         panels += ["Fertility by age", "Chance that a female's family dies out, by her age"]
         curves = ["extinction"]
     else:
         panels += ["Survival from birth", *["Chance of being seen"] * fit.trees.has_detection]
         curves = ["survival"]
     if any(caveat.severe for caveat in on_table(caveats, curves, [fit.data.to_rates().ages[-1]])):
-        panels[2 if fit.trees._breeds else 1] = None
+        panels[2 if fit.trees.has_fertility else 1] = None
         caption += f" The panel of {curves[0]} is withheld."
 
     def draw(axes: list[Any]) -> None:
@@ -139,7 +143,7 @@ def model_blocks(
         "and rates that follow her true age."
     )
     yield Bullets(fit.notes)
-    if not fit.trees._breeds:
+    if not fit.trees.has_fertility:
         yield Paragraph("The paper's model is not shown, because it needs counts of young.")
         return
     rates = fit.data.to_rates()  # a table is quick to fit, however many the lives or their young

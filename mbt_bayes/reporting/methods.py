@@ -83,7 +83,7 @@ def _model(fit: Posterior) -> Iterator[str]:
             "hidden, each with its own birth and death rates."
         )
     elif isinstance(cycle, BirthPulse):
-        yield from _pulse(cycle, fit.trees._breeds, not isinstance(data, LifeVectors))
+        yield from _pulse(cycle, fit.trees.has_fertility, not isinstance(data, LifeVectors))
     else:
         yield f"The life cycle was {cycle.describe()}."
     if fit.broods is not None:

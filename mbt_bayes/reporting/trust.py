@@ -23,7 +23,9 @@ def subtitle(fit: Posterior) -> str:
         source = f"the records of {females(len(data))}"
     # The answers run through all years and all numbers, unless one was asked for.
     varied = {"year", getattr(fit.life_cycle, "density", None)} - set(fit.fixed_covariates)
-    covariates = {name: value for name, value in fit.trees._setting.items() if name not in varied}
+    covariates = {
+        name: value for name, value in fit.trees.covariate_values.items() if name not in varied
+    }
     whose = f", for {describe_covariates(covariates)}" if covariates else ""
     return f"From {source}{whose}. Brackets hold {LEVEL:.0%} intervals."
 

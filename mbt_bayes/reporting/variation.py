@@ -16,7 +16,7 @@ from mbt_bayes.results.years import yearly_rates
 
 def variation_blocks(fit: Posterior, caveats: Sequence[Caveat]) -> Iterator[Block]:
     """Nothing, if the rates depend on age alone."""
-    if not (covariates := fit.trees._setting):
+    if not (covariates := fit.trees.covariate_values):
         return
     yield Paragraph(
         "The rates depend on more than age. The curves and the whole-life figures above are for "

@@ -119,7 +119,7 @@ class _Growth(NamedTuple):
 def _yearly_growth(trees: Trees, lives: LifeVectors) -> _Growth:
     """The fit's growth rate r a year, through any good and bad years."""
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
-    if some._setting and not is_crowded(some):
+    if some.covariate_values and not is_crowded(some):
         rates = some._dynamics(Scenario()).stochastic_growth_rate()
     else:
         rates = some.growth_rate()
@@ -134,7 +134,7 @@ def _yearly_growth(trees: Trees, lives: LifeVectors) -> _Growth:
 def census_caveats(trees: Trees, inputs: FitInputs, life_cycle: LifeCycle) -> Iterator[Caveat]:
     """Whether animals come and go, and whether the numbers contradict the fit."""
     lives = inputs.data
-    if not (isinstance(lives, LifeVectors) and trees._breeds):
+    if not (isinstance(lives, LifeVectors) and trees.has_fertility):
         return
     numbers, reasons = numbers_in_hand(inputs, life_cycle), [_arrivals(lives, life_cycle)]
     has_births = inputs.broods is not None or np.any(lives.codes > 0)

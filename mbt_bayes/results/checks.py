@@ -52,7 +52,7 @@ class Check:
 
 def check_fit(trees: Trees, data: Data, life_cycle: LifeCycle, seed: int) -> Check:
     """Replicate the data from a batch of trees, and compare."""
-    rng, breeds = np.random.default_rng(seed), trees._breeds
+    rng, breeds = np.random.default_rng(seed), trees.has_fertility
     data = data.without_males() if isinstance(data, LifeVectors) else data
     study = LivesStudy(data, breeds) if isinstance(data, LifeVectors) else TableStudy(data, breeds)
     data_sets = [study.observed]

@@ -91,7 +91,7 @@ def _judged_values(trees: Trees, data: Data) -> tuple[pd.DataFrame, Array]:
             np.unique((np.linspace(0, 1, _MOST_AGES) ** 1.5 * (len(ages) - 1)).round().astype(int))
         ]
     curves = [name for name in curves_of(trees) if has_value(name, trees)]
-    whole_life = "net_reproduction" if trees._breeds else "life_expectancy"
+    whole_life = "net_reproduction" if trees.has_fertility else "life_expectancy"
     values = [curve(name, ages, widths_at(data, ages), trees) for name in curves]
     rows = [(name, age) for name in curves for age in ages] + [(whole_life, np.nan)]
     values.append(total(whole_life, trees)[..., None])

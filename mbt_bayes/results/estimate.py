@@ -235,12 +235,12 @@ class Estimate:
         groups: Sequence[Mapping[str, Any]] = (),
     ) -> pd.DataFrame:
         """The table, with the caveats on its rows and the covariates that they share."""
-        caveats, setting = self.caveats + steady_caveats(self.trees), self.trees._setting
+        caveats, setting = self.caveats + steady_caveats(self.trees), self.trees.covariate_values
         for group in groups:
             caveats += covariate_caveats(self.data, group)
             setting = {name: value for name, value in setting.items() if name not in group}
         if ages is not None:
-            curves = ["mortality", "fertility"] if self.trees._breeds else ["mortality"]
+            curves = ["mortality", "fertility"] if self.trees.has_fertility else ["mortality"]
             caveats += unseen_caveats(self.data, curves)
         table.attrs.update(caveats=on_table(caveats, answers, ages), setting=setting)
         self._tell(c for c in table.attrs["caveats"] if c in self.caveats)
@@ -290,8 +290,8 @@ class Estimate:
 
     def headline(self) -> str:
         parts = [f"{self._METHOD} with {self.life_cycle.describe()}", self._details()]
-        if self.trees._setting:
-            parts.append(f"for {describe_covariates(self.trees._setting)}")
+        if self.trees.covariate_values:
+            parts.append(f"for {describe_covariates(self.trees.covariate_values)}")
         return "; ".join(filter(None, [*parts, labels(self.caveats)]))
 
     def __repr__(self) -> str:

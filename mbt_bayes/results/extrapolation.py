@@ -111,7 +111,7 @@ def extrapolation_caveats(trees: Trees, rates: GlobalRates) -> Iterator[Caveat]:
     young = np.arange(len(rates)) < np.argmax(seen["mortality"])
     first, mortality, fertility = _oldest(rates)
     totals = []
-    if trees._breeds and seen["fertility"].any():
+    if trees.has_fertility and seen["fertility"].any():
         by_class, each_class = _daughters_by_class(trees, rates), trees.daughter_share * fertility
         totals.append(("R0", "fertility", by_class, trees.net_reproduction(), each_class))
     if seen["mortality"].any():

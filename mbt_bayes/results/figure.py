@@ -126,7 +126,7 @@ def _titles(fit: Fit, widths: Array) -> dict[str, tuple[str, str]]:
     if is_apparent(fit.data):
         mortality = ("Apparent mortality", f"Probability of dying or leaving in {per}")
         survival = ("Apparent survival", "Share of newborns still alive and present")
-    if fit.trees._breeds:
+    if fit.trees.has_fertility:
         return {
             "mortality": mortality,
             "fertility": ("Fertility", f"Offspring per female in {per}"),
@@ -182,6 +182,6 @@ def _marks(
 
 def _shared_covariates(fits: Mapping[str, Fit]) -> str:
     """The values of the covariates to which all the curves refer."""
-    first, *rest = (fit.trees._setting for fit in fits.values())
+    first, *rest = (fit.trees.covariate_values for fit in fits.values())
     shared = {k: v for k, v in first.items() if all(other.get(k, v) == v for other in rest)}
     return f"for {describe_covariates(shared)}" if shared else ""

@@ -44,7 +44,7 @@ def _replicated(trees: Trees, data: Data, rng: np.random.Generator) -> dict[str,
     """The observed statistics, and one replicate of them from each tree (chain, draw)."""
     flat = trees[np.ones(trees.shape, bool)]
     if isinstance(data, GlobalRates):
-        study = TableStudy(data, trees._breeds)
+        study = TableStudy(data, trees.has_fertility)
         dim, labels = "age", study.edges[:-1]
         with np.errstate(invalid="ignore"):  # a rate that the table lacks has no precision
             observed, *drawn = (

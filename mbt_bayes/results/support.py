@@ -31,7 +31,7 @@ def data_caveats(trees: Trees, inputs: FitInputs, has_prior: bool = True) -> tup
     """The caveats that follow from how little was seen, and at which ages."""
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
     return (
-        *_too_few(inputs.data, trees._breeds and inputs.broods is None, has_prior),
+        *_too_few(inputs.data, trees.has_fertility and inputs.broods is None, has_prior),
         *_findings(inputs.data),
         *_mostly_lost(inputs.data),
         *_young_ages(some, inputs),
@@ -133,8 +133,8 @@ def _young_ages(trees: Trees, inputs: FitInputs) -> Iterator[Caveat]:
         rests = "R0, growth, life expectancy and every risk rest"
         text = (
             f"The data say nothing of survival from age {start:g} to {youngest:g} {unit}, so the "
-            f"fit guesses it, and {rests if trees._breeds else 'life expectancy rests'} on that "
-            f"guess. {_break_even(trees, rates, first)}{remedy}"
+            f"fit guesses it, and {rests if trees.has_fertility else 'life expectancy rests'} on "
+            f"that guess. {_break_even(trees, rates, first)}{remedy}"
         )
         yield Caveat(text, f"no data before age {youngest:g}", touches, (0, youngest), severe=True)
     elif (enough := rates.at_risk >= FEW).any():
@@ -150,7 +150,7 @@ def _young_ages(trees: Trees, inputs: FitInputs) -> Iterator[Caveat]:
 
 def _break_even(trees: Trees, rates: GlobalRates, first: int) -> str:
     """A sentence on the survival to the first class with data that would give R0 = 1."""
-    if not trees._breeds or not np.any(rates.fertility > 0):
+    if not trees.has_fertility or not np.any(rates.fertility > 0):
         return ""
     age = rates.ages[first]
     needed = break_even_survival(trees, rates, first)
@@ -193,7 +193,7 @@ def steady_caveats(trees: Trees) -> tuple[Caveat, ...]:
 
     Like ``unseen_caveats``, it goes with those answers and not with the fit.
     """
-    if not (trees._setting and trees._breeds):
+    if not (trees.covariate_values and trees.has_fertility):
         return ()
     dynamics = trees[:1]._dynamics(Scenario())
     held, effects = [], []

@@ -100,7 +100,7 @@ def changes_with(
 
 def is_crowded(trees: Trees) -> bool:
     """Whether the rates depend on the number of females."""
-    if not (trees._setting and trees._breeds):
+    if not (trees.covariate_values and trees.has_fertility):
         return False
     return trees[:1]._dynamics(Scenario()).observed_numbers is not None
 
@@ -109,7 +109,7 @@ def trend_caveats(trees: Trees, data: Data, life_cycle: LifeCycle) -> Iterator[C
     """One for each rate that changed over the study, unless the fit has a term for that."""
     if not isinstance(data, LifeVectors) or data.years is None or is_crowded(trees):
         return
-    if "year" in trees._setting and not life_cycle.has_year_effects:
+    if "year" in trees.covariate_values and not life_cycle.has_year_effects:
         return
     years = np.unique(data.years[np.isfinite(data.years)])
     for name, factor, worse in changes_with(data, pd.Series(years, years)):

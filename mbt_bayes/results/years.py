@@ -49,7 +49,7 @@ class Calendar:
         self._young = lives.edges[:-1] * years_in(lives.time_unit) < 1 - 1e-6
         with_births = lives.age_class[lives.codes > 0]
         self._mature = np.arange(len(self._young)) >= (with_births.min() if len(with_births) else 0)
-        self._lives, self._breeds = lives, breeds
+        self._lives, self.has_fertility = lives, breeds
 
     def tallies(self, histories: Histories) -> dict[str, Array]:
         """For each rate, its events and its trials in each year: (2, years)."""
@@ -62,7 +62,7 @@ class Calendar:
             f"first-year {name}": self._by_year(~lost, followed & self._young),
             f"later {name}": self._by_year(~lost, followed & ~self._young),
         }
-        if self._breeds:
+        if self.has_fertility:
             births, counted = cells["fertility"]
             found["breeding"] = self._by_year(births > 0, counted & self._mature)
         return found
@@ -102,7 +102,7 @@ def yearly_rates(fit: Estimate, level: float = 0.95, *, seed: int = 0) -> pd.Dat
         raise DataError("Rates by year need a fit to the lives of individuals.")
     lives, trees, rng = fit.data.without_males(), fit.trees, np.random.default_rng(seed)
     tail = (1 - checked_level(level)) / 2
-    calendar = Calendar(lives, trees._breeds)
+    calendar = Calendar(lives, trees.has_fertility)
     trees = trees[np.linspace(0, len(trees) - 1, _REPLICATES).round().astype(int)]
     own = fresh = _replicated(trees, lives, calendar, rng)
     if isinstance(trees, FittedPulse) and trees.spec.year_effects:

@@ -73,7 +73,7 @@ def test_files_of_format_2_go_on_opening_under_either_stack(path):
     assert fit.caveats[0].label == "NOT CONVERGED"
     stored = fit.idata.posterior["net_reproduction"].values.ravel()
     np.testing.assert_allclose(fit.trees.net_reproduction(), stored, rtol=1e-9)
-    assert ("site" in fit.trees._setting) == (cycle == "pulse")
+    assert ("site" in fit.trees.covariate_values) == (cycle == "pulse")
 
 
 def test_caveats_are_saved_and_warn_again_after_loading(idata_around, tmp_path, monkeypatch):

@@ -211,7 +211,7 @@ def test_a_tiny_hazard_is_not_lost_to_rounding():
 
 def test_without_counts_only_survival_is_known():
     class Uncounted(PulseTrees):
-        _breeds = False
+        has_fertility = False
 
     trees = Uncounted((), Animal().trees().rates)
     unknown = [trees.fertility(1), trees.extinction(), trees.net_reproduction()]

@@ -106,7 +106,7 @@ class ModelDelta(DeltaMethod):
         return np.where(local.determined & ~at_an_edge, deviation, np.nan)
 
     def at_most_fertile(self, output: Output, level: float) -> Array:
-        if not self.stencil._breeds:
+        if not self.stencil.has_fertility:
             return self.linearised(output).estimate
         reproduction = self.linearised(methodcaller("net_reproduction"))
         along = (
