@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.core.caveats import Caveat, on_decision, on_table
+from mbt_bayes.core.scenario_sites import MAX_KINSHIP
+from mbt_bayes.core.tables import Data
+from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.decisions.release import ReleasePlan, plan_release
 from mbt_bayes.decisions.wording import left_out
 from mbt_bayes.errors import DataError
@@ -83,12 +86,25 @@ def _plan(fit: Posterior, request: Request) -> ReleasePlan:
     if not request.conditions.mating:
         return plan()
     try:
-        return plan(scenario=request.conditions, replicates=request.replicates)
+        scenario = replace(request.conditions, kinship=living_kinship(fit.data))
+        return plan(scenario=scenario, replicates=request.replicates)
     except DataError as error:
         text = f"The release is planned for females alone, so its risk is too low. {error}"
         caveat, alone = Caveat(text, "males and inbreeding left out", {"projection"}), plan()
     projection = replace(alone.projection, caveats=(*alone.projection.caveats, caveat))
     return replace(alone, projection=projection, caveats=(*alone.caveats, caveat))
+
+
+def living_kinship(data: Data) -> float:
+    """Of founders from the studied population: the mean inbreeding of its latest young, or 0."""
+    if not isinstance(data, LifeVectors) or "inbreeding" not in data.covariates:
+        return 0.0
+    by_life = data.conditions()["inbreeding"].groupby(data.individual).first()
+    coefficients = pd.to_numeric(by_life, errors="coerce").where(lambda f: f.between(0, 1))
+    if data.birth_years is not None:
+        born = pd.Series(data.birth_years)
+        coefficients = coefficients[born >= born.quantile(0.8)]
+    return min(round(float(np.nan_to_num(coefficients.mean())), 3), MAX_KINSHIP)
 
 
 def _withheld(question: str, caveats: Sequence[Caveat]) -> Answer:
@@ -238,7 +254,8 @@ def _allowing_for(plan: ReleasePlan) -> str:
         load = "as published for wild vertebrates"
     else:
         load = "as these data show it"
-    return f"It assumes {system}, and inbreeding depression {load}."
+    kin = f" The founders are as related as the study's animals (kinship {scenario.kinship:g})."
+    return f"It assumes {system}, and inbreeding depression {load}.{kin * (scenario.kinship > 0)}"
 
 
 def survival(fit: Posterior, caveats: Sequence[Caveat]) -> Answer | None:

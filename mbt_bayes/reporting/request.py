@@ -20,7 +20,7 @@ from mbt_bayes.io.scenarios import read_scenarios
 
 Scenarios = Mapping[str, Scenario] | str | os.PathLike[str] | None
 Load = Inbreeding | float | bool
-_FEWEST_RUNS = 2000
+_FEWEST_RUNS = 1000
 
 
 def _conditions(mating: str | None, inbreeding: Load) -> Scenario:
@@ -81,8 +81,8 @@ class Request:
 
     @property
     def replicates(self) -> int:
-        """Runs of each release that is tried: for two sexes, enough to see a hundred losses."""
-        enough = max(round(100 / max(self.risk, 1e-3)), _FEWEST_RUNS)
+        """Runs of each release that is tried: for two sexes, enough to see fifty losses."""
+        enough = max(round(50 / max(self.risk, 1e-3)), _FEWEST_RUNS)
         return enough if self.conditions.mating else REPLICATES
 
     def say(self, step: str) -> None:

@@ -170,8 +170,8 @@ def _against(numbers: Numbers, trees: Trees, lives: LifeVectors) -> tuple[int, s
     held_steady = growth.declines and seen.slope > growth.rate / 4
     facts = (
         f"{numbers.what} went from {counts[0]:,.0f} in {years[0]:.0f} to {counts[-1]:,.0f} in "
-        f"{years[-1]:.0f}, a trend of {np.expm1(seen.slope):+.1%} a year, where the fit gives "
-        f"{np.expm1(growth.rate):+.1%}."
+        f"{years[-1]:.0f}, a trend of {np.expm1(seen.slope):+.1%} a year, where its own births and "
+        f"deaths give {np.expm1(growth.rate):+.1%}."
     )
     return int(np.sign(gap)) if clear or held_steady else 0, facts
 

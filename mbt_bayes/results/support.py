@@ -49,10 +49,21 @@ def _events(rate: np.ndarray, at_risk: np.ndarray) -> float:
     return float(np.ceil(np.nan_to_num(rate * at_risk, nan=np.inf)[happened].sum() - 1e-6)) + 0.0
 
 
+def _followed_up(data: Data, newborn: bool = False) -> int:
+    """Of sighted animals, or of those marked at birth, how many were later seen or found dead."""
+    if not isinstance(data, LifeVectors) or data.sightings is None:
+        return 0
+    again = data.died | (data.last_alive > data.entry_class)
+    return int(np.sum(again & (data.entry_max == 0) if newborn else again))
+
+
 def _too_few(data: Data, breeds: bool, has_prior: bool) -> Iterator[Caveat]:
     rates = data.to_rates()
     females = len(data) if isinstance(data, LifeVectors) else np.nanmax([0, *rates.at_risk])
     events = list(_too_few_events(rates, breeds, "the prior" if has_prior else "chance"))
+    if _followed_up(data) >= FEW:  # sightings may show many losses, yet date none by age
+        lost = np.sum(data.last_alive < data.classes - 2) if isinstance(data, LifeVectors) else 0
+        events = [c for c in events if lost < 2 * FEW or "death" not in c.label]
     if not 0 < females < FEW:
         yield from events
         return
@@ -120,6 +131,8 @@ def _mostly_lost(data: Data) -> Iterator[Caveat]:
 
 def _young_ages(trees: Trees, inputs: FitInputs) -> Iterator[Caveat]:
     """Every daughter must live through the young ages, so an error there multiplies all else."""
+    if _followed_up(inputs.data, newborn=True) >= FEW:
+        return
     rates, unit = inputs.data.to_rates(), inputs.data.time_unit
     seen = seen_classes(rates)["mortality"]
     first = int(np.argmax(seen))

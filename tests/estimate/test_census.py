@@ -111,6 +111,15 @@ def test_a_fit_that_ages_its_females_quickly_cannot_hide_how_much_is_extrapolate
     assert share == pytest.approx(0.9**9, abs=0.05) and "too low" in caveat
 
 
+def test_sightings_that_the_table_by_age_cannot_date_are_not_taken_for_no_data():
+    """As in an m-array, each history ends at its first resighting, so ages are confounded."""
+    seen = [[1, 1]] * 30 + [[1, 0, 1]] * 10 + [[1, 0, 0, 0, 0]] * 400
+    lives = mbt.LifeVectors([[-2] * len(row) for row in seen], sightings=seen)
+    assert not [
+        label for label in labels(growing_at(0, lives)) if "death" in label or "age " in label
+    ]
+
+
 def test_survival_from_birth_cannot_rise_with_age():
     first = mbt.KnownSurvival(age=1, estimate=0.26, se=0.02)
     with pytest.raises(mbt.DataError, match=r"give their product, 0\.208"):

@@ -10,7 +10,7 @@ import pytest
 import mbt_bayes as mbt
 from mbt_bayes.core.caveats import Caveat
 from mbt_bayes.reporting import fit_sections, methods, phrases, trust
-from mbt_bayes.reporting.answers import decide, survival
+from mbt_bayes.reporting.answers import decide, living_kinship, survival
 from mbt_bayes.reporting.caveats import NO_COUNTS, all_caveats, may_count_sons, with_half_sons
 from mbt_bayes.reporting.content import CaveatList, Figure, Paragraph, Table
 from mbt_bayes.reporting.methods import method_blocks
@@ -136,6 +136,12 @@ def test_the_mating_system_and_the_load_are_checked_and_repeated(seasonal):
     assert Request.checked(inbreeding=0).conditions.load is None
     with pytest.raises(mbt.DataError, match="needs a mating system"):
         Request.checked(mating=None, inbreeding=3.1)
+
+
+def test_founders_are_as_related_as_the_latest_young_are_inbred():
+    inbreeding = {"inbreeding": [0.0] * 8 + [0.1, 0.2]}
+    lives = mbt.LifeVectors([[0, -1]] * 10, birth_years=range(10), covariates=inbreeding)
+    assert living_kinship(lives) == 0.15 and living_kinship(mbt.example("seasonal")) == 0
 
 
 def test_each_site_of_a_scenario_has_its_row(seasonal):
