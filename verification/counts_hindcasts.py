@@ -37,7 +37,7 @@ def verify(run: Runner) -> Verdict:
     found = run(one_hindcast, cases)
     table = pd.DataFrame(map(scores, found), [name for name, _ in cases])
     show("CRPS of log(1 + count), and the counts inside the 95% fan", table)
-    figure, axes = plt.subplots(2, 5, figsize=(20, 8), layout="constrained")
+    figure, axes = plt.subplots(len(SHARES), len(STUDIES), figsize=(20, 8), layout="constrained")
     for (name, _), result, ax in zip(cases, found, axes.T.flat, strict=True):
         result.plot(ax=ax).set_title(name.capitalize(), loc="left", fontsize=11)
     FIGURE.parent.mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ from verification.common import QUIET, Runner, field_study
 from verification.seasonal import SPECIES
 
 DATASETS, LIVES = 100, 150
-FROM_THE_DATA = ("prior_mean", "prior_factor", "information")
+FROM_THE_DATA = ("prior_mean", "prior_factor")
 
 
 @cache

@@ -12,8 +12,9 @@ import mbt_bayes as mbt
 from mbt_bayes.backend.plan import make_plan
 from verification import coverage
 from verification.__main__ import PARTS, main
-from verification.common import PUBLISHED, Runner
+from verification.common import PUBLISHED, Runner, available
 from verification.seasonal import coverage_claims
+from verification.verdicts import SPECIES
 
 pytestmark = pytest.mark.examples
 EFFORT = {
@@ -22,6 +23,15 @@ EFFORT = {
     "fit_least_squares": {"starts": 1},
     "bootstrap": {"starts": 1, "replicates": 4},
 }
+# The parts that can do nothing without published data, each with one of its files.
+NEEDS_DATA = {
+    "pulse_real": "squirrels",
+    "years_real": "sheep",
+    "counts_jags": "hoopoes counts",
+    "counts_hindcasts": "shrikes counts",
+    "viability": "vortex",
+}
+SHORT_LIVED = {"short": SPECIES["short"]}
 ONE_TREE = {"example3": mbt.example_tree("example3")}
 # By part: smaller values for its constants, and words from the last thing that it prints.
 CHECKS = {
@@ -57,6 +67,15 @@ CHECKS = {
     "updating": ({"TRIALS": 1}, "no cell is significantly"),
     "choosing": ({"DATASETS": 1, "YEAR_DEVIATION": {"birth pulse": 0.0}, "LIVES": 60}, "are dated"),
     "flags": ({"RIGHT_FITS": 1, "WRONG_FITS": 1, "LIVES": 60}, "menopause: named"),
+    "counts_jags": ({"by_default": lambda _: True}, "converge by default"),
+    "counts_coverage": ({"DATASETS": 1, "SIZES": [50]}, "is covered"),
+    "counts_hindcasts": ({"STUDIES": ["shrikes"]}, "the fans hold"),
+    "viability": ({"RUNS": 100}, "agrees"),
+    "plans": (
+        {"SPECIES": SHORT_LIVED, "HARSHNESS": [0], "STUDIES": 1, "TRUE_RUNS": 20},
+        "give a plan",
+    ),
+    "verdicts": ({"SPECIES": SHORT_LIVED}, "well-run studies are green"),
 }
 SCALE = {"SIZES": [50, 100], "PHASES": [2, 3], "WHOLE_FIT_LIVES": 100, "WHOLE_FIT_PHASES": 1}
 BENCHMARKS = {
@@ -70,7 +89,7 @@ BENCHMARKS = {
 
 
 def with_little_effort(function, effort, data, phases=None, **options):
-    phases = None if "life_cycle" in options else min(phases or 2, 2)
+    phases = None if options.keys() & {"life_cycle", "counts"} else min(phases or 2, 2)
     return function(data, phases, **options | effort)
 
 
@@ -95,21 +114,23 @@ def shrunk(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("part", CHECKS)
-def test_a_check_runs_to_its_verdict(part, shrunk, capsys, request):
-    if part.endswith("_real"):
-        request.getfixturevalue("real_data")(PUBLISHED["sheep"])  # skips without it
+def test_a_check_runs_to_its_verdict(part, shrunk, capsys):
+    if part in NEEDS_DATA and not available(NEEDS_DATA[part]):
+        pytest.skip(f"set MBT_BAYES_DATA to a folder that holds {PUBLISHED[NEEDS_DATA[part]]}")
     if part == "others":
         for package in ("phasedist", "lifelines"):
             pytest.importorskip(package)
     if part == "release" and not os.environ.get("MBT_BAYES_RELEASE"):
         pytest.skip("set MBT_BAYES_RELEASE to a folder that holds release 0.1.0")
     constants, last_words = CHECKS[part]
-    shrunk(f"verification.{part}", constants).verify(Runner(jobs=1, resume=None))
+    module = shrunk(f"verification.{part}", constants)
+    fewer = {"seeds": 1, "kinds": list(module.KINDS)[:1]} if part == "verdicts" else {}
+    module.verify(Runner(jobs=1, resume=None), **fewer)
     assert last_words in capsys.readouterr().out
 
 
 def test_every_part_has_a_smoke_test():
-    assert set(PARTS) - set(CHECKS) <= {"verdicts"}  # which tests/verification runs
+    assert set(PARTS) == set(CHECKS)
 
 
 @pytest.mark.parametrize("broken", [None, "entry", "widths"])
