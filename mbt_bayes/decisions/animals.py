@@ -18,6 +18,7 @@ from mbt_bayes.core.sizes import from_log
 from mbt_bayes.decisions.spread import log_band
 from mbt_bayes.simulation.individuals.state import CENSUS
 
+AS_COUNTS = "large populations handed over to counts"
 GENETICS = ("gene_diversity", "inbreeding")
 
 
@@ -84,7 +85,7 @@ def caveats(animals: Animals, scenario: Scenario) -> Iterator[Caveat]:
             "In some runs a population outgrows the simulation of individuals, and is handed over "
             "to counts by sex and age while it stays that large (over about 1,000). Its kinship is "
             "then an average, pairs last one season, and lethal alleles are not purged.",
-            "large populations handed over to counts",
+            AS_COUNTS,
             {"projection"},
             kind="assumption",
         )

@@ -31,6 +31,7 @@ __all__ = ["ReleasePlan", "plan_release"]
 
 _GENERATIONS = 5  # in the default horizon, at least
 _MOST_AGES, _MOST_SIMULATED_AGES = 120, 6
+_RIVAL_AGES = 4  # the most promising for females alone, which are compared with males
 _SCREENING_TREES = 20
 
 
@@ -118,7 +119,7 @@ def _designs(search: Search) -> Iterator[tuple[Search, float]]:
             else min(_size_to_compare(search.model, 0), search.most)
         )
         if not search.goal.source and (estimate or (estimate is None and search.years == 1)):
-            age = search.best_age(by_promise, half)
+            age = search.best_age(by_promise[:_RIVAL_AGES], half)
         yield search.best_ratio(age) if estimate else search, age
 
 

@@ -187,12 +187,12 @@ class ReleasePlan:
             rows[name] = self._row(search, count), search.risks(age, self._compared)
         rows[whole] = (
             {"founders": self.founders, "males": self.males},
-            own.risks(age, self._compared),
+            self._at_site._outcome.risks,
         )
         numbers, risks = zip(*rows.values(), strict=True)
         table = pd.DataFrame(numbers, pd.Index(list(rows), name="step"), dtype="Int64")
-        table["extinction_probability"] = [risk.mean[0] for risk in risks]
-        table["monte_carlo_error"] = [risk.errors[0] for risk in risks]
+        table["extinction_probability"] = [risk.mean[-1] for risk in risks]
+        table["monte_carlo_error"] = [risk.errors[-1] for risk in risks]
         return table
 
     def steps(self) -> pd.DataFrame:

@@ -16,12 +16,14 @@ from numpy.typing import ArrayLike
 
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.scenario_sites import Release
+from mbt_bayes.decisions.animals import AS_COUNTS
 from mbt_bayes.decisions.candidates import Candidates, Goal
 from mbt_bayes.decisions.model import YEAR, PopulationModel
 from mbt_bayes.decisions.outcome import Risks
 from mbt_bayes.decisions.simulated import RUNS_PER_TREE, Sample, SimulationOptions, simulate
 
 _MOST_FEMALES = 500  # who survive their release, in all its years, if males are simulated too
+_MOST_INDIVIDUALS = 200  # a larger population is quicker to follow as counts, and in little danger
 _BRACKETING_RUNS = 100
 _FEWEST_RUNS_PER_TREE = 4  # two pairs, as a Monte Carlo error needs
 _TOLERANCE = 0.05  # the share by which the answer may exceed the fewest that are enough
@@ -123,7 +125,8 @@ class Search(Candidates):
             times = np.array(
                 [*(self.times if self.goal.source else []), self.model.scenario.horizon]
             )
-            options = self.options._replace(replicates=runs, progress=False)
+            most = None if self.goal.gene_diversity else _MOST_INDIVIDUALS
+            options = self.options._replace(replicates=runs, progress=False, most_individuals=most)
             chosen = self.model.ensemble.representatives(trees)
             self._trials[key] = self._read(
                 simulate(self.released(age, count), times, options, chosen)
@@ -136,8 +139,9 @@ class Search(Candidates):
         if here.animals is not None and self.model.scenario.mating:
             diversity = here.animals.census["gene_diversity"][~here.lost[..., -1].ravel(), -1, -1]
         source = runs.at(sites.index(self.goal.source)) if self.goal.source else runs
+        caveats = tuple(caveat for caveat in runs.caveats if caveat.label != AS_COUNTS)
         return Trial(
-            Risks.counted(replace(here, lost=here.lost[..., -1:])),
+            Risks.counted(replace(here, lost=here.lost[..., -1:], caveats=caveats)),
             float(diversity.mean()) if len(diversity) else 0.0,
             float(diversity.std() / np.sqrt(len(diversity))) if len(diversity) else 0.0,
             float(source.lost[..., -1].mean()),
@@ -262,8 +266,10 @@ class Search(Candidates):
             # The ratio moves a step at a time, and only if one trial of that size gives hope.
             if 0 < total < math.inf and 0.5 <= ratio / best.male_ratio <= 2:
                 count = min(math.ceil(_SAVING * total / self.years / (1 + ratio)), self.most)
-                if other._rough_miss(age, count) < 0 and other.animals(age) <= _SAVING * total:
-                    best = other
+                if other._rough_miss(age, count) < 0:
+                    found = other._narrowed(age, count, self.rough)
+                    self._estimates[self.years, ratio, age] = found
+                    best = other if other.animals(age) <= _SAVING * total else best
         return best
 
 

@@ -17,6 +17,7 @@ from mbt_bayes.core.dynamics import Animals, Runs
 from mbt_bayes.decisions import animals as by_individuals
 from mbt_bayes.decisions.model import PopulationModel
 from mbt_bayes.errors import DataError, whole_number
+from mbt_bayes.simulation.individuals.simulator import IndividualSimulator
 
 REPLICATES = 5000
 RUNS_PER_TREE = 20  # the fewest, so that the spread between trees can be told from luck
@@ -32,6 +33,7 @@ class SimulationOptions(NamedTuple):
     seed: int
     jobs: int
     progress: bool
+    most_individuals: int | None = None  # at a site, if speed matters more than its genes
 
     @classmethod
     def of(cls, replicates: int, seed: int | None, jobs: int, progress: bool) -> SimulationOptions:
@@ -149,6 +151,8 @@ def simulate(
     if chosen is None:
         chosen = model.ensemble.representatives(options.replicates // RUNS_PER_TREE)
     simulator, runs = model.simulator_of(chosen), -(-options.replicates // len(chosen))
+    if isinstance(simulator, IndividualSimulator):
+        simulator.most_individuals = options.most_individuals
     if model.has_years:
         runs += runs % 2
     counts = model.trees.clock.last_count(times)

@@ -15,6 +15,7 @@ fare differently, each release has a further block of such rows.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,13 +46,14 @@ Whole = NDArray[np.int64]
 SCALE = 1e50
 _NEGLIGIBLE = 1e-9  # a share of the newborns
 _EFFECTS = len(EFFECTS)
+_NO_EFFECTS = np.where(np.arange(_EFFECTS) == BREEDING, 0.0, 1.0)
 
 
 class Life(NamedTuple):
     """One tree's rates, with the scenario's changes. The last age class holds for ever."""
 
-    hazard: Array  # (periods, rows)
-    daughters: Array  # (periods, rows): the mean number that each young counts as
+    hazard: Array  # (periods, blocks, classes)
+    daughters: Array  # the same: the mean number that each young counts as
     log_odds: Array  # (classes, 2): of breeding, by phase
     same_step: Array  # (classes,): the chance that a daughter enters class 0 in her step of birth
     litters: LitterTable
@@ -110,36 +112,39 @@ class Record(NamedTuple):
 
 @lean
 def _set_effects(life: Life, year: Array, census: float, effects: Array) -> None:
-    """Fill in the sum of the year's effects and those of density."""
+    """Fill in the effects of the year and density: as factors, except on the log odds."""
     for k in range(_EFFECTS):
         effect = year[k] + life.slopes[k] * (census - life.usual)
-        effects[k] = min(max(effect, -GREATEST_EFFECT), GREATEST_EFFECT)
+        effect = min(max(effect, -GREATEST_EFFECT), GREATEST_EFFECT)
+        effects[k] = effect if k == BREEDING else math.exp(effect)
 
 
 @lean
-def _hazard(life: Life, period: int, row: int, effects: Array) -> float:
-    which = mortality_effect(row % len(life.log_odds), life.classes_a_year)
-    return life.hazard[period, row] * math.exp(effects[which])
-
-
-@lean
-def _aged(counts: Array, classes: int, youngest: int) -> float:
+def _aged(counts: Array, youngest: int) -> float:
     """How many females are in that age class or an older one."""
     total = 0.0
-    for row in range(len(counts)):
-        if row % classes >= youngest:
-            total += counts[row, RESTING] + counts[row, BRED]
+    for block in range(len(counts)):
+        for age in range(youngest, counts.shape[1]):
+            total += counts[block, age, RESTING] + counts[block, age, BRED]
     return total
 
 
-@lean
+@partial(jit, _nrt=False, forceinline=True)  # a call would copy all of ``life``
 def _season(
-    rng: np.random.Generator, life: Life, period: int, row: int, females: Array, effects: Array
+    rng: np.random.Generator,
+    life: Life,
+    period: int,
+    block: int,
+    age: int,
+    females: Array,
+    effects: Array,
 ) -> tuple[float, float]:
-    """Take the ``females`` (2,) of one row through stage 2. Returns the mothers and daughters."""
-    age, mothers = row % len(life.log_odds), 0.0
-    reaches = reaches_season(_hazard(life, period, row, effects), life.early)
+    """Take the ``females`` (2,) of one class through stage 2. Returns the mothers and daughters."""
+    hazard = life.hazard[period, block, age] * effects[mortality_effect(age, life.classes_a_year)]
+    reaches, mothers = reaches_season(hazard, life.early), 0.0
     for phase in (RESTING, BRED):
+        if females[phase] == 0.0:
+            continue
         alive = binomial(rng, females[phase], reaches)
         skips = breeding_chance(-life.log_odds[age, phase] - effects[BREEDING])
         breeders = binomial(rng, alive, 1.0 - skips)  # a negligible chance rounds to 0: no draw
@@ -149,16 +154,16 @@ def _season(
     females[RESTING] += lapsed
     females[BRED] += mothers - lapsed
     born = young(rng, life.litters, age, mothers)
-    each = life.daughters[period, row] * math.exp(effects[LITTER])
+    each = life.daughters[period, block, age] * effects[LITTER]
     return mothers, born * np.floor(each) + binomial(rng, born, each - np.floor(each))
 
 
 @lean
 def _newborn_fertility(life: Life, period: int, effects: Array) -> float:
     """In proportion to a newborn's mean number of daughters in class 0."""
-    reaches = reaches_season(_hazard(life, period, 0, effects), life.early)
+    reaches = reaches_season(life.hazard[period, 0, 0] * effects[FIRST_YEAR_MORTALITY], life.early)
     breeds = breeding_chance(life.log_odds[0, RESTING] + effects[BREEDING])
-    return reaches * breeds * life.daughters[period, 0] * math.exp(effects[LITTER])
+    return reaches * breeds * life.daughters[period, 0, 0] * effects[LITTER]
 
 
 @jit
@@ -167,25 +172,26 @@ def _births(
 ) -> tuple[float, float, float]:
     """Stages 2 and 3. Returns the mothers, the daughters who entered class 0, and those waiting."""
     breeders = entering = waiting = 0.0
-    for row in range(len(counts) - 1, 0, -1):
-        if counts[row, RESTING] + counts[row, BRED] > 0.0:
-            mothers, born = _season(rng, life, period, row, counts[row], effects)
-            at_once = binomial(rng, born, life.same_step[row % len(life.log_odds)])
-            breeders += mothers
-            entering, waiting = entering + at_once, waiting + born - at_once
+    for block in range(len(counts)):
+        for age in range(counts.shape[1] - 1, -1 if block else 0, -1):
+            if counts[block, age, RESTING] + counts[block, age, BRED] > 0.0:
+                mothers, born = _season(rng, life, period, block, age, counts[block, age], effects)
+                at_once = binomial(rng, born, life.same_step[age])
+                breeders += mothers
+                entering, waiting = entering + at_once, waiting + born - at_once
     # Those in class 0 may have daughters who enter it too, round after round. Each round is smaller
     # than the last at the lasting rates, so whatever a good year or period adds to it waits.
-    lasting = _newborn_fertility(life, len(life.hazard) - 1, np.zeros(_EFFECTS))
+    lasting = _newborn_fertility(life, len(life.hazard) - 1, _NO_EFFECTS)
     actual = _newborn_fertility(life, period, effects)
     same_step = life.same_step[0] * (lasting / actual if actual > lasting else 1.0)
     entered, females = entering, np.zeros(2)
-    entering += counts[0, RESTING]
-    counts[0, RESTING] = 0.0
+    entering += counts[0, 0, RESTING]
+    counts[0, 0, RESTING] = 0.0
     while entering > 0.0:
         females[RESTING], females[BRED] = entering, 0.0
-        mothers, born = _season(rng, life, period, 0, females, effects)
-        counts[0, RESTING] += females[RESTING]
-        counts[0, BRED] += females[BRED]
+        mothers, born = _season(rng, life, period, 0, 0, females, effects)
+        counts[0, 0, RESTING] += females[RESTING]
+        counts[0, 0, BRED] += females[BRED]
         entering = binomial(rng, born, same_step) if born > _NEGLIGIBLE * entered else 0.0
         breeders += mothers
         entered, waiting = entered + entering, waiting + born - entering
@@ -203,15 +209,17 @@ def _grow_older(
     spared: float,
 ) -> None:
     """Stage 4. The hazard that is left is the class's, less what fell before the season."""
-    for row in range(len(counts) - 1, -1, -1):
-        if counts[row, RESTING] + counts[row, BRED] > 0.0:
-            before = life.early * _hazard(life, period, row, in_season)
-            survival = spared * survives(max(_hazard(life, period, row, effects) - before, 0.0))
-            older = row + 1 if (row + 1) % len(life.log_odds) else row
-            for phase in (RESTING, BRED):
-                survivors = binomial(rng, counts[row, phase], survival)
-                counts[row, phase] = 0.0
-                counts[older, phase] += survivors
+    oldest = counts.shape[1] - 1
+    for block in range(len(counts)):
+        for age in range(oldest, -1, -1):
+            if counts[block, age, RESTING] + counts[block, age, BRED] > 0.0:
+                which = mortality_effect(age, life.classes_a_year)
+                left = max(effects[which] - life.early * in_season[which], 0.0)
+                survival = spared * survives(life.hazard[period, block, age] * left)
+                for phase in (RESTING, BRED):
+                    survivors = binomial(rng, counts[block, age, phase], survival)
+                    counts[block, age, phase] = 0.0
+                    counts[block, min(age + 1, oldest), phase] += survivors
 
 
 @lean
@@ -246,9 +254,9 @@ def _run(
     run: int,
 ) -> None:
     """Fill in one run. ``years`` (any number, effects) is gone through again if need be."""
-    arrivals, immigrants, classes = plan.arrivals, plan.immigrants, len(life.log_odds)
-    cells = np.zeros(2 * life.hazard.shape[1])
-    counts, in_season, effects = cells.reshape((-1, 2)), np.zeros(_EFFECTS), np.zeros(_EFFECTS)
+    arrivals, immigrants, cells = plan.arrivals, plan.immigrants, np.zeros(2 * life.hazard[0].size)
+    rows, counts = cells.reshape((-1, 2)), cells.reshape((-1, len(life.log_odds), 2))
+    in_season, effects = np.zeros(_EFFECTS), np.zeros(_EFFECTS)
     census, least, greatest, expected_immigrants = plan.earlier_census, np.inf, 0.0, 0.0
     rescaled, group, report, period, year, fallen = plan.rescaled, 0, 0, 0, -1, False
     for step in range(steps[-1] + 1):
@@ -258,10 +266,10 @@ def _run(
         while group < len(arrivals.step) and arrivals.step[group] == step:
             arrived = binomial(rng, arrivals.females[group], arrivals.survival[group])
             arrived = np.rint(arrived * SCALE ** float(plan.rescaled - rescaled))
-            _admit(rng, counts, arrivals.row[group], arrived, arrivals.bred[group])
+            _admit(rng, rows, arrivals.row[group], arrived, arrivals.bred[group])
             group += 1
         if new_year and expected_immigrants > 0.0:
-            _admit(rng, counts, immigrants.age, poisson(rng, expected_immigrants), immigrants.bred)
+            _admit(rng, rows, immigrants.age, poisson(rng, expected_immigrants), immigrants.bred)
         if cells.sum() > plan.ceiling:
             keep_at_random(rng, cells, plan.ceiling)
         rescaled = _rescale(cells, rescaled)
@@ -270,10 +278,10 @@ def _run(
         if few and group == len(arrivals.step):
             fallen = True
 
-        counted = _aged(counts, classes, plan.counted_from) * weight
+        counted = _aged(counts, plan.counted_from) * weight
         if new_year:
             year += 1
-            attracting = _aged(counts, classes, immigrants.counted_from)
+            attracting = _aged(counts, immigrants.counted_from)
             expected_immigrants = immigrants.number + immigrants.rate * attracting
             if plan.counted_from > 0 or math.isnan(census):
                 census = counted
@@ -283,14 +291,14 @@ def _run(
             if plan.counted_from == 0:
                 census = counted + entered * weight
             _set_effects(life, years[year % len(years)], census, effects)
-            expected_immigrants *= math.exp(effects[IMMIGRATION])
+            expected_immigrants *= effects[IMMIGRATION]
             if alive > 0.0:
                 least, greatest = min(least, census), max(greatest, census)
         spared = 1.0
         for kind in range(len(plan.strikes)):
             spared *= plan.spared[kind] ** poisson(rng, plan.strikes[kind])
         _grow_older(rng, life, period, counts, in_season, effects, spared)
-        counts[0, RESTING] = binomial(rng, waiting, spared)
+        counts[0, 0, RESTING] = binomial(rng, waiting, spared)
         for which in (FIRST_YEAR_MORTALITY, LATER_MORTALITY):
             in_season[which] = effects[which]
 

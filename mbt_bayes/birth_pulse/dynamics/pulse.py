@@ -191,10 +191,10 @@ class PulseDynamics(Dynamics):
 
     def _life(self, tree: int, rates: PulseRates, factors: Factors) -> Life:
         """From the ``rates`` of that tree alone, and factors (periods, blocks, classes)."""
-        (periods, _, classes), density = factors.hazard.shape, rates.density
+        classes, density = factors.hazard.shape[2], rates.density
         return Life(
-            hazard=(hazard_of(rates.log_hazard[0]) * factors.hazard).reshape(periods, -1),
-            daughters=self.fitted.daughter_share[tree] * factors.fertility.reshape(periods, -1),
+            hazard=hazard_of(rates.log_hazard[0]) * factors.hazard,
+            daughters=self.fitted.daughter_share[tree] * factors.fertility,
             log_odds=np.ascontiguousarray(rates.log_odds[0]),
             same_step=self.same_step[tree].take(np.arange(classes), mode="clip"),
             litters=rates.litters.table(0),

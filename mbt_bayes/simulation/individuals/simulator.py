@@ -54,6 +54,7 @@ class IndividualSimulator:
         arriving = self.events["source"] == NONE
         self.events["ages"][arriving] = self.events["ages"][arriving].clip(0, self.classes - 1)
         self.caveats: list[Caveat] = []
+        self.most_individuals: int | None = None  # to hand a site over to counts sooner
         self._room = {"animals": 500 + 4 * self.classes, "lineages": 101 + len(plan.lineages)}
         self._choose_load()
         if plan.scenario.mating and (self.site_table["daughter_share"] == 1).any():
@@ -128,7 +129,7 @@ class IndividualSimulator:
             capacity = scenario.capacity or site.capacity
             column["capacity"] = np.inf if capacity is None else draw(capacity)
             room = np.where(column["capacity"] <= _MOST_CAPACITY, 2 * column["capacity"], 0)
-            most = np.maximum(room, MOST_INDIVIDUALS)
+            most = self.most_individuals or np.maximum(room, MOST_INDIVIDUALS)
             column["most_individuals"] = most if scenario.mating else _MOST_FEMALES
             if asked := scenario.load:
                 diploid = published if published is not None else draw(asked.lethal_equivalents)
