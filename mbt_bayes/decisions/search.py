@@ -28,6 +28,7 @@ _BRACKETING_RUNS = 100
 _FEWEST_RUNS_PER_TREE = 4  # two pairs, as a Monte Carlo error needs
 _TOLERANCE = 0.05  # the share by which the answer may exceed the fewest that are enough
 _NOISE = 0.15  # about that of the log of a risk near the target, in a rough trial
+_MALE_RATIOS = (0.5, 0.25, 1.5)  # males for each female, tried against equal numbers
 _SAVING = 0.9  # unequal sexes are advised if they need at most this share of the animals
 _USUAL_SLOPE = 1.5  # minus that of the log of the risk against the log of the number
 
@@ -260,16 +261,16 @@ class Search(Candidates):
 
     def best_ratio(self, age: float) -> Search:
         """Equal sexes, unless another ratio needs clearly fewer animals."""
-        best = self
-        for ratio in (0.5, 0.25, 1.5) if self.model.scenario.mating else ():
-            total, other = best.animals(age), self.variant(self.years, ratio)
-            # The ratio moves a step at a time, and only if one trial of that size gives hope.
-            if 0 < total < math.inf and 0.5 <= ratio / best.male_ratio <= 2:
-                count = min(math.ceil(_SAVING * total / self.years / (1 + ratio)), self.most)
-                if other._rough_miss(age, count) < 0:
-                    found = other._narrowed(age, count, self.rough)
-                    self._estimates[self.years, ratio, age] = found
-                    best = other if other.animals(age) <= _SAVING * total else best
+        best, most = self, _SAVING * self.animals(age)
+        if not (self.model.scenario.mating and 0 < most < math.inf):
+            return self
+        for ratio in _MALE_RATIOS:
+            other = self.variant(self.years, ratio)
+            count = min(math.ceil(most / self.years / (1 + ratio)), self.most)
+            if other._rough_miss(age, count) < 0:  # one trial of that size gives hope
+                self._estimates[self.years, ratio, age] = other._narrowed(age, count, self.rough)
+                if other.animals(age) <= most:
+                    best, most = other, _SAVING * other.animals(age)
         return best
 
 
