@@ -13,7 +13,7 @@ from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.scenario import Scenario
 
 
-class Lasting(NamedTuple):
+class Persistence(NamedTuple):
     """The chance that the family of one female has a living member, (trees, spans, ages).
 
     ``error`` (trees,) estimates the relative error that a numerical grid leaves in it; else 0.
@@ -26,7 +26,7 @@ class Lasting(NamedTuple):
 class Families(NamedTuple):
     """The number alive in the family of one female, herself included: (trees, spans, ages)."""
 
-    lasting: Lasting
+    persistence: Persistence
     log_mean: Array
     log_variance: Array
 
@@ -72,16 +72,16 @@ class Dynamics(ABC):
         """The long-run growth rate per unit of time, in the mean year at low density: (trees,)."""
 
     @abstractmethod
-    def lasting_for_ever(self, ages: Array) -> Array:
+    def eventual_persistence(self, ages: Array) -> Array:
         """The chance that her family never dies out, (trees, ages)."""
 
     @abstractmethod
     def families(self, ages: Array, spans: Array) -> Families:
         """The size of her family after each span, of which the first may be 0."""
 
-    def lasting(self, ages: Array, spans: Array) -> Lasting:
+    def persistence(self, ages: Array, spans: Array) -> Persistence:
         """That part of :meth:`families` alone, which a life cycle may find more cheaply."""
-        return self.families(ages, spans).lasting
+        return self.families(ages, spans).persistence
 
     @abstractmethod
     def pace(self) -> Array:

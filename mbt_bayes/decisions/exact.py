@@ -75,14 +75,14 @@ def _solve(times: Array, dynamics: Dynamics) -> Solution:
     log_risk, error = np.zeros((len(growth), len(times))), np.zeros(len(growth))
     log_mean, log_variance = np.full((2, *log_risk.shape), -np.inf)
     if not finite.all():
-        for_ever = dynamics.lasting_for_ever(ages)
+        for_ever = dynamics.eventual_persistence(ages)
         for arrival, column in zip(arrivals, columns, strict=True):
             log_risk[:, -1] += log_loss(for_ever[:, column], arrival.females, arrival.survival)
     if finite.any():
         since = times[finite] - np.array([[arrival.time] for arrival in arrivals])
         spans = np.unique(np.maximum(since, 0))
         families = dynamics.families(ages, spans)
-        lasting, error = families.lasting
+        lasting, error = families.persistence
         for arrival, column, elapsed in zip(arrivals, columns, since, strict=True):
             there = np.flatnonzero(elapsed >= 0)
             hers = np.s_[:, np.searchsorted(spans, elapsed[there]), column]
@@ -103,10 +103,10 @@ def _lasting(end: float, arrivals: Sequence[Arrival], dynamics: Dynamics) -> tup
     """The chance that the family of one female of each arrival is alive at the end; its error."""
     ages, columns = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
     if end == np.inf:
-        for_ever = dynamics.lasting_for_ever(ages)
+        for_ever = dynamics.eventual_persistence(ages)
         return for_ever[:, columns], np.zeros(len(for_ever))
     spans, rows = np.unique([end - arrival.time for arrival in arrivals], return_inverse=True)
-    chance, error = dynamics.lasting(ages, spans)
+    chance, error = dynamics.persistence(ages, spans)
     return chance[:, rows, columns], error
 
 

@@ -73,7 +73,7 @@ def _by_promise(model: PopulationModel, ages: Array) -> Array:
     """Increasing ages, put in order of how likely a family is to last if it shares nothing."""
     some = model.dynamics_of(model.ensemble.representatives(_SCREENING_TREES))
     end = model.trees.clock.last_count(np.array([model.scenario.horizon]))
-    return ages[np.argsort(-some.lasting(ages, end).chance.mean((0, 1)), kind="stable")]
+    return ages[np.argsort(-some.persistence(ages, end).chance.mean((0, 1)), kind="stable")]
 
 
 def _size_to_compare(model: PopulationModel, fewest: int | None) -> int:

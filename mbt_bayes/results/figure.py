@@ -163,7 +163,7 @@ def _horizon(fits: Mapping[str, Fit], ultimate: Mapping[str, pd.DataFrame]) -> f
 def _extinction_within(horizon: float, ages: Array, trees: Trees) -> Array:
     some = trees[:: -(-len(trees) // _HORIZON_TREES)]
     dynamics = some._dynamics(Scenario({0: 1}, horizon))
-    return 1 - dynamics.lasting(ages, np.array([horizon])).chance[:, 0]
+    return 1 - dynamics.persistence(ages, np.array([horizon])).chance[:, 0]
 
 
 def _marks(

@@ -167,8 +167,8 @@ def test_a_scenario_without_changes_gives_the_trees_own_outputs(trees):
     unchanged, ages, spans = dynamics(trees), np.array([0.0, 5.0]), np.array([0.0, 4.0])
     families = unchanged.families(ages, spans)
     close(unchanged.growth_rate(), trees.growth_rate().ravel())
-    close(1 - unchanged.lasting_for_ever(ages), trees.extinction(ages).reshape(6, 2))
-    close(1 - families.lasting.chance[:, 1, 1], trees.extinction_by(4, 5).ravel(), rtol=1e-6)
+    close(1 - unchanged.eventual_persistence(ages), trees.extinction(ages).reshape(6, 2))
+    close(1 - families.persistence.chance[:, 1, 1], trees.extinction_by(4, 5).ravel(), rtol=1e-6)
     close(np.exp(families.log_mean[:, 1, 1]), trees.population_moments(4, 5).mean.ravel(), 1e-6)
 
 
@@ -177,5 +177,5 @@ def test_elasticities_are_the_slopes_of_a_scenarios_answers(trees, rate):
     lower, higher = (dynamics(trees, **{rate: np.exp(x)}, ages=(1, 5)) for x in (-1e-4, 1e-4))
     growth = (higher.growth_rate() - lower.growth_rate()) / 2e-4
     close(trees.elasticity("growth_rate", rate, 1, 4).ravel(), growth, rtol=1e-4)
-    logs = [np.log1p(-one.lasting_for_ever(np.zeros(1))[:, 0]) for one in (lower, higher)]
+    logs = [np.log1p(-one.eventual_persistence(np.zeros(1))[:, 0]) for one in (lower, higher)]
     close(trees.elasticity("extinction", rate, 1, 4).ravel(), (logs[1] - logs[0]) / 2e-4, rtol=1e-4)

@@ -59,11 +59,15 @@ def test_families_under_changes_by_age_match_simulation(births):
     alive, _ = animal.families(RUNS, 4, 2, dynamics.same_step[0], **factors)
     found = dynamics.families(np.array([0.0, 2.0]), spans)
     mean, variance = np.exp(found.log_mean[0, :, 1]), np.exp(found.log_variance[0, :, 1])
-    assert_mean(alive > 0, found.lasting.chance[0, :, 1])
+    assert_mean(alive > 0, found.persistence.chance[0, :, 1])
     assert_mean(alive, mean)
     assert_mean((alive - mean) ** 2, variance)
     late = dynamics.families(np.array([0.0, 2.0]), np.array([400.0, 401.0]))
-    close(late.lasting.chance[:, 0], dynamics.lasting_for_ever(np.array([0.0, 2.0])), rtol=1e-9)
+    close(
+        late.persistence.chance[:, 0],
+        dynamics.eventual_persistence(np.array([0.0, 2.0])),
+        rtol=1e-9,
+    )
     close(np.diff(late.log_mean[0], axis=0), dynamics.growth_rate()[0], rtol=1e-8)
 
 

@@ -120,7 +120,7 @@ def changed_output(trees, output, change):
     if output == "growth_rate":
         return dynamics.growth_rate()[0]
     if output == "extinction":
-        return np.log1p(-dynamics.lasting_for_ever(np.zeros(1))[0, 0])
+        return np.log1p(-dynamics.eventual_persistence(np.zeros(1))[0, 0])
     schedule = dynamics.solver.whole
     return np.log(schedule.net_reproduction()[0])
 

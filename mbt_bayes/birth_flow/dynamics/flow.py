@@ -14,7 +14,7 @@ from mbt_bayes.birth_flow.dynamics.schedule import Schedule
 from mbt_bayes.birth_flow.dynamics.simulation import Simulation
 from mbt_bayes.birth_flow.tree import curves, family
 from mbt_bayes.birth_flow.tree.matrices import Matrices
-from mbt_bayes.core.dynamics import Dynamics, Families, Lasting, Runs
+from mbt_bayes.core.dynamics import Dynamics, Families, Persistence, Runs
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.errors import DataError
 
@@ -55,14 +55,14 @@ class FlowDynamics(Dynamics):
     def pace(self) -> Array:
         return np.abs(self.trees.D0).max((1, 2))
 
-    def lasting_for_ever(self, ages: Array) -> Array:
+    def eventual_persistence(self, ages: Array) -> Array:
         return self._schedule.lasting(ages, self._phases(ages))
 
-    def lasting(self, ages: Array, spans: Array) -> Lasting:
+    def persistence(self, ages: Array, spans: Array) -> Persistence:
         if len(self._schedule.pieces) > 1:
-            return super().lasting(ages, spans)
+            return super().persistence(ages, spans)
         chance = family.lasting(self._schedule.pieces[0], spans, self._phases(ages))
-        return Lasting(chance, np.zeros(len(chance)))
+        return Persistence(chance, np.zeros(len(chance)))
 
     def families(self, ages: Array, spans: Array) -> Families:
         phases = self._phases(ages)
@@ -73,7 +73,7 @@ class FlowDynamics(Dynamics):
             whole = len(reached.pieces) == len(self._schedule.pieces)
             growth = self._growth if whole else reached.growth_rate()
             found, error = age_grid.families(reached, growth, spans, ages, phases)
-        return Families(Lasting(found.lasting, error), *found.log_moments(spans))
+        return Families(Persistence(found.lasting, error), *found.log_moments(spans))
 
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
         return self._simulation.run(tree, times, runs, seed)

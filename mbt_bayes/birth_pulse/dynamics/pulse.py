@@ -20,7 +20,7 @@ from mbt_bayes.birth_pulse.exact.base import Factors, Solver, in_classes, whole_
 from mbt_bayes.birth_pulse.exact.family import Family, Founders
 from mbt_bayes.birth_pulse.exact.schedule import Schedule
 from mbt_bayes.birth_pulse.rates import PulseRates, of_trees
-from mbt_bayes.core.dynamics import Dynamics, Families, Lasting, Runs
+from mbt_bayes.core.dynamics import Dynamics, Families, Persistence, Runs
 from mbt_bayes.core.scenario import Change, Scenario
 from mbt_bayes.simulation.by_counts import Arrivals, Immigrants, Life, Plan
 from mbt_bayes.simulation.individuals.simulator import SiteRates
@@ -94,22 +94,22 @@ class PulseDynamics(Dynamics):
         classes = whole_classes(ages, self.step)
         return self.solver.families(output, classes, self.fitted.phases_at(classes))
 
-    def lasting_for_ever(self, ages: Array) -> Array:
+    def eventual_persistence(self, ages: Array) -> Array:
         def chance(family: Family, founders: Founders) -> Array:
             newborn = extinction.newborn_persistence(family.schedule)
             return founders.mean(extinction.persistence(family.schedule, newborn)[1])
 
         return np.clip(self._follow(chance, ages), 0, 1)
 
-    def lasting(self, ages: Array, spans: Array) -> Lasting:
+    def persistence(self, ages: Array, spans: Array) -> Persistence:
         steps = whole_classes(spans, self.step)
         chance = self._follow(partial(Family.persistence, spans=steps), ages)
-        return Lasting(chance, np.zeros(len(chance)))
+        return Persistence(chance, np.zeros(len(chance)))
 
     def families(self, ages: Array, spans: Array) -> Families:
         steps = whole_classes(spans, self.step)
         logs = self._follow(partial(Family.log_moments, spans=steps), ages)
-        return Families(self.lasting(ages, spans), logs[:, 0], logs[:, 1])
+        return Families(self.persistence(ages, spans), logs[:, 0], logs[:, 1])
 
     def _among(self, females: Array) -> Solver:
         """The rates that hold among so many females, (trees,)."""
