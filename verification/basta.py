@@ -6,8 +6,9 @@ animals are never seen in the year in which they die, although they were alive a
 are simulated with that rule and without it.
 
 Without it, the check fails if the mean error in survival is significantly over 0.01, or if the
-bands do not cover. With it, BaSTA's own file must be an ordinary study: it fails if the fit to that
-file is further from the truth than every simulated one, or misses the true detection.
+bands do not cover. BaSTA's own file is one study, whose animals died young by BaSTA's estimate too.
+The check fails if the two estimates from that file differ by over two standard deviations of the
+simulated errors, or if the band misses the true detection.
 """
 
 import numpy as np
@@ -23,6 +24,7 @@ LOG_HAZARD, AGEING, PER_WEIGHT, DETECTION = -4, 0.15, 0.2, 0.6
 BIRTH_KNOWN, DEATH_KNOWN, MOST_BIAS = 0.55, 0.33, 0.01
 AGES = np.arange(1, 20)
 TRUTH = np.exp(-np.exp(LOG_HAZARD) * np.expm1(AGEING * AGES) / AGEING)  # of a mean female
+BY_BASTA = np.exp(-np.exp(-3.582) * np.expm1(0.132 * AGES) / 0.132)  # its fit to its own file
 RULES = {"seen while alive": 0, "unseen in the year of death": 1}
 
 
@@ -69,11 +71,11 @@ def verify(run: Runner) -> Verdict:
     least_bias = abs(plain.error.mean()) - norm.isf(FALSE_ALARM / 2) * plain.error.sem()
     claims: dict[str, Verdict] = {"survival is not biased": least_bias <= MOST_BIAS}
     claims |= coverage_claims(plain.groupby("rule")[["survival", "detection"]], least=0.88, most=1)
-    ordinary = None
+    agrees = None
     if available("basta"):
         (own,) = run(judged, [(path_of("basta"), 1)])
         show("BaSTA's own females", pd.DataFrame([own]))
         print(f"{np.sum(like_basta.distance > own['distance'])} simulated studies are further off.")
-        ordinary = own["converged"] and own["detection"]
-        ordinary = ordinary and own["distance"] <= like_basta.distance.max()
-    return judge(claims | {"BaSTA's own file is an ordinary study of its design": ordinary})
+        apart = abs(own["error"] - np.mean(BY_BASTA - TRUTH))
+        agrees = own["converged"] and own["detection"] and apart <= 2 * like_basta.error.std()
+    return judge(claims | {"the fit to BaSTA's own file agrees with BaSTA's": agrees})
