@@ -11,10 +11,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.data.arrays import Floats
 from mbt_bayes.data.limits import MAX_FERTILITY
 from mbt_bayes.errors import DataError
 
-Floats = NDArray[np.float64]
 Columns = Mapping[str, Floats]
 
 # In order of preference, for a table that holds several.

@@ -9,13 +9,10 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.errors import DataError
 
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 COMPLETENESS_GENERATIONS = 5
 
 

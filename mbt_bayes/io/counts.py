@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mbt_bayes.data.broods import Broods
 from mbt_bayes.data.counts import Counted, Counts, Error
-from mbt_bayes.errors import DataError, DataWarning
+from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.sources import Source
 from mbt_bayes.io.lives.yearly import open_yearly
 from mbt_bayes.io.report import Options, Report, quoted, some
@@ -161,7 +159,7 @@ def _assign(table: Table, role: str, given: str | None) -> bool:
     """Give a role to the column that the user named, or else to one with a usual name."""
     if given is not None and not table.find(given):
         raise table.lacks(given, role)
-    taken = {column for columns in table.roles.values() for column in columns}
+    taken = table.with_roles()
     for name in _usual_names(role) if given is None else [given]:
         if found := [column for column in table.find(name) if column not in taken]:
             table.roles[role] = found
@@ -177,7 +175,7 @@ def _unnamed(table: Table, what: str, remedy: str) -> DataError:
 
 def _years(table: Table) -> np.ndarray:
     dates.ungroup_years(table)
-    return table.parse("year", partial(dates.calendar_year, order=None, fraction=False))
+    return table.parse("year", dates.calendar_year)
 
 
 def _brood_rows(table: Table) -> pd.DataFrame:
@@ -200,7 +198,7 @@ def _brood_rows(table: Table) -> pd.DataFrame:
         }
     )
     orphans = (rows.broods == 0) & (rows.young > 0)
-    table.fault(orphans.to_numpy(), lambda i: f"{table.cell('young', i)} come from no brood")
+    table.fault_cells("young", orphans.to_numpy(), "come from no brood")
     return rows
 
 
@@ -226,5 +224,4 @@ def _finish(table: Table) -> None:
     table.report.advise("Correct the file.", skipping_helps=False)
     table.report.raise_faults(table.name, skip_faulty=False)
     table.describe_columns()
-    for text in table.report.warnings:
-        warnings.warn(text, DataWarning, stacklevel=3)
+    table.report.issue_warnings(stacklevel=3)

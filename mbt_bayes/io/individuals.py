@@ -19,7 +19,7 @@ from mbt_bayes.io.lives.yearly import query_gaps, read_yearly
 from mbt_bayes.io.parentage import add_inbreeding
 from mbt_bayes.io.pedigrees.event_rows import has_event_rows, read_event_rows
 from mbt_bayes.io.pedigrees.read import read_studbook
-from mbt_bayes.io.report import naming, option, quoted
+from mbt_bayes.io.report import HISTORIES, naming, option, quoted
 from mbt_bayes.io.sightings.columns import is_sightings
 from mbt_bayes.io.sightings.read import read_sightings
 from mbt_bayes.io.study import population
@@ -41,14 +41,13 @@ _LAYOUTS = {
     "sightings": (read_sightings, "sightings of animals that are not always found"),
     "known-fate": (read_sightings, "histories of animals whose fates are known"),
 }
-_HISTORIES = ("sightings", "known-fate")
 _LAYOUTS_OF_OPTION = {
-    "start": ("pedigree", "events", *_HISTORIES),
-    "end": ("pedigree", "events", *_HISTORIES),
+    "start": ("pedigree", "events", *HISTORIES),
+    "end": ("pedigree", "events", *HISTORIES),
     "last_fate": ("long", "wide", "vectors"),
     "unlisted_young": ("long", "wide", "sightings"),
-    "occasions": _HISTORIES,
-    "groups": _HISTORIES,
+    "occasions": HISTORIES,
+    "groups": HISTORIES,
 }
 
 
@@ -73,7 +72,7 @@ def lives_from(table: Table, label: str, by_year: Table | None = None) -> LifeVe
         )
     rows = study.rows.among(study.included)
     covariates = read_covariates(rows, lives, elsewhere=() if yearly is None else yearly.columns)
-    report.raise_faults(table.name, table.options.skip_faulty)
+    table.raise_faults()
     fields = {"daughter_share": share or 1.0} | population.of_population(study)
     if both:
         fields |= population.of_both_sexes(study, lives, 1.0 if daughters else share)
@@ -107,7 +106,7 @@ def _translate(table: Table, share: float | None, daughters: bool) -> Study:
     read, description = _LAYOUTS[layout]
     table.report.note(f"{table.name} is read as {description}.")
     dates.ungroup_years(table)
-    if layout not in _HISTORIES:
+    if layout not in HISTORIES:
         if layout != "vectors":
             audit_ids(table, a_row_a_capture=False)
         records.sort_out_death_columns(table)
@@ -147,7 +146,7 @@ def _choose_offspring(table: Table, share: float | None) -> bool:
 
 def _check_layout(table: Table, layout: str) -> None:
     """Refuse a layout that lacks its header, and the options that belong to another."""
-    if layout not in ("vectors", *_HISTORIES) and not table.has_header and not table.named:
+    if layout not in ("vectors", *HISTORIES) and not table.has_header and not table.named:
         raise DataError(
             f"No header was recognised in {table.name}. Give the columns by name or by number, "
             f"as in {naming('id', '1')}."

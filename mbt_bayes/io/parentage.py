@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -12,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers
 from mbt_bayes.data.identifiers import loosely
-from mbt_bayes.data.pedigree import Integers, Pedigree
-from mbt_bayes.errors import DataError, DataWarning
+from mbt_bayes.data.pedigree import Pedigree
+from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.sources import Source
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.options import checked_options
@@ -75,8 +74,7 @@ def read_pedigree(
     pedigree = pedigree_of(table, animal, ids, female)
     table.report.raise_faults(table.name, skip_faulty)
     table.describe_columns()
-    for text in table.report.warnings:
-        warnings.warn(text, DataWarning, stacklevel=2)
+    table.report.issue_warnings(stacklevel=2)
 
     own, names = np.arange(len(ids)), np.append(pedigree.ids, np.array([None]))
     sex = np.full(len(ids), None, dtype=object)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
@@ -12,7 +11,7 @@ from typing import Any, cast
 from mbt_bayes.data.conventions import FERTILITY, MORTALITY
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.data.rates import GlobalRates
-from mbt_bayes.errors import DataError, DataWarning
+from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.sources import Source
 from mbt_bayes.io.individuals import lives_from
 from mbt_bayes.io.lives.yearly import open_yearly
@@ -246,8 +245,7 @@ def read_data(
     is_file = isinstance(sources[0], str | os.PathLike) and sources[0] != "-"
     label = options.label or (Path(sources[0]).stem if is_file else "")
     data = lives_from(tables[0], label, *by_year) if kind == "lives" else rates_from(tables, label)
-    for text in report.warnings:
-        warnings.warn(text, DataWarning, stacklevel=3)
+    report.issue_warnings(stacklevel=3)
     return data
 
 
@@ -265,7 +263,7 @@ def _kind(table: Table) -> str | None:
         return "rates"
     assign_roles(table, "rates")
     rates = {role for role in table.roles if role in (*MORTALITY, *FERTILITY) or role[0] == "?"}
-    rates |= {"daughter_rate", "daughter_fertility", "at_risk", "exposure"} & set(table.roles)
+    has_rates = rates or table.has_any("daughter_rate", "daughter_fertility", "at_risk", "exposure")
     by_age, named = "age" in table, table.named - set(names.LIVES)
     assign_roles(table, "lives")
     if named:
@@ -274,13 +272,13 @@ def _kind(table: Table) -> str | None:
     symbols |= {"death rates"} if "death rates" in table.title.casefold() else set()
     if table.named - set(names.RATES):
         return "lives"
-    if symbols and (by_age or not {"id", "mother"} & set(table.roles)):
+    if symbols and (by_age or not table.has_any("id", "mother")):
         return "rates"
-    if {"id", "mother", "vector", "fate"} & set(table.roles):
-        return "lives" if {"offspring", "fate"} & set(table.roles) or not by_age else None
+    if table.has_any("id", "mother", "vector", "fate"):
+        return "lives" if table.has_any("offspring", "fate") or not by_age else None
     # Ages that repeat belong to animals whose column of ids is not recognised, or to years.
     ages = len(set(table.codes[:, table.roles["age"][0]].tolist())) if by_age else 0
-    if by_age and rates and (ages >= len(table) / 2 or "year" in table):
+    if by_age and has_rates and (ages >= len(table) / 2 or "year" in table):
         return "rates"
     return "rates" if ages == len(table) > 2 and not _asked_of(table.options, "lives") else None
 

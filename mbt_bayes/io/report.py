@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbt_bayes.data.findings import Finding
-from mbt_bayes.errors import DataError
+from mbt_bayes.errors import DataError, DataWarning
 
 MORTALITY, FERTILITY, BOTH = ("mortality",), ("fertility",), ("mortality", "fertility")
+HISTORIES = ("sightings", "known-fate")  # the layouts of capture histories
 NEGLIGIBLE = 0.05  # as a share of the animals
 _SHOWN = 20  # faults of one kind in a message
 _KEPT = 1_000  # and in the notes
@@ -149,6 +151,11 @@ class Report:
         self.notes.append("\n".join([heading, self._listing(total, _KEPT), *self._remedies]))
         self._faults.clear()
         self._remedies.clear()
+
+    def issue_warnings(self, stacklevel: int) -> None:
+        """Pass the warnings on to the user; ``stacklevel`` counts from the caller."""
+        for text in self.warnings:
+            warnings.warn(text, DataWarning, stacklevel=stacklevel + 1)
 
     def _listing(self, total: int, most: int) -> str:
         shown = sorted(fault for _, texts in self._faults for fault in texts[:most])

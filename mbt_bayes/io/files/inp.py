@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.grid import Grid, grid_of
-from mbt_bayes.io.report import Options, Report, option, quoted, some
+from mbt_bayes.io.report import HISTORIES, Options, Report, option, quoted, some
 from mbt_bayes.io.tables import cells, names
 
 _COMMENT = re.compile(r"/\*((?s:.*?))\*/|//(.*)")
@@ -44,7 +44,7 @@ def is_inp(text: str, layout: str | None) -> bool:
     matches = [_RECORD.fullmatch(part) for part in start.split(";")[:-1][:20]]
     histories = [match[1] for match in matches if match]
     if 2 * len(histories) <= len(matches) or layout:
-        return layout in ("sightings", "known-fate") and 2 * len(histories) > len(matches)
+        return layout in HISTORIES and 2 * len(histories) > len(matches)
     characters = set("".join(histories))
     even = len({len(match[0].split()) for match in matches if match}) == 1
     plausible = characters <= set("01.") or ("0" in characters and len(characters) < 8 and even)

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, greatest_by, least_by
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.lives.entry_ages import EntryAges
 from mbt_bayes.io.report import option, quoted
-from mbt_bayes.io.study.events import Integers, Rows
+from mbt_bayes.io.study.events import Rows
 from mbt_bayes.io.tables import classes, dates
 from mbt_bayes.io.tables.table import Table
 
@@ -22,9 +22,7 @@ _EARLIEST_YEAR = 1500
 
 def implied_births(entries: EntryAges, animal: Integers, times: Floats) -> Floats:
     """Each animal's birth if she had her least age at the first of her ``times``."""
-    first = np.full(len(entries.least), np.nan)
-    np.fmin.at(first, animal, times)
-    return first - entries.least
+    return least_by(animal, times, len(entries.least)) - entries.least
 
 
 def birth_times(table: Table, animal: Integers, implied: Floats | None = None) -> Floats:
@@ -42,7 +40,7 @@ def birth_times(table: Table, animal: Integers, implied: Floats | None = None) -
         stated = records.per_animal(table, role, dates.times(table, role), animal)
         born = np.where(np.isnan(stated), implied, stated)
     missing = table.blank(role) & np.isnan(born[animal])
-    table.fault(missing, lambda i: f"{table.cell(role, i)} is missing")
+    table.fault_cells(role, missing, "is missing")
     if missing.any():
         table.report.advise(
             f"If only a least age at first sight is known, give it: {option('entry_age', '1+')}."
@@ -72,9 +70,7 @@ def calendar_births(rows: Rows, edges: Floats, times: Floats | None) -> Floats:
     if by_year and rows.position is not None and (values := _years(table, "year")) is not None:
         # Her birth is within a year after each of these.
         bounds = values - np.append(edges, np.nan)[rows.position] * years_in(unit)
-        low, high = np.full((2, size), np.nan)
-        np.fmax.at(low, animal, bounds)
-        np.fmin.at(high, animal, bounds + 1)
+        low, high = greatest_by(animal, bounds, size), least_by(animal, bounds + 1, size)
         agrees = np.isnan(low) | ((born + _SLACK >= low) & (born + _SLACK < high))
         fits = np.where(np.isnan(low), fits, low + _SLACK < high)
         born = np.where(agrees, born, low)

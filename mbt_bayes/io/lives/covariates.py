@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mbt_bayes.data.arrays import Integers
 from mbt_bayes.data.covariates import Column
 from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import coding, quoted, some
-from mbt_bayes.io.study.events import Integers, Rows
+from mbt_bayes.io.study.events import Rows
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -46,13 +47,7 @@ def read_covariates(
     asked = {names.covariate_in(name): name for name in (*table.options.covariates, *declared)}
     given = (*_ALWAYS_KEPT, *["sex"] * (table.options.sexes == "both"))
     return {
-        name: _covariate(
-            rows,
-            lives,
-            name,
-            as_text=written != name or name in table.factors,
-            as_written=written in declared,
-        )
+        name: _covariate(rows, lives, name, written != name, as_written=written in declared)
         for name, written in asked.items()
         if name not in given and (name not in elsewhere or table.find(name))
     }
@@ -130,6 +125,7 @@ def _covariate(
 ) -> Column:
     table = rows.table
     row, position, codes = _cells(rows, name)
+    as_text |= name in table.factors
     if as_text and as_written:  # only an empty cell is missing; NA may be North America
         values: Any = _categories(table.words[codes], set(table.words[codes]) - {""})
     else:
@@ -206,9 +202,8 @@ def query_levels(table: Table, name: str, levels: pd.Series, bearer: str) -> Non
             "codes=... (--codes)."
         )
     usual = {loosely(level): level for level in sorted(bearers, key=lambda v: (bearers[v], v))}
-    if alike := {
-        v: usual[loosely(v)] for v in sorted(bearers) if loosely(v) and usual[loosely(v)] != v
-    }:
+    meant = {level: usual[loosely(level)] for level in sorted(bearers) if loosely(level)}
+    if alike := {level: other for level, other in meant.items() if other != level}:
         table.report.warn(
             f"Some levels of {name} differ only in case or punctuation. If they are the same, use "
             f"{coding(name, dict(list(alike.items())[:5]))}."

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.report import coding
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -84,10 +83,8 @@ def _upper_limit(table: Table, text: str) -> float:
 def _from_column(table: Table, animal: Integers) -> tuple[Floats, Floats]:
     least, most = age_bounds(table, "entry_age")
     if table.options.entry_age is None:
-        return (
-            records.per_animal(table, "entry_age", least, animal),
-            records.per_animal(table, "entry_age", most, animal),
-        )
+        least, most = (records.per_animal(table, "entry_age", a, animal) for a in (least, most))
+        return least, most
     # A column that the user chooses may be her age in each year; then the youngest is the first.
     order = np.lexsort((least, animal))
     first = order[np.unique(animal[order], return_index=True)[1]]

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.grid import cell_text
 from mbt_bayes.io.lives import births, observations, records
 from mbt_bayes.io.lives.entry_ages import EntryAges, ages_of_stages, entry_ages
 from mbt_bayes.io.lives.observations import Observations
 from mbt_bayes.io.report import naming, option, quoted, some
-from mbt_bayes.io.study.events import Integers, Rows, Study
-from mbt_bayes.io.tables import cells, classes, dates
+from mbt_bayes.io.study.events import Rows, Study
+from mbt_bayes.io.tables import classes, dates
 from mbt_bayes.io.tables.table import Table
 
 
@@ -26,11 +26,7 @@ def read_long(table: Table) -> Study:
     if "offspring" not in table and "id" in table:
         captures = f"If each row is a capture, use {option('layout', 'sightings')}."
         raise table.without("offspring" if "age" in table or "year" in table else "age", captures)
-    if (
-        not {"age", "year"} & set(table.roles)
-        and "entry_age" not in table.named
-        and "birth" in table
-    ):
+    if "birth" in table and not (table.has_any("age", "year") or "entry_age" in table.named):
         raise table.without("age", f"If the rows have years or dates, use {naming('year')}.")
     records.keep_females(table)
     animal, ids = records.animals(table)
@@ -50,12 +46,12 @@ def read_long(table: Table) -> Study:
         _explain_stages(table)
     order = np.lexsort((ages, animal))
     steps = np.diff(ages[order])[np.diff(animal[order]) == 0]
-    width = observations.class_width(table, ages, widths, steps)
+    width = classes.class_width(table, ages, widths, steps)
     seen = Observations(
         row=np.arange(len(table)),
         animal=animal,
         position=classes.class_starting_at(table, ages, width),
-        count=table.parse("offspring", lambda text: cells.count(table.number(text))),
+        count=table.parse("offspring", table.count),
         fate=np.full(len(table), np.nan),
     )
     last_fate = None
@@ -86,7 +82,7 @@ def read_long(table: Table) -> Study:
 
 
 def _unknown_headers(table: Table) -> DataError:
-    with_role = {column for columns in table.roles.values() for column in columns}
+    with_role = table.with_roles()
     unknown = [quoted(n) for c, n in enumerate(table.header) if n and c not in with_role]
     text = (
         f"{table.name} has no column for id or for age"
@@ -100,7 +96,7 @@ def _unknown_headers(table: Table) -> DataError:
 
 def _refuse_ringing_table(table: Table, animals: int) -> None:
     """A row for each ring, with a death long after it, is no year of a life."""
-    dated = {"death", "recovered"} & set(table.roles) and not observations.tells_deaths(table)
+    dated = table.has_any("death", "recovered") and not observations.tells_deaths(table)
     if dated and "year" in table and animals == len(table) > 2:
         found = table.roles.get("recovered") or table.roles["death"]
         marked, recovered = (table.address(c[0]) for c in (table.roles["year"], found))
@@ -126,9 +122,9 @@ def _ages_from_years(table: Table, animal: Integers, entries: EntryAges) -> tupl
     """Each row's age, and each animal's birth."""
     years = dates.times(table, "year")
     born = births.birth_times(table, animal, births.implied_births(entries, animal, years))
-    table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
+    table.fault_cells("year", table.blank("year"), "is missing")
     ages = years - born[animal]
-    table.fault(ages < 0, lambda i: f"{table.cell('year', i)} is before her birth")
+    table.fault_cells("year", ages < 0, "is before her birth")
     if "birth" in table:
         table.report.note("Age is the year less the year of birth.")
     if "birth" not in table or table.options.entry_age is not None:

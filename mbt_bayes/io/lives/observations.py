@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers
 from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import births, records, repeats
 from mbt_bayes.io.lives.entry_ages import EntryAges, at_first_record
 from mbt_bayes.io.report import MORTALITY, naming, option, quoted, some
-from mbt_bayes.io.study.events import Events, Integers, Kind, Rows, Study
+from mbt_bayes.io.study.events import Events, Kind, Rows, Study
 from mbt_bayes.io.tables import cells, dates
 from mbt_bayes.io.tables.classes import Width, class_of, class_starting_at, edges_of
 from mbt_bayes.io.tables.table import Table
@@ -32,51 +32,6 @@ class Observations:
     def keep(self, which: NDArray) -> None:
         """Keep only these items, in this order."""
         vars(self).update({name: values[which] for name, values in vars(self).items()})
-
-
-def class_width(table: Table, ages: Floats, widths: Floats, steps: Floats) -> Width:
-    """The width of the classes. ``steps`` lie between the successive ages of each animal."""
-    if table.options.width is not None:
-        return table.options.width
-    stated = np.isfinite(ages) & np.isfinite(widths)
-    if stated.any():
-        return _stated_width(table, ages[stated], widths[stated])
-    steps = steps[steps > 0]
-    usual = float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else 1.0
-    distinct = np.unique(ages[np.isfinite(ages)])
-    if usual < 1 and np.mean(np.isclose(steps, usual)) > 0.8:
-        table.report.note(f"The classes are {usual:g} wide, the step between successive ages.")
-        return float(f"{usual:.12g}")
-    never_adjacent = len(distinct) > 2 and len(steps) > 1 and np.diff(distinct).min() > 1
-    sparse = np.sum(steps > 1) >= 10 and np.median(np.diff(distinct)) > 1
-    if never_adjacent or sparse:
-        raise DataError(
-            f"The ages in {table.name} go up in steps of {usual:g}. If the classes are that "
-            f"wide, use {option('width', usual)}, or give one width for each class; if the ages "
-            f"between were not watched, use {option('width', 1)}."
-        )
-    return 1.0
-
-
-def _stated_width(table: Table, ages: Floats, widths: Floats) -> Width:
-    if np.ptp(widths) == 0:
-        return float(widths[0])
-    order = np.lexsort((widths, ages))
-    ages, widths = ages[order], widths[order]
-    new = np.append(True, (np.diff(ages) != 0) | (np.diff(widths) != 0))
-    result: list[float] = []
-    end = 0.0
-    for start, width in zip(ages[new].tolist(), widths[new].tolist(), strict=True):
-        slack = 0.01 * min([width, *result[-1:]])
-        if start < end - slack:
-            raise DataError(
-                f"In {table.name}, the class of width {width:g} at age {start:g} overlaps one "
-                f"that ends at {end:g}. All animals must have the same classes. If a column "
-                f"of another kind was taken for their width, use {naming('width', None)}."
-            )
-        result += [start - end, width] if start > end + slack else [width]
-        end = start + width
-    return tuple(result)
 
 
 def study_of(
@@ -147,10 +102,9 @@ def study_of(
     else:
         entry[:] = 0
     stated = _stated_entries(table, animal, width, born, entries)
-    _check_entries(table, seen, stated, np.where(dead, death, last))
-    study.entered = age(
-        np.where((stated >= 0) & (stated <= np.where(dead, death, last)), stated, entry)
-    )
+    last_alive = np.where(dead, death, last)
+    _check_entries(table, seen, stated, last_alive)
+    study.entered = age(np.where((stated >= 0) & (stated <= last_alive), stated, entry))
     study.age_doubt = _age_doubt(table, animal, entries.most, study.entered)
     study.born, study.died, study.lost = birth_years, age(death), np.isnan(fate) & ~dead
     survived = np.minimum(last + (fate == cells.SURVIVED), len(edges) - 1)
@@ -224,7 +178,7 @@ def _age_from(table: Table, event: str, animal: Integers, born: Floats | None) -
     else:
         role, born = event, births.birth_times(table, animal) if born is None else born
         ages = dates.times(table, event) - born[animal]
-    table.fault(ages < 0, lambda i: f"{table.cell(role, i)} is before her birth")
+    table.fault_cells(role, ages < 0, "is before her birth")
     return records.per_animal(table, role, np.where(ages < 0, np.nan, ages), animal)[animal]
 
 
@@ -276,9 +230,7 @@ def _age_doubt(table: Table, animal: Integers, most: Floats, ages: Floats) -> Fl
     """By how much each animal may have been older than her age at entry."""
     doubt = np.where(np.isnan(most) | np.isclose(most, ages, rtol=1e-9, atol=0), 0, most - ages)
     if "entry_age_max" in table:
-        table.fault(
-            doubt[animal] < 0, lambda i: f"{table.cell('entry_age_max', i)} is below her entry age"
-        )
+        table.fault_cells("entry_age_max", doubt[animal] < 0, "is below her entry age")
     return np.maximum(doubt, 0)
 
 

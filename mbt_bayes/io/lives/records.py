@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask, greatest_by, least_by
 from mbt_bayes.data.identifiers import natural_order
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import coding, naming, option, quoted, some
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, names
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 
 def animals(table: Table) -> tuple[Integers, NDArray[np.object_]]:
@@ -37,9 +36,7 @@ def animals(table: Table) -> tuple[Integers, NDArray[np.object_]]:
 def per_animal(table: Table, role: str, values: Floats, animal: Integers) -> Floats:
     """The one value that each animal has, on any of her rows; unknown if they disagree."""
     size = animal.max(initial=-1) + 1
-    low, high = np.full((2, size), np.nan)
-    np.fmin.at(low, animal, values)
-    np.fmax.at(high, animal, values)
+    low, high = least_by(animal, values, size), greatest_by(animal, values, size)
     table.fault(
         values > low[animal],
         lambda i: f"{table.cell(role, i)} differs from another row of {table.cell('id', i)}",
@@ -122,16 +119,15 @@ def sort_out_death_columns(table: Table) -> None:
     return None
 
 
-def fate_role(table: Table) -> str | None:
-    """The column that tells fates, if any does."""
-    roles = [r for r in ("fate", "died", "survived", "last_fate", "censored") if r in table]
-    return next((role for role in roles if role in table.named), roles[0] if roles else None)
+def fate_role(table: Table) -> str:
+    """The role of the column that tells fates; empty if none does."""
+    return table.preferred("fate", "died", "survived", "last_fate", "censored")
 
 
 def has_final_status(table: Table) -> bool:
     """Whether "alive" in the column of fates means still alive, and not that she once survived."""
     role = fate_role(table)
-    words = [] if role is None else [table.heading(role), *table.distinct(role)[:10]]
+    words = [table.heading(role), *table.distinct(role)[:10]] if role else []
     return bool(words) and not any("surv" in word.casefold() for word in words)
 
 

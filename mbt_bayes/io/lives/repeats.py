@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.io.lives.records import animals
 from mbt_bayes.io.report import coding, naming, option, quoted
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import names
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 NUMBER_THE_BROODS = f"If each row is a brood, number them in a column for {naming('brood')}."
 _COLUMNS_TRIED = 12
@@ -96,7 +95,7 @@ def _explain_by_groups(
     """Many ids repeat, and other columns tell their bearers apart."""
     if records["animal"][again].nunique() < records["animal"].nunique() / 4:
         return
-    with_role = {c for role, found in table.roles.items() if role != "year" for c in found}
+    with_role = table.with_roles(but="year")
     with_role |= set(table.used)
     with_role |= {*names.age_columns(table.header)[1], *names.date_columns(table.header)}
     groups = {

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Mask
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.errors import DataError
-from mbt_bayes.io.lives import observations
 from mbt_bayes.io.report import option, quoted
 from mbt_bayes.io.tables import cells, classes, dates, names
 from mbt_bayes.io.tables.classes import Width
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 _ORDINAL = ("v", "col", "column", "class", "year", "yr", "y")  # year1 is the first year of life
 
@@ -66,7 +65,7 @@ def read_series(table: Table) -> Series:
         table.report.note(f"{quoted(first)} names no unit of age; {option('time_unit')} sets one.")
 
     starts, widths = numbers, classes.widths_of(numbers, ends, dashes > 0)
-    width = observations.class_width(table, numbers, widths, np.diff(numbers))
+    width = classes.class_width(table, numbers, widths, np.diff(numbers))
     if prefix in _ORDINAL and numbers[0] == 1:
         edges = np.append(classes.edges_of(width), np.inf)
         starts = edges.take(numbers.astype(int) - 1, mode="clip")

@@ -180,7 +180,7 @@ def _refuse_other_tables(table: Table, rows: list[list[str]], top: int) -> None:
 def _no_header(table: Table) -> DataError:
     return DataError(
         f"No header was recognised in {table.name}, which starts with "
-        f"{some(map(quoted, table.row(0)), 8)} ({table.where(slice(1))}). Name the columns, as "
+        f"{some(map(quoted, table.row(0)), 8)} ({table.where(0)}). Name the columns, as "
         f"in {naming('id')}, and likewise age, offspring and fate; for a table of rates, age, "
         f"mortality and fertility. If each row is a life vector, use {option('layout', 'vectors')}"
         f"; if it says when an animal was seen, {option('layout', 'sightings')}."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.data.lives import DEAD, UNKNOWN
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import births, observations, records, repeats, zeros_and_ones
@@ -13,9 +13,9 @@ from mbt_bayes.io.lives.entry_ages import entry_ages
 from mbt_bayes.io.lives.observations import Observations
 from mbt_bayes.io.lives.series import Series, read_series
 from mbt_bayes.io.report import quoted
-from mbt_bayes.io.study.events import Integers, Rows, Study
+from mbt_bayes.io.study.events import Rows, Study
 from mbt_bayes.io.tables import cells, classes
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 
 def code(table: Table, text: str) -> float:
@@ -68,7 +68,7 @@ def read_wide(table: Table) -> Study:
         return _read(table, series)
     try:
         found = _read(table, series)
-        table.report.raise_faults(table.name, table.options.skip_faulty)
+        table.raise_faults()
     except DataError as error:
         raise DataError(zeros_and_ones.question(table, series)) from error
     zeros_and_ones.query(table, series, found)

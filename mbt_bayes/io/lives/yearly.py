@@ -65,25 +65,21 @@ def _is_year(name: str) -> bool:
 
 def _starts_with_years(table: Table) -> bool:
     """Whether the first column counts years one by one, under a name that is not known."""
-    years = table.convert(table.codes[:, 0], _year, None)[0]
+    years = table.peek(0, dates.calendar_year)
     steps = np.abs(np.diff(years))
     has_name = not cells.is_numeric(table.header[0])
     return bool(has_name and len(steps) and years.min() > 1000 and np.median(steps) == 1)
-
-
-def _year(text: str) -> float:
-    return dates.calendar_year(text, order=None, fraction=False)
 
 
 def read_yearly(table: Table) -> pd.DataFrame:
     """Every other column that has a name and values, indexed by year."""
     table.check_row_lengths()
     dates.ungroup_years(table)
-    years = table.parse("year", _year)
-    table.fault(table.blank("year"), lambda i: f"{table.cell('year', i)} is missing")
+    years = table.parse("year", dates.calendar_year)
+    table.fault_cells("year", table.blank("year"), "is missing")
     years[dates.far_years(table, "year", years)] = np.nan
     again = pd.Index(years).duplicated(keep=False) & ~np.isnan(years)
-    table.fault(again, lambda i: f"{table.cell('year', i)} is on several rows")
+    table.fault_cells("year", again, "is on several rows")
     if again.all():
         table.report.advise(
             "A yearly table holds what all animals share. Give what differs between sites or "
@@ -93,17 +89,15 @@ def read_yearly(table: Table) -> pd.DataFrame:
     rows = np.flatnonzero(~again & ~np.isnan(years))
     columns = {}
     short = [names.unitless(name) for name in table.header]
-    for column, name in enumerate(
-        short if len(set(short)) == len(set(table.header)) else table.header
-    ):
+    titles = short if len(set(short)) == len(set(table.header)) else table.header
+    for column, name in enumerate(titles):
         if name and column != table.column("year") and table.codes[:, column].any():
             if name in columns:
                 raise DataError(f"{table.name} has two columns {quoted(name)}. Rename one.")
             as_text = f"C({name})" in table.options.covariates
-            columns[name] = covariates.values_in(
-                table, name, table.codes[rows, column], rows, as_text
-            )
-    table.report.raise_faults(table.name, table.options.skip_faulty)
+            codes = table.codes[rows, column]
+            columns[name] = covariates.values_in(table, name, codes, rows, as_text)
+    table.raise_faults()
     if not (columns and len(rows)):
         raise DataError(f"{table.name} has no values beside its years.")
     frame = pd.DataFrame(columns, index=pd.Index(years[rows].astype(np.int64), name="year"))

@@ -7,24 +7,23 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Mask
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
-from mbt_bayes.io.pedigrees.timeline import Timeline
+from mbt_bayes.io.pedigrees.timeline import INSTANT, Timeline
 from mbt_bayes.io.report import BOTH, MORTALITY, naming, option, quoted, some
 from mbt_bayes.io.study.events import Study
 from mbt_bayes.io.tables import cells, classes, names
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 _LIFE_SPANS = re.compile(r"(lifespan|longevity|lifetime|ageatdeath|deathage|agedied)[a-z]{0,8}")
 _YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)")
-_INSTANT = 1e-6
 
 
 def find_columns(table: Table) -> None:
     """Refuse a pedigree that does not say when any life ended. A life span will do."""
-    if not {"death", "death_age", "exit"} & set(table.roles):
+    if not table.has_any("death", "death_age", "exit"):
         spans = [c for c, name in enumerate(table.header) if _LIFE_SPANS.fullmatch(names.key(name))]
         if not spans:
             raise table.without(
@@ -52,7 +51,7 @@ def read_endings(study: Study, times: Timeline) -> None:
     study.died = np.where(np.isnan(study.died) & dead, study.left, study.died)
     if "death" in table:
         # Where the living have an empty cell, a question mark is a death without a date.
-        doubt = table.parse("death", lambda text: cells.plain(text)[:1] in ("?", "u")) > 0
+        doubt = table.holds("death", lambda text: cells.plain(text)[:1] in ("?", "u"))
         if (table.blank("death") & ~doubt).any():
             dead |= doubt & np.isnan(times.exit) & table.blank("death")
     undated = study.included & dead & np.isnan(study.died)
@@ -76,7 +75,7 @@ def _life_spans(table: Table, times: Timeline) -> Floats:
     written = names.unit_of(table.heading("death_age")) or unit
     spans = table.parse("death_age", table.number)
     completed = not times.whole and np.all(np.nan_to_num(spans) % 1 == 0)
-    return (spans + completed * (1 - _INSTANT)) * years_in(written) / years_in(unit)
+    return (spans + completed * (1 - INSTANT)) * years_in(written) / years_in(unit)
 
 
 def _read_end(study: Study, times: Timeline) -> None:
@@ -95,7 +94,7 @@ def _read_end(study: Study, times: Timeline) -> None:
     last = np.fmax.reduce(last_records, initial=-np.inf)
     width = 0 if times.whole else classes.edges_of(study.width)[1]
     outlived = endless | (study.included & ~living & (times.birth + study.died > last))
-    closing = last_records[last_records >= last - width - _INSTANT]
+    closing = last_records[last_records >= last - width - INSTANT]
     if last < end and len(closing) > outlived.sum():
         if times.whole and last + 1 == end and np.all(study.said_alive[last_records == last]):
             # She is alive, in a study that watched the whole of that year.
@@ -104,16 +103,13 @@ def _read_end(study: Study, times: Timeline) -> None:
             table.report.note("The living whose last record is in the last year lived through it.")
         else:
             # Once the records of the living begin to stop, deaths are easier to see than survival.
-            end = float(np.quantile(closing, 0.1, method="lower")) + _INSTANT / 1000
+            end = float(np.quantile(closing, 0.1, method="lower")) + INSTANT / 1000
             table.report.note("The study is taken to end with the last records of the living.")
     study.end = np.where(times.birth >= times.end, -1, end - times.birth)
 
 
 def _status_is(table: Table, words: Collection[str]) -> Mask:
-    role = records.fate_role(table)
-    if role is None:
-        return np.zeros(len(table), dtype=bool)
-    return table.parse(role, lambda text: cells.departure(text) in words) > 0
+    return table.holds(records.fate_role(table), lambda text: cells.departure(text) in words)
 
 
 def _check_departures(study: Study, role: str) -> None:
@@ -153,9 +149,9 @@ def _check_departures(study: Study, role: str) -> None:
 
 def _column_of_departures(table: Table, left: Mask, stayed: Mask) -> int | None:
     """A column with no role that has a time for those who left, and none for those who stayed."""
-    with_role = {column for columns in table.roles.values() for column in columns}
+    with_role = table.with_roles()
     for column in sorted(set(range(len(table.header))) - with_role) if "exit" not in table else ():
-        dated = table.convert(table.codes[:, column], lambda t: bool(_YEAR.search(t)), None)[0] > 0
+        dated = table.peek(column, lambda t: bool(_YEAR.search(t))) > 0
         if dated[left].all() and not dated[stayed].any():
             return column
     return None

@@ -49,10 +49,10 @@ def has_event_rows(table: Table) -> bool:
     found = _columns(table)
     if not (all(found.values()) and "id" in table) or "age" in table:
         return False
-    texts = table.words[np.unique(table.codes[:, found["event"][0]])]
+    texts = table.written_in(found["event"][0])
     kinds = set(map(_event, texts)) - {None}
     if "birth" in table:  # a long table or a pedigree may have a fate beside a year
-        dated = {"death", "exit", "offspring", "daughters"} & set(table.roles)
+        dated = table.has_any("death", "exit", "offspring", "daughters")
         return "event" in table.named or ({"died", "moved"} <= kinds and not dated)
     return "event" in table.named or ("born" in kinds and (len(kinds) > 1 or len(texts) == 1))
 
@@ -92,25 +92,13 @@ def read_event_rows(table: Table) -> Study:
     broods = _young(table, events[events["kind"] == "bred"])
     table.report.note("A transfer keeps an animal in the study; a loss or a release ends her life.")
 
-    table.codes = (
-        pd.DataFrame(table.codes)
-        .where(table.codes > 0)
-        .groupby(animal)
-        .first()
-        .fillna(0)
-        .to_numpy(np.int32)
-    )
+    filled = pd.DataFrame(table.codes).where(table.codes > 0)
+    table.codes = filled.groupby(animal).first().fillna(0).to_numpy(np.int32)
     rows = np.unique(animal, return_index=True)[1]
     table.lines, table.lengths = table.lines[rows], table.lengths[rows]
     for role in ("event", "occasion", "offspring", "fate", *("mother", "father") * bool(broods)):
         table.used |= dict.fromkeys(table.roles.pop(role, []), "")
-    columns = {
-        "birth": birth,
-        "entry": entry,
-        "exit": leaving,
-        "death": death,
-        "fate": status,
-    }
+    columns = {"birth": birth, "entry": entry, "exit": leaving, "death": death, "fate": status}
     for role, texts in columns.items():
         table.add_column(role, pd.Series(texts).fillna("").to_numpy(object), role)
     add_inbreeding(table)
@@ -130,14 +118,14 @@ def _in_order(table: Table, animal: np.ndarray) -> pd.DataFrame:
     times = table.parse("occasion", lambda text: dates.on_axis(dates.moment(text, order), unit))
     meanings = {text: _event(text) for text in set(table.text("event"))}
     kind = np.array([meanings[text] for text in table.text("event")], dtype=object)
-    table.fault(pd.isna(kind), lambda i: f"{table.cell('event', i)} is not known")
+    table.fault_cells("event", pd.isna(kind), "is not known")
     if strange := sorted(text for text, meaning in meanings.items() if not meaning)[:8]:
         table.report.advise(
             "Say whether each such event means born, entered, seen, bred, left or died, as in "
             f"{coding('event', dict.fromkeys(strange, 'seen'))}."
         )
     undated = table.blank("occasion") & np.isin(kind, ["died", "left", "bred"])
-    table.fault(undated, lambda i: f"{table.cell('event', i)} has no date")
+    table.fault_cells("event", undated, "has no date")
     events = pd.DataFrame(
         {"animal": animal, "kind": kind, "date": table.text("occasion"), "time": times}
     )
@@ -165,11 +153,9 @@ def _young(table: Table, broods: pd.DataFrame) -> list[tuple[int, int, str]]:
     sizes = np.ones(len(broods))
     if "offspring" in table and len(broods):
         rows = broods.index.to_numpy()
+        codes = table.codes[rows, table.column("offspring")]
         sizes, unread = table.convert(
-            table.codes[rows, table.column("offspring")],
-            lambda text: cells.count(table.number(text)),
-            lambda i: table.cell("offspring", rows[i]),
-            rows,
+            codes, table.count, lambda i: table.cell("offspring", rows[i]), rows
         )
         table.fault(np.isnan(sizes) & ~unread, lambda i: "the number of young is missing", rows)
     elif len(broods):

@@ -11,21 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records, repeats
 from mbt_bayes.io.lives.entry_ages import entry_ages
 from mbt_bayes.io.pedigrees import endings
-from mbt_bayes.io.pedigrees.timeline import Timeline, read_timeline, with_implied_births
+from mbt_bayes.io.pedigrees.timeline import INSTANT, Timeline, read_timeline, with_implied_births
 from mbt_bayes.io.report import BOTH, FERTILITY, coding, naming, option, quoted, some
-from mbt_bayes.io.study.events import Events, Integers, Kind, Parents, Rows, Study
+from mbt_bayes.io.study.events import Events, Kind, Parents, Rows, Study
 from mbt_bayes.io.tables import cells, classes, dates
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 _FIELDS = ("id", "mother", "sex", "birth", "death", "entry", "exit")
 _POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")
-_INSTANT = 1e-6
 
 
 def read_studbook(table: Table, unfollowed: Collection[str] = ()) -> Study:
@@ -81,9 +80,8 @@ def _check_times(study: Study, times: Timeline, wanted: Mask, young: Mask) -> No
             lambda i, r=role, t=texts, why=reasons: f"{table.cell(r, i)} {why[t[i]]}",  # type: ignore[misc]
         )
         study.included &= ~bad
-    table.fault(
-        young & table.blank("birth"),
-        lambda i: f"{table.cell('birth', i)} is missing, so her mother's count would be short",
+    table.fault_cells(
+        "birth", young & table.blank("birth"), "is missing, so her mother's count would be short"
     )
     if (undated := wanted & np.isnan(times.birth) & ~unread).any():
         table.report.warn(
@@ -106,11 +104,11 @@ def _add_births(study: Study, times: Timeline, young: Mask, parents: Parents) ->
     partial &= study.entered >= study.start
     if np.any(partial & study.included):
         table.report.note("The count of the year in which an animal entered is unknown.")
-    study.recorded_from = study.entered + _INSTANT * partial
+    study.recorded_from = study.entered + INSTANT * partial
 
     def born_to(parent: Integers, rows: Integers, latest: Floats | float = np.inf) -> Events:
         ages = times.birth[rows] - times.birth[parent[rows]]
-        return Events.of(Kind.BRED, parent[rows], np.fmin(ages, latest) + 0 * ages, rows, 1.0)
+        return Events.of(Kind.BRED, parent[rows], np.where(ages > latest, latest, ages), rows, 1.0)
 
     events = born_to(parents.mother, np.flatnonzero(young))
     # A birth that is dated back from first sight is only the latest that is possible.
@@ -133,14 +131,11 @@ def _add_births(study: Study, times: Timeline, young: Mask, parents: Parents) ->
 
 def _origins(table: Table, times: Timeline, mother: Integers, father: Integers) -> Parents:
     def says(role: str, pattern: re.Pattern[str]) -> Mask:
-        if role not in table:
-            return np.zeros(len(table), dtype=bool)
-        return table.parse(role, lambda text: bool(pattern.fullmatch(cells.plain(text)))) > 0
+        return table.holds(role, lambda text: pattern.fullmatch(cells.plain(text)))
 
     motherless = (mother < 0) & (says("mother", cells.NOBODY) | says("mother", cells.MISSING))
     outside = says("mother", cells.OUTSIDE) | (motherless & says("origin", cells.OUTSIDE))
-    if "immigrant" in table:
-        outside |= table.parse("immigrant", lambda t: cells.word(t, cells.FLAGS, "yes or no")) == 1
+    outside |= table.flags("immigrant") == 1
     years = np.where(np.isnan(times.entry_year), times.birth_year, times.entry_year)
     return Parents(mother, father, motherless, outside & (mother < 0), years)
 

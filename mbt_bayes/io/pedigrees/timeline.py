@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask, least_by
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import coding
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, classes, dates
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
+INSTANT = 1e-6  # of a unit of age
 _NO_YEAR = ("0", "0000", "0000-00-00", "00/00/0000", "9999", "9999-12-31", "-9999", "-999")
 _MANY_LIVING = 0.05
 _EVENTS = ("birth", "death", "entry", "exit")
@@ -61,14 +61,13 @@ def read_timeline(table: Table) -> Timeline:
     mixed = 0 < len(numbers) < len(moments)
     if mixed and unit != "years":
         raise DataError(f"{table.name} mixes dates with numbers, so its ages cannot be in {unit}.")
+    place = partial(dates.on_axis, unit=unit)
     if mixed and whole:
+        place = partial(dates.year_of, first_month=month)
         table.report.warn(
             f"Some times are bare years, such as {min(numbers)!r}, so only the year of each date "
             "is used."
         )
-    place = partial(dates.on_axis, unit=unit)
-    if mixed and whole:
-        place = partial(dates.year_of, first_month=month)
 
     def column(role: str, values: dict[str, float]) -> Floats:
         if role not in table:
@@ -82,9 +81,7 @@ def read_timeline(table: Table) -> Timeline:
     dates.query_times(table, moments.values(), unit)
     year = dates.year_of if whole else dates.fractional_year
     is_calendar = not numbers or unit == "years"
-    years = (
-        {text: year(moment, month) for text, moment in moments.items()} if is_calendar else placed
-    )
+    years = {text: year(when, month) for text, when in moments.items()} if is_calendar else placed
     birth, death, entry, leaving = (column(role, placed) for role in _EVENTS)
     errors = {role: (column(role, dict.fromkeys(reasons, 1.0)) > 0, reasons) for role in roles}
     return Timeline(
@@ -98,8 +95,8 @@ def _blank_year_zero(table: Table, roles: list[str]) -> None:
     if not any(re.search(r"(1[6-9]|20)\d\d", text) for text in table.distinct("birth")[:50]):
         return
     for role in roles if classes.time_unit(table) == "years" else ():
-        zero = table.parse(role, lambda text: cells.spelling(text) in _NO_YEAR) > 0
-        others = table.parse(role, lambda text: bool(re.fullmatch(r"\d{1,3}", text))) > 0
+        zero = table.holds(role, lambda text: cells.spelling(text) in _NO_YEAR)
+        others = table.holds(role, lambda text: re.fullmatch(r"\d{1,3}", text))
         if not zero.any() or np.any(others & ~zero):
             continue
         first = table.text(role)[zero][0]
@@ -116,9 +113,10 @@ def with_implied_births(
     table: Table, times: Timeline, mother: Integers, least_age: Floats
 ) -> Timeline:
     """Date the unknown births back from first sight: her entry, or else her first young."""
-    first_young, its_year = np.full((2, len(table)), np.nan)
-    for first, values in ((first_young, times.birth), (its_year, times.birth_year)):
-        np.fmin.at(first, mother[mother >= 0], values[mother >= 0])
+    first_young, its_year = (
+        least_by(mother[mother >= 0], values[mother >= 0], len(table))
+        for values in (times.birth, times.birth_year)
+    )
     breeding = np.isnan(times.entry)
     sight = np.where(breeding, first_young, times.entry)
     implied = np.isnan(times.birth) & ~times.errors["birth"][0] & ~np.isnan(sight - least_age)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 
 import numpy as np
 
-from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats
+from mbt_bayes.data.arrays import Floats
+from mbt_bayes.data.conventions import FERTILITY, MORTALITY
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import naming, quoted
 from mbt_bayes.io.tables import cells, names
@@ -39,22 +39,21 @@ def values_of(table: Table, role: str) -> Floats:
 
 def peek(table: Table, role: str) -> Floats:
     """A column's numbers, to judge it by, without faults and without marking it as used."""
-    values = table.convert(table.codes[:, table.roles[role][0]], _parser(table, role), None)[0]
+    values = table.peek(table.roles[role][0], _parser(table, role))
     return np.where(values >= 0, values, np.nan)
 
 
 def has_fertility(table: Table) -> bool:
     """Whether a column is clearly one of fertility."""
-    return any(role in table for role in (*FERTILITY, *DAUGHTERS, "?fertility_rate"))
+    return table.has_any(*FERTILITY, *DAUGHTERS, "?fertility_rate")
 
 
 def mortality_columns(table: Table) -> dict[str, Floats]:
     """The best column for mortality, with its numbers at risk and standard errors."""
-    if "female" in (keys := [names.key(n) for n in table.header]) and re.search(
-        "death rates", table.title, re.IGNORECASE
-    ):
+    keys = [names.key(name) for name in table.header]
+    if "female" in keys and "death rates" in table.title.casefold():
         table.roles.setdefault("death_rate", [keys.index("female")])
-    counted = any(role in table for role in _BASES[:3])
+    counted = table.has_any(*_BASES[:3])
     usable = [r for r in MORTALITY if r in table and (r != "deaths" or counted)]
     if "deaths" in usable and names.key(title(table, "deaths")) in ("dx", "ndx"):
         # Beside a radix, dx is on the radix's scale and is no count.
@@ -99,25 +98,18 @@ def fertility_columns(table: Table, both_sexes: bool) -> tuple[dict[str, Floats]
     if not usable:
         return {}, False
     source = usable[0]
-    role, values, name = (
-        DAUGHTERS.get(source, source),
-        values_of(table, source),
-        table.heading(source),
-    )
-    bases = [base for base in _BASES if base in table]
+    role, name = DAUGHTERS.get(source, source), table.heading(source)
+    values = values_of(table, source)
     if role == "births" and source not in table.named and np.any(values % 1 > 0):
         role = "fertility"
-    if role == "births" and not bases:
+    if role == "births" and not table.has_any(*_BASES):
         raise DataError(
             f"The column {quoted(name)} holds counts, but no column tells of how many females. "
             f"Name that with {naming('at_risk')}; or, if these are offspring per female, use "
             f"{naming('fertility', name)}."
         )
     if names.key(name) == "asfr" and source not in table.named:
-        table.fault(
-            values > 20,
-            lambda i: f"{table.cell(source, i)} is too high; if it is per 1000, say so in its name",
-        )
+        table.fault_cells(source, values > 20, "is too high; if it is per 1000, say so in its name")
         values[values > 20] = np.nan
     table.report.note(f"The column {quoted(name)} is {FERTILITY[role]}.")
     table.roles[role] = table.roles[source]

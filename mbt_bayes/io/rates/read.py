@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, converted, time_lived
+from mbt_bayes.data.arrays import Floats
+from mbt_bayes.data.conventions import FERTILITY, MORTALITY, converted, time_lived
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.rates import rate_columns, united_nations

@@ -94,11 +94,8 @@ def _stack_panels(table: Table) -> None:
     """Put below one another the panels in which a table goes on to later ages."""
     titles = pd.Series(table.header).str.replace(r"\.+\d+$", "", regex=True)  # R writes x, x.1
     ages = [column for column, title in enumerate(titles) if _role(title) == "age"]
-    if (
-        len(ages) < 2
-        or titles[ages].nunique() > 1
-        or len(set(map(sex_of, table.groups)) - {""}) > 1
-    ):
+    sexes = set(map(sex_of, table.groups)) - {""}
+    if len(ages) < 2 or titles[ages].nunique() > 1 or len(sexes) > 1:
         return
     listed = [age for column in ages for age in _distinct(table, column)]
     if len(set(listed)) < len(listed):  # the same ages again, so another group's
@@ -116,7 +113,7 @@ def _stack_panels(table: Table) -> None:
 
 def _keep_columns_of_females(table: Table) -> None:
     """Where a row of the header gives sexes, under years or measures, keep those of females."""
-    first = table.words[table.codes[0]].tolist()
+    first = table.full_row(0)
     below = {"female", "male"} <= set(map(sex_of, first)) and not any(map(cells.is_numeric, first))
     lower, upper = (first, table.header) if below else (table.header, table.groups)
     spanning = pd.Series(upper).replace("", None).ffill().fillna("").tolist()
@@ -131,7 +128,7 @@ def _keep_columns_of_females(table: Table) -> None:
     if years:
         female = [years[_chosen_time(table, list(years))]]
     table.report.note(f"The columns of females are used (numbers {some(c + 1 for c in female)}).")
-    named = {c for parts in table.options.columns.values() for c in table.find(parts[0])}
+    named = table.find_all(parts[0] for parts in table.options.columns.values())
     # The others keep their places, so that a column's number stays what it is in the file.
     for column, sex in enumerate(sexes):
         if column in named:
@@ -230,7 +227,7 @@ def _rename_un_columns(table: Table) -> None:
     keys = set(map(names.key, table.header))
     if {"locid", "agegrp"} <= keys or {"locationcode", "agex"} <= keys:
         known = {column: role for role, column in _dimensions(table).items()}
-        named = {c for parts in table.options.columns.values() for c in table.find(parts[0])}
+        named = table.find_all(parts[0] for parts in table.options.columns.values())
         for column, title in enumerate(table.header):
             if column not in named:
                 table.header[column] = known.get(column) or _measure(title) or title

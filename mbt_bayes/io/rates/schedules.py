@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, impossible
+from mbt_bayes.data.arrays import Floats, Mask
+from mbt_bayes.data.conventions import FERTILITY, MORTALITY, impossible
 from mbt_bayes.data.limits import MAX_CLASSES
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.rates import rate_columns, symbols
@@ -17,7 +18,7 @@ from mbt_bayes.io.rates.populations import keep_one_population
 from mbt_bayes.io.report import naming, option, quoted, some
 from mbt_bayes.io.tables import cells, classes, names
 from mbt_bayes.io.tables.shares import stated_share
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 _AGE_CODES = {
     r"^(?:AGEGROUP_)?(?:YEARS00-01|AGELT1)$": "<1",
@@ -112,7 +113,7 @@ def _classes(table: Table) -> tuple[Floats, Floats, Mask]:
     )
     if again.any() or not len(table):
         # Which of two rows for one age is right cannot be known.
-        table.report.raise_faults(table.name, table.options.skip_faulty)
+        table.raise_faults()
         single = ~np.isin(starts, starts[again])
         table.keep(single)
         starts, widths, dashes = starts[single], widths[single], dashes[single]
@@ -160,9 +161,9 @@ def _inferred(table: Table, starts: Floats, widths: Floats) -> Floats:
     leap = unknown[:-1] & (steps > 1.5 * following)
     if leap.any():
         row = int(leap.argmax())
-        table.report.raise_faults(table.name, table.options.skip_faulty)
+        table.raise_faults()
         raise DataError(
-            f"After age {starts[row]:g} ({table.where(np.array([row]))}) comes {starts[row + 1]:g}:"
+            f"After age {starts[row]:g} ({table.where(row)}) comes {starts[row + 1]:g}:"
             f" a wider class, or a missing row? For missing rows, use "
             f"{option('width', float(f'{steps.min():g}'))}; else give one width for each row."
         )
@@ -194,7 +195,7 @@ def _check_values(table: Table, columns: dict[str, Floats]) -> None:
             columns[name][bad] = np.nan
         if not (found and table.options.skip_faulty):
             break
-    table.report.raise_faults(table.name, table.options.skip_faulty)
+    table.raise_faults()
 
 
 def _query_cohort_ends(table: Table, schedule: Schedule) -> None:

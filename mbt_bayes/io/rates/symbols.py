@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from mbt_bayes.data.conventions import FERTILITY, MORTALITY, Floats, converted
+from mbt_bayes.data.arrays import Floats
+from mbt_bayes.data.conventions import FERTILITY, MORTALITY, converted
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.rates.rate_columns import DAUGHTERS, has_fertility, peek, title
 from mbt_bayes.io.report import naming, quoted
@@ -29,8 +30,8 @@ def settle_names(table: Table, starts: Floats, widths: Floats, fertility_elsewhe
         table.recast("?survival", _survival(table, starts))
     if "?mortality_rate" in table:
         if "mortality" not in table and "death_rate" not in table:
-            per_time = any(role in table for role in ("birth_rate", "daughter_rate", "exposure"))
-            if not (per_time or any(role in table for role in MORTALITY)):
+            per_time = table.has_any("birth_rate", "daughter_rate", "exposure")
+            if not (per_time or table.has_any(*MORTALITY)):
                 raise _refusal(table, "?mortality_rate")
             if per_time:
                 table.recast("?mortality_rate", "death_rate")
@@ -41,7 +42,7 @@ def settle_names(table: Table, starts: Floats, widths: Floats, fertility_elsewhe
         reason = "it falls unlike the survivors, as an actuary's sum does"
         table.doubt("at_risk", table.roles.pop("alive")[0], reason)
         table.report.warn(table.doubts["at_risk"])
-    if "?fertility_rate" in table and not any(role in table for role in (*FERTILITY, *DAUGHTERS)):
+    if "?fertility_rate" in table and not table.has_any(*FERTILITY, *DAUGHTERS):
         if "death_rate" not in table and "exposure" not in table:
             raise _refusal(table, "?fertility_rate")
         table.recast("?fertility_rate", "birth_rate")
@@ -79,7 +80,7 @@ def _settle_lx(table: Table, starts: Floats, widths: Floats) -> None:
     of_a_class |= "tx" in map(names.key, table.header) or bool(np.any(np.diff(values) > 0))
     if of_a_class or not (is_cohort or is_share):
         table.doubt("survivorship", table.roles.pop("survivorship")[0], difference)
-    elif not any(role in table for role in _BETTER_THAN_LX):
+    elif not table.has_any(*_BETTER_THAN_LX):
         table.report.warn(
             f"The column {quoted(name)} is taken for survivorship, though {difference}. If it is "
             f"lx, {naming('survivorship', table.address(table.roles['survivorship'][0]))} says so."

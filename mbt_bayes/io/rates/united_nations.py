@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats
 from mbt_bayes.data.rates import share_of_daughters
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.rates.populations import choose, keep_one_population
@@ -68,24 +68,22 @@ def _read(table: Table) -> tuple[str, Schedule]:
         wanted = table.options.year or wanted
     elif wanted is None and table.options.year is not None:
         raise DataError(f"{table.name} is by period, such as {option('period', min(columns))}.")
-    everything = _numbers(table, list(columns.values()))
+    # Every country's values tell the two tables without ages apart.
+    everything = table.peek([] if "age" in table else list(columns.values()), table.number)
     population = keep_one_population(table)
     period = choose(table, step, wanted, list(columns))
     table.roles["value"] = [columns[period]]
     values = table.parse("value", table.number)
-    table.fault(values < 0, lambda i: f"{table.cell('value', i)} is negative")
+    table.fault_cells("value", values < 0, "is negative")
     starts, widths = np.zeros(1), np.ones(1)
     if "age" in table:
         starts, widths, _ = classes.read_ages(table)
     elif len(table) != 1:
         raise DataError(f"{table.name} has no ages, so it needs one row for each country.")
-    table.report.raise_faults(table.name, table.options.skip_faulty)
+    table.raise_faults()
     order = np.argsort(starts)[: np.isfinite(starts).sum()]
-    starts, widths, values = (
-        starts[order],
-        widths[order],
-        np.where(values < 0, np.nan, values)[order],
-    )
+    values[values < 0] = np.nan
+    starts, widths, values = starts[order], widths[order], values[order]
     kind = _kind(table, starts, values, everything)
     if kind == "mxF":
         widths = np.diff(starts, append=np.inf)
@@ -98,12 +96,6 @@ def _read(table: Table) -> tuple[str, Schedule]:
     return kind, Schedule(
         table.name, starts, widths, {"death_rate": values}, population=[*population, period]
     )
-
-
-def _numbers(table: Table, columns: list[int]) -> Floats:
-    """Every country's values, which tell the two tables without ages apart."""
-    codes = table.codes[: 0 if "age" in table else None, columns]
-    return table.convert(codes.ravel(), table.number, None)[0]
 
 
 def _kind(table: Table, starts: Floats, values: Floats, everything: Floats) -> str:

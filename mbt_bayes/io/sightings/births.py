@@ -2,38 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Mask
 from mbt_bayes.data.histories import SEEN
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.io.lives.entry_ages import age_bounds, at_first_record, entry_ages
 from mbt_bayes.io.report import naming, option
 from mbt_bayes.io.sightings.encounters import Encounters
 from mbt_bayes.io.sightings.fates import event_years
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import classes
 from mbt_bayes.io.tables.table import Table
 
 
-@dataclass(frozen=True)
-class Births:
+def births_of(table: Table, grid: Encounters, width: float) -> tuple[Floats, Floats]:
     """The latest and the earliest occasion of each birth, as columns of the grid.
 
-    Both are NaN for an animal whose record is faulty.
-    """
-
-    latest: Floats
-    earliest: Floats  # minus infinity if there is no limit to her age
-
-
-def births_of(table: Table, grid: Encounters, width: float, column: Integers | None) -> Births:
-    """From years of birth, ages at capture, or ages at first sight.
-
-    ``column`` is the occasion of each row, if a row is a capture. A marking that the table implies
-    is added to the grid as a sighting.
+    They come from years of birth, ages at capture, or ages at first sight. Both are NaN for a
+    faulty record, and the earliest is minus infinity if there is no limit to her age. A marking
+    that the table implies is added to the grid as a sighting.
     """
     born = event_years(table, "birth", grid)
     never_seen_newborn = _add_markings(table, grid, born)
@@ -41,22 +28,25 @@ def births_of(table: Table, grid: Encounters, width: float, column: Integers | N
     first = grid.first_seen
     latest, earliest = born.copy(), born.copy()
     given = entry_ages(table, grid.animal)
-    if column is not None and "age" in table and "entry_age" not in table.named:
-        _narrow_by_ages(table, grid, width, column, latest, earliest)
+    if grid.column is not None and "age" in table and "entry_age" not in table.named:
+        # Each age at a capture, which may be a range, limits when she can have been born.
+        least, most = age_bounds(table, "age")
+        np.fmin.at(latest, grid.animal, grid.column - np.floor(least / width + 1e-9))
+        np.fmax.at(earliest, grid.animal, grid.column - np.floor(most / width + 1e-9))
         if table.options.entry_age is not None and np.any(np.isnan(born) & ~np.isnan(latest)):
             # The listed ages of animals caught as adults are often counted from a least age.
             most = at_first_record(table, given, (first - latest) * width).most
             earliest = np.fmin(earliest, first - np.floor(most / width + 1e-9))
 
-    least = classes.class_starting_at(table, given.least, width, grid.first_row, "the entry age")
+    entry = classes.class_starting_at(table, given.least, width, grid.first_row, "the entry age")
     unsaid = np.isnan(latest)
-    latest[unsaid] = np.where(least < 0, np.nan, first - least)[unsaid]
+    latest[unsaid] = np.where(entry < 0, np.nan, first - entry)[unsaid]
     earliest[unsaid] = (first - np.floor(given.most / width + 1e-9))[unsaid]
 
     unsaid &= np.isnan(given.least) & ~np.isnan(first)
     if unsaid.any():
         youngest, example = int(never_seen_newborn), ""
-        if "age" in table and column is None:
+        if "age" in table and grid.column is None:
             example = f": {option('entry_age', table.address(table.roles['age'][0]))}"
         latest[unsaid], earliest[unsaid] = first[unsaid] - youngest, -np.inf
         table.report.warn(
@@ -64,7 +54,9 @@ def births_of(table: Table, grid: Encounters, width: float, column: Integers | N
             f"{youngest} at first sight. Say what is known, as in {option('entry_age', '1+')} for "
             f"adults, or name a column of such ages{example}."
         )
-    return _checked(table, grid, Births(latest, earliest), width)
+    faulty = _impossible_births(table, grid, latest, earliest, width)
+    latest[faulty] = earliest[faulty] = np.nan
+    return latest, earliest
 
 
 def _add_markings(table: Table, grid: Encounters, born: Floats) -> bool:
@@ -90,18 +82,10 @@ def _add_markings(table: Table, grid: Encounters, born: Floats) -> bool:
     return "entry" not in table.named
 
 
-def _narrow_by_ages(
-    table: Table, grid: Encounters, width: float, column: Integers, latest: Floats, earliest: Floats
-) -> None:
-    """Each age at a capture, which may be a range, limits when she can have been born."""
-    least, most = age_bounds(table, "age")
-    np.fmin.at(latest, grid.animal, column - np.floor(least / width + 1e-9))
-    np.fmax.at(earliest, grid.animal, column - np.floor(most / width + 1e-9))
-
-
-def _checked(table: Table, grid: Encounters, births: Births, width: float) -> Births:
-    first, latest = grid.first_seen, births.latest
-    at_odds = births.earliest > latest
+def _impossible_births(
+    table: Table, grid: Encounters, latest: Floats, earliest: Floats, width: float
+) -> Mask:
+    first, at_odds = grid.first_seen, earliest > latest
     unborn = first < latest
     ancient = (first - latest > MAX_YEARS) & (width == 1) & (classes.time_unit(table) == "years")
     table.fault(at_odds, lambda i: f"the ages of {grid.ids[i]!r} do not agree", grid.first_row)
@@ -119,5 +103,4 @@ def _checked(table: Table, grid: Encounters, births: Births, width: float) -> Bi
             f"with {naming('birth', None)}.",
             skipping_helps=False,
         )
-    faulty = at_odds | unborn | ancient
-    return Births(np.where(faulty, np.nan, latest), np.where(faulty, np.nan, births.earliest))
+    return at_odds | unborn | ancient

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, greatest_by
 from mbt_bayes.data.histories import UNSURVEYED, years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
@@ -12,7 +12,7 @@ from mbt_bayes.io.lives.entry_ages import entry_ages
 from mbt_bayes.io.report import MORTALITY, option
 from mbt_bayes.io.sightings.captures import read_captures
 from mbt_bayes.io.sightings.encounters import ages_at, study_of
-from mbt_bayes.io.study.events import Integers, Study
+from mbt_bayes.io.study.events import Study
 from mbt_bayes.io.tables import cells, classes
 from mbt_bayes.io.tables.table import Table
 
@@ -36,18 +36,16 @@ def read_by_age(table: Table) -> Study:
         if getattr(table.options, name) is not None:
             raise DataError(f"The rows of {table.name} are ages, so {option(name)} does not apply.")
     ages, widths, _ = classes.read_ages(table)
-    width = table.options.width or _width(ages, widths)
+    width = table.options.width or classes.stated_width(table, ages, widths) or 1.0
     position = classes.class_starting_at(table, ages, width)
     table.keep(position >= 0)
     ages, position = ages[position >= 0], position[position >= 0]
-    found = read_captures(table, position, unlisted=UNSURVEYED)
-    grid = found.grid
+    grid = read_captures(table, position, unlisted=UNSURVEYED)
     table.report.note(
         "Each history ends on her last row, so the rows must run to the end of the study, with 0 "
         "for the occasions on which she was missed."
     )
-    last = np.zeros(len(grid.ids))
-    np.maximum.at(last, grid.animal, found.column)
+    last = greatest_by(grid.animal, position - grid.start, len(grid.ids))
     if np.all(last == grid.last_seen) and not is_written_frame(table):
         table.report.find(
             "all seen at the end",
@@ -55,24 +53,15 @@ def read_by_age(table: Table) -> Study:
             "Every history ends on a sighting, as if no animal ever vanished, so mortality comes "
             "out far too low. Add the rows after her last sighting, or give each row its year.",
         )
-    study = study_of(table, grid, width, np.full(len(grid.ids), -float(grid.start)), found.column)
-    study.died, study.left = (
-        ages_at(c + grid.start, width) for c in (grid.death_year, grid.removed)
-    )
+    study = study_of(table, grid, width, np.full(len(grid.ids), -float(grid.start)))
+    study.died = ages_at(grid.death_year + grid.start, width)
+    study.left = ages_at(grid.removed + grid.start, width)
     study.died[study.died > study.left] = np.nan
     study.end = np.where(np.isnan(study.died), ages_at(last + grid.start, width), np.inf)
     study.born = _birth_years(table, ages, grid.animal)
     study.age_doubt = np.fmax(entry_ages(table, grid.animal).most - study.entered, 0)
     study.included &= records.in_cohorts(table, np.floor(study.born))
     return study
-
-
-def _width(ages: Floats, widths: Floats) -> classes.Width:
-    known = np.isfinite(ages + widths)
-    distinct = widths[known][np.unique(ages[known], return_index=True)[1]]
-    if len(distinct) and np.ptp(distinct) > 0:
-        return tuple(distinct.tolist())
-    return float(distinct[0]) if len(distinct) else 1.0
 
 
 def _birth_years(table: Table, ages: Floats, animal: Integers) -> Floats:

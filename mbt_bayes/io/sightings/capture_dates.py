@@ -9,14 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import option
 from mbt_bayes.io.sightings import occasions
 from mbt_bayes.io.sightings.captures import dead_rows
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, dates
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 _OFF_SEASON = 4  # months without a capture
 
@@ -64,9 +63,8 @@ def _dates(table: Table, role: str, order: str | None) -> Floats:
             raise ValueError("is no date")
         return when.year, when.month + (when.day - 1) / 31
 
-    return table.convert(table.codes[:, table.column(role)], parts, None, unknown=(np.nan,) * 2)[
-        0
-    ].T
+    codes = table.codes[:, table.column(role)]
+    return table.convert(codes, parts, None, unknown=(np.nan, np.nan))[0].T
 
 
 def _find_year_start(table: Table, months: Floats) -> None:

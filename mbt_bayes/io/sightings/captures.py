@@ -2,52 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.io.lives import records, repeats
 from mbt_bayes.io.report import FERTILITY, quoted, some
 from mbt_bayes.io.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.io.sightings.fates import removal_rows
 from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, REMOVED, WORDS, Legend, Mark
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 _AS_FATES: dict[float, str] = {FOUND_DEAD: "died", SEEN: "alive", MISSED: "lost"}
 
 
-@dataclass(frozen=True)
-class Captures:
-    """The encounters, and the occasion of each row of the table as a column of their grid."""
-
-    grid: Encounters
-    column: Integers
-
-
-def time_role(table: Table) -> str | None:
-    """The column that dates each row, if there is one."""
-    roles = [role for role in ("year", "occasion") if role in table]
-    return next((role for role in roles if role in table.named), roles[0] if roles else None)
-
-
-def read_captures(table: Table, times: Integers, unlisted: int = MISSED) -> Captures:
+def read_captures(table: Table, times: Integers, unlisted: int = MISSED) -> Encounters:
     """The encounters of a long table; ``unlisted`` is the state of an occasion with no row."""
     animal, ids = records.animals(table)
     counts = np.full(len(table), np.nan)
     if "offspring" in table:
-        counts = table.parse("offspring", lambda text: cells.count(table.number(text)))
+        counts = table.parse("offspring", table.count)
     states, dead = _states(table, counts)
-    rows = np.arange(len(table))
     if "offspring" in table:
         counts = _yearly_totals(table, animal, times, counts)
-    grid = gather(table, ids, animal, Cells(rows, times, states, counts), unlisted)
+    grid = gather(table, ids, animal, Cells(np.arange(len(table)), times, states, counts), unlisted)
     np.fmin.at(grid.death_year, animal[dead], times[dead] - grid.start)
-    return Captures(grid, times - grid.start)
+    grid.column = times - grid.start
+    return grid
 
 
 def _yearly_totals(table: Table, animal: Integers, times: Integers, counts: Floats) -> Floats:
@@ -82,13 +65,12 @@ def _states(table: Table, counts: Floats) -> tuple[Floats, Mask]:
     else:
         # Finding her body is no sighting, unless her young were counted too.
         states = np.where(dead & np.isnan(counts), MISSED, SEEN).astype(float)
-        if role := records.fate_role(table):
-            lost = table.parse(role, lambda text: cells.departure(text) in cells.LOST) > 0
-            states[lost & ~(counts > 0)] = MISSED
-            if lost.any():
-                table.report.note(
-                    f"An animal that is lost or missing is not seen: {table.where(lost)}."
-                )
+        lost = table.holds(records.fate_role(table), lambda t: cells.departure(t) in cells.LOST)
+        states[lost & ~(counts > 0)] = MISSED
+        if lost.any():
+            table.report.note(
+                f"An animal that is lost or missing is not seen: {table.where(lost)}."
+            )
     states[removal_rows(table) & (states == SEEN)] = REMOVED
     return states, dead
 
@@ -96,7 +78,7 @@ def _states(table: Table, counts: Floats) -> tuple[Floats, Mask]:
 def dead_rows(table: Table) -> Mask:
     """The rows that tell of a death."""
     role = records.fate_role(table)
-    if role is None:
+    if not role:
         return np.zeros(len(table), dtype=bool)
     texts = table.text(role)
     meanings = {text: WORDS.get(cells.spelling(text), BLANK) for text in table.distinct(role)}

@@ -10,7 +10,7 @@ import re
 
 import numpy as np
 
-from mbt_bayes.io.report import naming, quoted
+from mbt_bayes.io.report import HISTORIES, naming, quoted
 from mbt_bayes.io.sightings import by_age, occasions, releases
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
@@ -32,12 +32,12 @@ _WITH_STATES = re.compile(r"['=\"]*[0-9A-Za-z.]+\"?")
 def is_sightings(table: Table) -> bool:
     """Whether the table is to be read as sightings: as the user says, or beyond doubt."""
     if table.options.layout:
-        return table.options.layout in ("sightings", "known-fate")
+        return table.options.layout in HISTORIES
     if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
         return True
     if releases.recovery_columns(table) or releases.find_m_array(table):
         return True
-    if "sightings" not in table or ("offspring" in table and {"age", "year"} & set(table.roles)):
+    if "sightings" not in table or ("offspring" in table and table.has_any("age", "year")):
         return False
     return _holds_histories(table, table.roles["sightings"][0], _WITH_STATES)
 
@@ -51,8 +51,8 @@ def codes_of_marks(table: Table) -> set[str]:
 def find_columns(table: Table) -> None:
     """Give the roles of sightings to columns that have none."""
     _sort_out_deaths(table)
-    aside = {column for name in table.options.aside for column in table.find(name)}
-    taken = {c for role, found in table.roles.items() if role != "vector" for c in found}
+    aside = table.find_all(table.options.aside)
+    taken = table.with_roles(but="vector")
     free = [column for column in range(len(table.header)) if column not in taken | aside]
     for role, known in _NAMES.items():
         found = [column for column in free if names.key(table.header[column]) in known.split()]
@@ -60,10 +60,10 @@ def find_columns(table: Table) -> None:
             table.roles[role] = found
     if "sightings" not in table and "sightings" not in table.options.aside:
         _find_histories(table, free)
-    for column in (
-        free if not (table.has_header or "sex" in {*table.roles, *table.options.aside}) else ()
-    ):
-        words = {cells.plain(text) for text in table.words[np.unique(table.codes[:, column])]}
+    if table.has_header or "sex" in {*table.roles, *table.options.aside}:
+        return
+    for column in free:
+        words = {cells.plain(text) for text in table.written_in(column)}
         if words & {"female", "male", "m"} and all(w in cells.SEXES or not w for w in words):
             table.roles["sex"] = [column]
 
@@ -74,11 +74,11 @@ def find_frequency(table: Table) -> None:
         table.doubt("frequency", table.roles.pop("frequency")[0], "it looks like a transmitter's")
     if {"id", "frequency"} & {*table.roles, *table.options.aside}:
         return
-    taken = {c for role, found in table.roles.items() if role != "offspring" for c in found}
+    taken = table.with_roles(but="offspring")
     if "sightings" not in table:
         taken |= {column for series in occasions.series_in(table) for column in series.columns}
     asked = (*map(names.covariate_in, table.options.covariates), *table.options.aside)
-    taken |= {column for name in asked for column in table.find(name)}
+    taken |= table.find_all(asked)
     titled = [column for column, title in enumerate(table.header) if title]
     counts = [c for c in titled if c not in taken and _holds_counts(table, c)]
     others = [column for column in titled if column not in counts]
@@ -98,14 +98,14 @@ def find_frequency(table: Table) -> None:
 
 def _is_of_a_transmitter(table: Table) -> bool:
     """Whether the frequencies beside the ids lie in one narrow band, as radio tags' do."""
-    values = table.convert(table.codes[:, table.roles["frequency"][0]], cells.number, None)[0]
+    values = table.peek(table.roles["frequency"][0], cells.number)
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=0)
     return bool(low > _FEW_ANIMALS and high < 1.25 * low and not table.factors)
 
 
 def _holds_counts(table: Table, column: int) -> bool:
     """Whether a column is mostly whole numbers, with a small one for some rare history."""
-    values = table.convert(table.codes[:, column], cells.number, None)[0]
+    values = table.peek(column, cells.number)
     return bool(np.mean(values % 1 == 0) >= 0.5 and np.nanmin(values) <= _FEW_ANIMALS)
 
 

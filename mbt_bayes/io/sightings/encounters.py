@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask, least_by
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.data.limits import MAX_CELLS, MAX_CLASSES
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives.repeats import NUMBER_THE_BROODS
 from mbt_bayes.io.report import some
 from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, NEWBORN, REMOVED
-from mbt_bayes.io.study.events import Events, Integers, Kind, Rows, Study
+from mbt_bayes.io.study.events import Events, Kind, Rows, Study
 from mbt_bayes.io.tables.classes import Width, edges_of
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Encounters:
     removed: Floats  # the occasion on which a mark says that she was removed
     newborn: Floats  # the occasion on which a mark says that she was of age 0
     death_year: Floats  # the occasion in whose year she died, if a row says so
+    column: Integers | None = None  # of each row of the table, if a row is one occasion
     known_fate: bool = False  # nobody is missed: she is followed until she dies or is removed
     headings: dict[int, int] = field(default_factory=dict)  # a column's number, and its occasion
 
@@ -88,7 +89,7 @@ def gather(
     Of several cells for one animal and occasion, a sighting prevails.
     """
     if not len(found.row):
-        table.report.raise_faults(table.name, table.options.skip_faulty)
+        table.raise_faults()
         raise DataError(f"{table.name} has no sightings.")
     start = int(found.occasion.min())
     shape = (len(ids), int(found.occasion.max()) - start + 1)
@@ -96,21 +97,15 @@ def gather(
     who, when = animal[found.row], found.occasion - start
 
     def earliest(marked: Mask) -> Floats:
-        occasions = np.full(len(ids), np.nan)
-        np.fmin.at(occasions, who[marked], when[marked])
-        return occasions
+        return least_by(who[marked], when[marked], len(ids))
 
     states = np.full(shape, unlisted, np.int8)
-    for state, meaning in (
-        (FOUND_DEAD, UNSURVEYED),
-        (BLANK, UNSURVEYED),
-        (UNSURVEYED, UNSURVEYED),
-        (MISSED, MISSED),
-        (REMOVED, SEEN),
-        (NEWBORN, SEEN),
-        (SEEN, SEEN),
+    for meaning, marks in (
+        (UNSURVEYED, [FOUND_DEAD, BLANK, UNSURVEYED]),
+        (MISSED, [MISSED]),
+        (SEEN, [REMOVED, NEWBORN, SEEN]),
     ):
-        chosen = found.state == state
+        chosen = np.isin(found.state, marks)
         states[who[chosen], when[chosen]] = meaning
     counts = np.full(shape, np.nan)
     counted = ~np.isnan(found.count)
@@ -140,16 +135,11 @@ def gather(
     )
 
 
-def study_of(
-    table: Table, grid: Encounters, width: Width, born: Floats, column: Integers | None
-) -> Study:
-    """The animals and their events. ``born`` is the column of each one's class 0, if it is sound.
-
-    ``column`` is that of each row of the table, if a row is one occasion.
-    """
+def study_of(table: Table, grid: Encounters, width: Width, born: Floats) -> Study:
+    """The animals and their events. ``born`` is the column of each one's class 0, if known."""
     origin = np.nan_to_num(born).astype(np.int64)
-    if column is not None:
-        rows = Rows(table, grid.animal, np.maximum(column - origin[grid.animal], -1))
+    if grid.column is not None:
+        rows = Rows(table, grid.animal, np.maximum(grid.column - origin[grid.animal], -1))
     else:
         by_heading = {
             float(number): np.maximum(occasion - grid.start - origin[grid.animal], -1)
@@ -162,10 +152,10 @@ def study_of(
     study.included = ~np.isnan(born) | np.isnan(first_seen)
     study.always_found, study.entered = grid.known_fate, ages_at(first_seen - born, width)
     _drop_unseen_counts(table, grid)
+    marked = np.arange(grid.states.shape[1]) > first_seen[:, None]
     for kind, happened in {
         Kind.SEEN: grid.states == SEEN,
-        Kind.MISSED: (grid.states == MISSED)
-        & (np.arange(grid.states.shape[1]) > first_seen[:, None]),
+        Kind.MISSED: (grid.states == MISSED) & marked,
         Kind.COUNTED: ~np.isnan(grid.counts),
     }.items():
         who, when = np.nonzero(happened)

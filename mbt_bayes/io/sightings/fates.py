@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Mask
 from mbt_bayes.data.histories import MISSED, UNSURVEYED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
@@ -13,7 +13,7 @@ from mbt_bayes.io.sightings.encounters import Encounters, ages_at
 from mbt_bayes.io.sightings.occasions import year_option
 from mbt_bayes.io.study.events import Study
 from mbt_bayes.io.tables import cells, dates
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 
 def event_years(table: Table, role: str, grid: Encounters) -> Floats:
@@ -30,16 +30,10 @@ def event_years(table: Table, role: str, grid: Encounters) -> Floats:
 
 def removal_rows(table: Table) -> Mask:
     """The rows that say that she was removed: by a flag, a fate, or a negative frequency."""
-    removed = np.zeros(len(table), dtype=bool)
-    if "removed" in table:
-        flags = cells.FLAGS | {"removed": 1.0, "-1": 1.0}
-        removed |= table.parse("removed", lambda text: cells.word(text, flags, "yes or no")) == 1
-    if "released_alive" in table:
-        removed |= (
-            table.parse("released_alive", lambda t: cells.word(t, cells.FLAGS, "yes or no")) == 0
-        )
-    for role in {"fate", "last_fate"} & set(table.roles):
-        removed |= np.array([cells.plain(text) == "removed" for text in table.text(role)], bool)
+    removed = table.flags("removed", cells.FLAGS | {"removed": 1.0, "-1": 1.0}) == 1
+    removed |= table.flags("released_alive") == 0
+    for role in ("fate", "last_fate"):
+        removed |= table.holds(role, lambda text: cells.plain(text) == "removed")
     if "frequency" in table:
         removed |= table.parse("frequency", table.number) < 0
     return removed
@@ -83,12 +77,10 @@ def years_of_death(table: Table, grid: Encounters) -> Floats:
 def read_status(study: Study) -> None:
     """In a table with a row an animal, a status may deny a death, or tell of one with no year."""
     table = study.table
-    if (role := records.fate_role(table)) is None:
+    if not (role := records.fate_role(table)):
         return
-    fates = records.fates(table, role)
-    study.said_alive[study.rows.animal] = (fates == cells.SURVIVED) & records.has_final_status(
-        table
-    )
+    fates, final = records.fates(table, role), records.has_final_status(table)
+    study.said_alive[study.rows.animal] = (fates == cells.SURVIVED) & final
     undated = (fates == cells.DIED) & np.isnan(study.died)[study.rows.animal]
     if undated.any():
         table.report.warn(

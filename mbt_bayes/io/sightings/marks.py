@@ -52,22 +52,19 @@ class Legend:
     def _learn(self, meanings: Mapping[str, str], counts: bool) -> None:
         told = []
         for value, meaning in meanings.items():
+            word = cells.spelling(meaning)
             if counts and (cells.is_missing(meaning) or cells.is_numeric(meaning)):
                 mark = Mark(SEEN, _count(value, meaning))
                 words = "an unknown number of" if cells.is_missing(meaning) else meaning
                 told.append(f"{quoted(value)} is seen with {words} offspring")
-            elif cells.spelling(meaning) in WORDS and (
-                cells.spelling(value),
-                cells.spelling(meaning),
-            ) != ("1", "0"):
-                mark = Mark(WORDS[cells.spelling(meaning)])
+            elif word in WORDS and (cells.spelling(value), word) != ("1", "0"):
+                mark = Mark(WORDS[word])
                 told.append(f"{quoted(value)} is {quoted(meaning)}")
             else:
                 raise DataError(
                     f"The code {quoted(value)} cannot mean {quoted(meaning)}. A sighting is seen, "
                     "missed, unsurveyed, dead, removed or newborn; numbers of offspring are given "
-                    "as in "
-                    f"{coding('offspring', {'1': '0', '2': '1', '3': 'unknown'})}."
+                    f"as in {coding('offspring', {'1': '0', '2': '1', '3': 'unknown'})}."
                 )
             self.codes[cells.spelling(value)] = mark
         self.table.report.note(f"In the sightings, {some(told)}.")

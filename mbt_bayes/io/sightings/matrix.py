@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, greatest_by, least_by
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.errors import DataError
@@ -18,7 +18,6 @@ from mbt_bayes.io.sightings import occasions, strings
 from mbt_bayes.io.sightings.encounters import Cells, Encounters, gather
 from mbt_bayes.io.sightings.marks import BLANK, WORDS, Legend, Mark
 from mbt_bayes.io.sightings.occasions import Series
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -84,7 +83,7 @@ def _choose_series(table: Table) -> tuple[Series | None, Series | None]:
 
 def _unnamed_series(table: Table) -> Series | None:
     """Without a header, the columns that have no role; the first may be the ids."""
-    taken = {column for columns in table.roles.values() for column in columns}
+    taken = table.with_roles()
     columns = [column for column in range(table.span) if column not in taken]
     if columns[:1] == [0] and len(np.unique(table.codes[:, 0])) == len(table) > 2:
         columns = columns[1:]
@@ -154,12 +153,7 @@ def _with_counts(table: Table, found: Cells, counted: Cells) -> Cells:
             f"give the first year with {option('start')}."
         )
     known = ~np.isnan(counted.count)
-    return Cells(
-        row=np.append(found.row, counted.row[known]),
-        occasion=np.append(found.occasion, counted.occasion[known]),
-        state=np.append(found.state, counted.state[known]),
-        count=np.append(found.count, counted.count[known]),
-    )
+    return Cells(*(np.append(vars(found)[name], new[known]) for name, new in vars(counted).items()))
 
 
 def _without_blanks(table: Table, found: Cells) -> Cells:
@@ -177,9 +171,8 @@ def _without_blanks(table: Table, found: Cells) -> Cells:
 def _query_blanks(table: Table, found: Cells) -> None:
     """Ask about the empty cells of single animals, on occasions on which others were seen."""
     seen = found.state == SEEN
-    first, last = np.full((2, len(table)), np.nan)
-    np.fmin.at(first, found.row[seen], found.occasion[seen])
-    np.fmax.at(last, found.row[seen], found.occasion[seen])
+    first = least_by(found.row[seen], found.occasion[seen], len(table))
+    last = greatest_by(found.row[seen], found.occasion[seen], len(table))
     hers = (found.state == BLANK) & np.isin(found.occasion, found.occasion[seen])
     hers &= found.occasion > first[found.row]
     afterwards = found.occasion > last[found.row]

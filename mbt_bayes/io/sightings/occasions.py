@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mbt_bayes.data.arrays import Integers
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import option, quoted, some
-from mbt_bayes.io.study.events import Integers
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.dates import date_order, moment, year_of
 from mbt_bayes.io.tables.table import Table
@@ -33,8 +33,8 @@ class Series:
 def series_in(table: Table, shortest: int = 2) -> list[Series]:
     """Every series of columns, the longest first."""
     taken = {column for role in table.named for column in table.roles.get(role, [])}
-    taken |= {c for name in table.options.covariates for c in table.find(name)}
-    taken |= {c for name in table.options.aside for c in table.find(name)}
+    taken |= table.find_all(table.options.covariates)
+    taken |= table.find_all(table.options.aside)
     dates = {c: text for c, text in names.date_columns(table.header).items() if c not in taken}
     years = [_year(table, text) for text in dates.values()]
     found = [Series("", list(dates), years, dated=True)]

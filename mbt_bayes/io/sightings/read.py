@@ -14,7 +14,7 @@ from mbt_bayes.io.sightings.capture_dates import capture_times
 from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions, study_of
 from mbt_bayes.io.sightings.matrix import read_matrix
 from mbt_bayes.io.study.columns import audit_ids
-from mbt_bayes.io.study.events import Integers, Study
+from mbt_bayes.io.study.events import Study
 from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Table
 
@@ -24,20 +24,19 @@ def read_sightings(table: Table) -> Study:
     table.check_row_lengths()
     if recoveries := releases.recovery_columns(table):
         table.roles |= recoveries
-        return _by_calendar(table, releases.read_recoveries(table), None)
+        return _by_calendar(table, releases.read_recoveries(table))
     if m_array := releases.find_m_array(table):
-        return _by_calendar(table, releases.read_m_array(table, m_array), None)
+        return _by_calendar(table, releases.read_m_array(table, m_array))
     columns.find_columns(table)
-    role = captures.time_role(table)
+    role = table.preferred("year", "occasion")
     dates.ungroup_years(table)
     is_long = _is_long(table, role)
     audit_ids(table, a_row_a_capture=is_long and not by_age.is_written_frame(table))
     if is_long:
         records.animals(table)  # leaves out the rows with no id, before any are numbered
-        if role is None or by_age.is_written_frame(table):
+        if not role or by_age.is_written_frame(table):
             return by_age.read_by_age(table)
-        found = captures.read_captures(table, capture_times(table, role))
-        return _by_calendar(table, found.grid, found.column)
+        return _by_calendar(table, captures.read_captures(table, capture_times(table, role)))
     if not len(table):
         table.report.raise_faults(table.name, skip_faulty=False)
     columns.find_frequency(table)
@@ -45,16 +44,16 @@ def read_sightings(table: Table) -> Study:
     grid = read_matrix(table)
     removed = grid.animal[fates.removal_rows(table)]
     grid.removed[removed] = np.fmin(grid.removed, grid.last_seen)[removed]
-    study = _by_calendar(table, grid, None)
+    study = _by_calendar(table, grid)
     fates.read_status(study)
     return study
 
 
-def _is_long(table: Table, time_role: str | None) -> bool:
+def _is_long(table: Table, time_role: str) -> bool:
     """Whether a row is an occasion. A table with a row an animal may have a year of marking too."""
     if "sightings" in table or "id" not in table:
         return False
-    if time_role is None and not ("age" in table and "seen" in table):
+    if not time_role and not ("age" in table and "seen" in table):
         return False
     repeats = len(np.unique(table.codes[:, table.roles["id"][0]])) <= 0.95 * len(table)
     return repeats or not occasions.series_in(table)
@@ -80,18 +79,18 @@ def _repeat_by_frequency(table: Table) -> None:
         table.rewrite(table.column("id"), np.array(ids, dtype=object))
 
 
-def _by_calendar(table: Table, grid: Encounters, column: Integers | None) -> Study:
+def _by_calendar(table: Table, grid: Encounters) -> Study:
     """The histories of a grid whose columns are the occasions of one study."""
     if np.any(grid.states == MISSED):
         mark_idle_occasions(table, grid)
     width = _width(table, grid)
-    births = births_of(table, grid, width, column)
+    latest, earliest = births_of(table, grid, width)
     fates.excuse_years_of_death(table, grid)
-    study = study_of(table, grid, width, births.latest, column)
-    study.born = grid.start + births.latest * width * classes.years_in_unit(table)
-    study.age_doubt = np.nan_to_num((births.latest - births.earliest) * width, posinf=np.inf)
+    study = study_of(table, grid, width, latest)
+    study.born = grid.start + latest * width * classes.years_in_unit(table)
+    study.age_doubt = np.nan_to_num((latest - earliest) * width, posinf=np.inf)
     study.included &= records.in_cohorts(table, np.floor(study.born))
-    fates.read_endings(study, grid, births.latest)
+    fates.read_endings(study, grid, latest)
     return study
 
 

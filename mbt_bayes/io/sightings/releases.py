@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import repeats
@@ -29,9 +29,7 @@ def recovery_columns(table: Table) -> dict[str, list[int]]:
         return {}
     if "recovered" not in table.named:
         ids = table.codes[:, table.roles["id"][0]] if "id" in table else np.arange(len(table))
-        others = {"mother", "offspring", "daughters", "vector", "sightings", "exit"} & set(
-            table.roles
-        )
+        others = table.has_any("mother", "offspring", "daughters", "vector", "sightings", "exit")
         if others or occasions.series_in(table) or len(np.unique(ids)) < 0.95 * len(table):
             return {}
     return {"marked": table.roles[marked], "recovered": table.roles[found]}
@@ -44,9 +42,9 @@ def read_recoveries(table: Table) -> Encounters:
     animal, ids = repeats.one_row_each(table)
     marked, found = dates.years(table, "marked"), dates.years(table, "recovered")
     found[found == 0] = np.nan
-    table.fault(table.blank("marked"), lambda i: f"{table.cell('marked', i)} is missing")
+    table.fault_cells("marked", table.blank("marked"), "is missing")
     early = found < marked
-    table.fault(early, lambda i: f"{table.cell('recovered', i)} is before her marking")
+    table.fault_cells("recovered", early, "is before her marking")
     rows = np.flatnonzero(~np.isnan(marked) & ~early)
     dead = rows[~np.isnan(found[rows])]
     last = np.fmax.reduce(np.append(marked[rows], found[dead]), initial=0)
@@ -82,21 +80,19 @@ def find_m_array(table: Table) -> MArray | None:
     series = occasions.series_in(table) if (never or totals) and "id" not in table else []
     if not series:
         return None
-    values = table.convert(table.codes.ravel(), table.number, None)[0].reshape(table.codes.shape)
+    values = table.peek(list(range(table.codes.shape[1])), table.number)
     times, numbers = np.array(series[0].numbers), np.nan_to_num(values[:, series[0].columns])
     if not never and (numbers.max() <= 1 or len(table) > _MOST_GROUPS * len(times)):
         return None
 
     def fits(released: Floats) -> bool:
         in_study = np.all((released >= times.min() - 1) & (released <= times.max()))
-        return bool(
-            in_study and not np.any(released % 1) and not numbers[times < released[:, None]].any()
-        )
+        too_early = numbers[times < released[:, None]].any()
+        return bool(in_study and not np.any(released % 1) and not too_early)
 
     others = sorted(set(range(len(table.header))) - {*series[0].columns, *never})
-    dating = sorted((c for c in others if fits(values[:, c])), key=lambda c: -values[:, c].sum())[
-        :1
-    ]
+    fitting = [column for column in others if fits(values[:, column])]
+    dating = sorted(fitting, key=lambda column: -values[:, column].sum())[:1]
     # Where no column dates the releases, the rows of each group follow the occasions.
     released = values[:, dating[0]] if dating else np.resize(np.sort(times) - 1.0, len(table))
     in_order = len(table) % len(times) == 0 and not numbers[times <= released[:, None]].any()
@@ -118,10 +114,8 @@ def read_m_array(table: Table, array: MArray) -> Encounters:
     table.roles = {r: c for r, c in table.roles.items() if c[0] not in table.used}
     table.roles["never"] = array.columns[:1]
     _read_stages(table)
-    written = table.codes[:, array.series.columns]
-    table.convert(
-        written.ravel(), table.number, lambda i: "a cell", np.indices(written.shape)[0].ravel()
-    )
+    for column in array.series.columns:
+        table.convert(table.codes[:, column], table.number, lambda i: "a cell")
     bad = ~np.all((array.numbers >= 0) & (array.numbers % 1 == 0), axis=1)
     table.fault(bad, lambda i: "its numbers are not whole, or exceed the number released")
     numbers = np.where(bad[:, None], 0, array.numbers)
@@ -130,10 +124,8 @@ def read_m_array(table: Table, array: MArray) -> Encounters:
     of_dead = in_year_of_release or "recover" in table.header[array.columns[0]].casefold()
     times += in_year_of_release
     check_grid(numbers.sum(), len(times))
-    row, column = (
-        np.repeat(a.ravel(), numbers.ravel().astype(int)) for a in np.indices(numbers.shape)
-    )
-    released, again = array.released[row], np.append(times, np.inf)[column]
+    row, cell = np.indices(numbers.shape).reshape(2, -1).repeat(numbers.ravel().astype(int), axis=1)
+    released, again = array.released[row], np.append(times, np.inf)[cell]
     table.keep(row)
     table.report.note(
         f"It is an m-array of {'dead recoveries' if of_dead else 'recaptures'}. Each of its "
@@ -156,10 +148,8 @@ def _read_stages(table: Table) -> None:
     if table.options.entry_age is not None:
         return
     for column, name in enumerate(table.header):
-        ages = [
-            cells.STAGES.get(cells.plain(w).rstrip("s"))
-            for w in table.words[table.codes[:, column]]
-        ]
+        words = table.words[table.codes[:, column]]
+        ages = [cells.STAGES.get(cells.plain(word).rstrip("s")) for word in words]
         if all(ages):
             table.rewrite(column, np.array(ages, dtype=object))
             table.roles["entry_age"] = [column]

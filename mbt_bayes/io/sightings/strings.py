@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats
 from mbt_bayes.data.histories import SEEN, UNSURVEYED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import MORTALITY, coding, option, quoted, some
@@ -42,7 +41,7 @@ def read_strings(table: Table, legend: Legend) -> tuple[Cells, bool]:
         try:
             states[here], counts[here] = legend(character)
         except ValueError as error:
-            _fault(table, here.any(axis=1), f"has {character!r}, which {error}")
+            table.fault_cells("sightings", here.any(axis=1), f"has {character!r}, which {error}")
     known_fate = False
     if _in_pairs(table, states):
         known_fate = _fates_are_known(table, states)
@@ -57,16 +56,12 @@ def read_strings(table: Table, legend: Legend) -> tuple[Cells, bool]:
     return Cells(rows, np.tile(years, len(table)), states.ravel(), counts.ravel()), known_fate
 
 
-def _fault(table: Table, bad: NDArray[np.bool_], fault: str) -> None:
-    table.fault(bad, lambda i: f"{table.cell('sightings', i)} {fault}")
-
-
 def _of_one_length(table: Table, texts: list[str]) -> list[str]:
     """The histories, with their leading zeros restored if the number of occasions is given."""
     for row, text in enumerate(texts):
         if _ROUNDED.fullmatch(text):
             raise DataError(
-                f"On {table.where(np.array([row]))}, {table.cell('sightings', row)} was rounded "
+                f"On {table.where(row)}, {table.cell('sightings', row)} was rounded "
                 f"as a number, and its sightings are lost. {_KEEP_AS_TEXT}."
             )
     lengths = np.array([len(text) for text in texts])
@@ -87,7 +82,9 @@ def _of_one_length(table: Table, texts: list[str]) -> list[str]:
     if not lengths.any():
         raise DataError(f"The column {quoted(table.heading('sightings'))} holds no histories.")
     usual = int(np.bincount(lengths[lengths > 0]).argmax())
-    _fault(table, lengths != usual, f"does not have the {usual} occasions of the others")
+    table.fault_cells(
+        "sightings", lengths != usual, f"does not have the {usual} occasions of the others"
+    )
     return [text if len(text) == usual else "." * usual for text in texts]
 
 
@@ -155,7 +152,9 @@ def _fates_are_known(table: Table, states: Floats) -> bool:
 def _from_known_fates(table: Table, states: Floats) -> Floats:
     """10 is an interval that she survived, 11 one in which she died, and 00 one not watched."""
     alive, died = (np.pad(states[:, first::2] == SEEN, ((0, 0), (0, 1))) for first in (0, 1))
-    _fault(table, np.any(died & ~alive, axis=1), "has 01, a death while she was not watched")
+    table.fault_cells(
+        "sightings", np.any(died & ~alive, axis=1), "has 01, a death while she was not watched"
+    )
     stops = np.diff(alive.astype(int), prepend=0) == -1
     if (back := stops.sum(axis=1) > 1).any():
         table.report.warn(
@@ -176,6 +175,6 @@ def _from_pairs(table: Table, states: Floats) -> Floats:
         alive[alive != SEEN] = UNSURVEYED  # only the dead are found again
     died = states[:, 1::2] == SEEN
     revived = died & (alive[:, 1:] == SEEN)
-    _fault(table, revived.any(axis=1), "has a sighting after her death")
+    table.fault_cells("sightings", revived.any(axis=1), "has a sighting after her death")
     alive[:, 1:][died & ~revived] = FOUND_DEAD
     return alive

@@ -11,12 +11,12 @@ import re
 
 import numpy as np
 
+from mbt_bayes.data.arrays import Mask
 from mbt_bayes.data.limits import MAX_YEARS
 from mbt_bayes.data.pedigree import Pedigree
 from mbt_bayes.io.report import BOTH, MORTALITY, coding, naming, option, quoted, some
 from mbt_bayes.io.study.events import Kind, Study
 from mbt_bayes.io.tables import cells, classes
-from mbt_bayes.io.tables.table import Mask
 
 _FEW = 5  # lives: among fewer, a pattern may be chance
 _LONG_PAUSE = 10  # years without a birth
@@ -179,9 +179,9 @@ def _query_the_ancient(study: Study) -> None:
     reached = np.where(study.included, np.fmin(np.fmin(study.died, study.left), study.end), np.nan)
     years = np.unique(study.born[np.isfinite(study.born + reached)])
     pauses = years[1:][np.diff(years) > _LONG_PAUSE]
-    ancient = (study.born < pauses.min(initial=np.inf)) & np.isfinite(reached)
     if not len(pauses):
         return
+    ancient = (study.born < pauses.min()) & np.isfinite(reached)
     written, oldest = table.text("birth")[study.row[ancient]], np.nanmax(reached[~ancient])
     if all(map(_FIRST_DAYS.search, written)) or reached[ancient].min() > 2 * oldest + _LONG_PAUSE:
         births = dict.fromkeys(written[:5], "NA")

@@ -31,18 +31,13 @@ def audit_ids(table: Table, a_row_a_capture: bool) -> None:
     distinct = present[np.array(odd, dtype=bool)]
     texts, repeats = table.words[distinct], repeats[distinct]
     rounded = np.isin(codes, [c for c in distinct if _ROUNDED.fullmatch(table.words[c])])
-    table.fault(
-        rounded,
-        lambda i: (
-            f"{table.cell('id', i)} was rounded by a spreadsheet, and its last digits are lost"
-        ),
-    )
+    table.fault_cells("id", rounded, "was rounded by a spreadsheet, and its last digits are lost")
     if rounded.any():
         table.report.advise("Format the ids as text, and enter them again from their source.")
     shared = np.array([bool(_UNMARKED.fullmatch(text.casefold())) for text in texts], dtype=bool)
     if a_row_a_capture:
         shared |= np.array([bool(text) and cells.is_missing(text) for text in texts], dtype=bool)
-    elif not {"age", "year"} & set(table.roles):
+    elif not table.has_any("age", "year"):
         shared[:] = False  # with a row an animal, a repeated id is a fault already
     unmarked = np.isin(codes, distinct[shared & (a_row_a_capture | (repeats > 1))])
     if unmarked.any():
@@ -56,12 +51,12 @@ def audit_ids(table: Table, a_row_a_capture: bool) -> None:
 
 def audit_unused(table: Table, ages_known: bool) -> None:
     """Name the unused columns that would change the answer. Those set aside are not named."""
-    aside = {column for name in table.options.aside for column in table.find(name)}
+    aside = table.find_all(table.options.aside)
     for column, title in enumerate(table.header):
         unwanted = column in aside or names.role_in_lives(title) in table.options.aside
         if column in table.used or unwanted:
             continue
-        written = table.words[np.unique(table.codes[:, column])]
+        written = table.written_in(column)
         values = [text for text in written[: _MOST_LEVELS + 1] if not cells.is_missing(text)]
         if doubt := _doubt(table, column, values, ages_known):
             rates, text = doubt
@@ -77,9 +72,8 @@ def _is_fixed(table: Table, column: int) -> bool:
     """Whether each animal has one value in a column, unlike the sex of her young."""
     if "id" not in table:
         return True
-    pairs = np.unique(
-        table.codes[table.codes[:, column] > 0][:, [table.column("id"), column]], axis=0
-    )
+    filled = table.codes[table.codes[:, column] > 0]
+    pairs = np.unique(filled[:, [table.column("id"), column]], axis=0)
     return len(np.unique(pairs[:, 0])) == len(pairs)
 
 
@@ -97,13 +91,12 @@ def _doubt(
         )
     both = {cells.SEXES.get(word, word) for word in words} >= {cells.FEMALE, cells.MALE}
     if both and "sex" not in {*table.roles, *table.options.aside} and _is_fixed(table, column):
-        return (
-            BOTH,
-            f"it holds {listed}. If males are taken for females, use {naming('sex', address)}.",
-        )
+        remedy = naming("sex", address)
+        return BOTH, f"it holds {listed}. If males are taken for females, use {remedy}."
     fates = {cells.FATES.get(word) for word in words if len(word) > 1}
     told = {"fate", "died", "survived", "last_fate", "censored", "death", "recovered"}
-    if cells.DIED in fates and not told & set(table.used.values()):
+    no_deaths = not told & set(table.used.values())
+    if cells.DIED in fates and no_deaths:
         return MORTALITY, f"it holds {listed}. If it tells who died, use {naming('fate', address)}."
     if not ages_known and len(words) > 1 and all(word in cells.STAGES for word in words):
         stages = {value: cells.STAGES[word] for value, word in zip(values, words, strict=True)}
@@ -112,18 +105,11 @@ def _doubt(
             f"{option('entry_age', address)} and {coding('entry_age', stages)}."
         )
     role = names.role_in_lives(title)
-    if (
-        role in ("death", "death_age", "recovered")
-        and values
-        and not told & set(table.used.values())
-    ):
+    if role in ("death", "death_age", "recovered") and values and no_deaths:
         return MORTALITY, "it seems to date deaths. Give each animal's birth too, or her fate."
     if role == "exit" and values and "sightings" in table.used.values():
         return MORTALITY, f"it may say who was taken away. Flag them with {naming('removed')}."
-    if (
-        key in ("freq", "frequency", "nanimals", "nfemales")
-        and set(words) - {"1"}
-        and "id" not in table
-    ):
+    is_frequency = key in ("freq", "frequency", "nanimals", "nfemales")
+    if is_frequency and set(words) - {"1"} and "id" not in table:
         return BOTH, "it may count the animals that share a row. Give each a row of her own."
     return None

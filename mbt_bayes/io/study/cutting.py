@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mbt_bayes.data.arrays import Integers, Mask
 from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED
 from mbt_bayes.data.limits import MAX_CELLS, MAX_COUNT
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import quoted
-from mbt_bayes.io.study.events import Integers, Kind, Study
+from mbt_bayes.io.study.events import Kind, Study
 from mbt_bayes.io.tables.classes import class_from, class_of, edges_of, time_unit
-from mbt_bayes.io.tables.table import Mask
 
 
 def cut(study: Study) -> LifeVectors:
@@ -41,7 +41,7 @@ def cut(study: Study) -> LifeVectors:
         sightings = np.full(len(codes), UNSURVEYED, np.int8)
         for kind, state in ((Kind.MISSED, MISSED), (Kind.SEEN, SEEN)):
             sightings[place[inside & (events.kind == kind)]] = state
-    table.report.raise_faults(table.name, table.options.skip_faulty)
+    table.raise_faults()
     if not kept.any():
         raise DataError("\n".join([f"No lives are left in {table.name}.", *table.report.notes]))
     return LifeVectors.from_flat(

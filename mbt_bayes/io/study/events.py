@@ -9,11 +9,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.io.tables.classes import Width
-from mbt_bayes.io.tables.table import Mask, Table
-
-Integers = NDArray[np.int64]
+from mbt_bayes.io.tables.table import Table
 
 
 class Kind(IntEnum):

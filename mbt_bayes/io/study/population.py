@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Mask
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import covariates, records
 from mbt_bayes.io.report import FERTILITY, MORTALITY, NEGLIGIBLE, coding, naming, option
 from mbt_bayes.io.study.events import Kind, Parents, Study
 from mbt_bayes.io.tables import cells, classes, names
-from mbt_bayes.io.tables.table import Mask
 
 _FEW = 5
 _BY_CHANCE = 0.01

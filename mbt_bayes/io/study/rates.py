@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mbt_bayes.data.histories import DEAD, SEEN, UNKNOWN, UNSURVEYED
+from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.io.report import BOTH, FERTILITY, MORTALITY, naming, option, some
 from mbt_bayes.io.tables.table import Table
@@ -53,7 +53,7 @@ def _query_all_seen_last(table: Table, lives: LifeVectors, sightings: np.ndarray
     """Nobody vanishes if the last column is no occasion, or if only survivors are listed."""
     ends = lives.offsets[1:] - 1
     surveys = np.sum(sightings != UNSURVEYED)
-    missed = np.sum(sightings == 0)
+    missed = np.sum(sightings == MISSED)
     if len(lives) > _FEW and missed > 0.1 * surveys and np.all(sightings[ends] == SEEN):
         table.report.find(
             "all seen at the end",
@@ -69,11 +69,8 @@ def _query_years_without_survivors(table: Table, lives: LifeVectors, years: np.n
     following = np.roll(lives.codes, -1)
     closing = np.zeros(len(years), dtype=bool)
     closing[lives.offsets[1:] - 1] = True
-    began = (
-        lives.entered
-        & (lives.codes != DEAD)
-        & (years == np.fmax.reduce(years[lives.observed], initial=-np.inf))
-    )
+    last_year = np.fmax.reduce(years[lives.observed], initial=-np.inf)
+    began = lives.entered & (lives.codes != DEAD) & (years == last_year)
     died, unknown = np.sum(began & ~closing & (following == DEAD)), np.sum(began & closing)
     if died and unknown >= max(_FEW, died / 4) and died + unknown == began.sum():
         year = int(years[began][0])

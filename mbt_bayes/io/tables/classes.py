@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats, Mask
 from mbt_bayes.data.histories import years_in
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_YEARS
+from mbt_bayes.errors import DataError
 from mbt_bayes.io.report import naming, option, quoted
 from mbt_bayes.io.tables import cells, names
-from mbt_bayes.io.tables.table import Mask, Table
+from mbt_bayes.io.tables.table import Table
 
 Width = float | Sequence[float]
 _SLACK = 1e-8  # against rounding on birthdays
@@ -137,3 +138,49 @@ def class_starting_at(
         rows,
     )
     return np.where(off | np.isnan(ages), -1, index)
+
+
+def class_width(table: Table, ages: Floats, widths: Floats, steps: Floats) -> Width:
+    """The width of the classes. ``steps`` lie between the successive ages of each animal."""
+    if table.options.width is not None:
+        return table.options.width
+    if stated := stated_width(table, ages, widths):
+        return stated
+    steps = steps[steps > 0]
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else 1.0
+    distinct = np.unique(ages[np.isfinite(ages)])
+    if usual < 1 and np.mean(np.isclose(steps, usual)) > 0.8:
+        table.report.note(f"The classes are {usual:g} wide, the step between successive ages.")
+        return float(f"{usual:.12g}")
+    never_adjacent = len(distinct) > 2 and len(steps) > 1 and np.diff(distinct).min() > 1
+    sparse = np.sum(steps > 1) >= 10 and np.median(np.diff(distinct)) > 1
+    if never_adjacent or sparse:
+        raise DataError(
+            f"The ages in {table.name} go up in steps of {usual:g}. If the classes are that "
+            f"wide, use {option('width', usual)}, or give one width for each class; if the ages "
+            f"between were not watched, use {option('width', 1)}."
+        )
+    return 1.0
+
+
+def stated_width(table: Table, ages: Floats, widths: Floats) -> Width | None:
+    """The width of the classes, if the rows tell it. A gap between two is a class of its own."""
+    ages, widths = (values[np.isfinite(ages + widths)] for values in (ages, widths))
+    if not len(widths) or np.ptp(widths) == 0:
+        return float(widths[0]) if len(widths) else None
+    order = np.lexsort((widths, ages))
+    ages, widths = ages[order], widths[order]
+    new = np.append(True, (np.diff(ages) != 0) | (np.diff(widths) != 0))
+    result: list[float] = []
+    end = 0.0
+    for start, width in zip(ages[new].tolist(), widths[new].tolist(), strict=True):
+        slack = 0.01 * min([width, *result[-1:]])
+        if start < end - slack:
+            raise DataError(
+                f"In {table.name}, the class of width {width:g} at age {start:g} overlaps one "
+                f"that ends at {end:g}. All animals must have the same classes. If a column "
+                f"of another kind was taken for their width, use {naming('width', None)}."
+            )
+        result += [start - end, width] if start > end + slack else [width]
+        end = start + width
+    return tuple(result)

@@ -42,7 +42,7 @@ def date_order(table: Table, roles: list[str]) -> str | None:
         for text in table.distinct(role):
             if (order := _order_shown(text)) not in proof:
                 row = int((table.text(role) == text).argmax())
-                proof[order] = f"{table.cell(role, row)} on {table.where(np.array([row]))}"
+                proof[order] = f"{table.cell(role, row)} on {table.where(row)}"
     for text in names.date_columns(table.header).values():
         proof.setdefault(_order_shown(text), f"the column {text!r}")
     proof.pop(None, None)
@@ -204,7 +204,7 @@ def far_years(table: Table, role: str, times: np.ndarray) -> np.ndarray:
     sizes = np.bincount(stretch[~np.isnan(times)], minlength=len(breaks) + 1)
     stray = (sizes[stretch] < max(3, len(times) / 100)) & (sizes[stretch] < sizes.max())
     stray &= ~np.isnan(times)
-    table.fault(stray, lambda i: f"{table.cell(role, i)} is far from the rest of the study")
+    table.fault_cells(role, stray, "is far from the rest of the study")
     return stray
 
 
@@ -218,7 +218,7 @@ def times(table: Table, role: str) -> np.ndarray:
 
 
 def calendar_year(
-    text: str, order: str | None, fraction: bool, first_month: int | None = None
+    text: str, order: str | None = None, fraction: bool = False, first_month: int | None = None
 ) -> float:
     """The year of a cell, and the part of it that had passed if that is wanted and is known."""
     text = cells.plain(text)
@@ -235,10 +235,8 @@ def fractional_year(when: datetime.date | float, first_month: int | None = None)
     if not isinstance(when, datetime.date):
         return on_axis(when, "years")
     if first_month:
-        return (
-            year_of(when, first_month)
-            + ((when.month - first_month) % 12 + (when.day - 1) / 31) / 12
-        )
+        months = (when.month - first_month) % 12 + (when.day - 1) / 31
+        return year_of(when, first_month) + months / 12
     # Counted from the nearer New Year, a life of hours or days crosses it at the right moment.
     year = min(when.year + (when.month > 6), datetime.MAXYEAR)
     return year + (on_axis(when, "days") - on_axis(datetime.date(year, 1, 1), "days")) / 365.25

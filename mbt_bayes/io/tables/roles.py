@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from mbt_bayes.data.conventions import Floats
+from mbt_bayes.data.arrays import Floats
 from mbt_bayes.io.lives import covariates
 from mbt_bayes.io.tables import cells, names, overrides, side_by_side
 from mbt_bayes.io.tables.table import Table
@@ -41,7 +41,7 @@ def _free_columns(table: Table, named: dict[str, list[int]], kind: str) -> dict[
     # The user's choice among columns of one name leaves the others no second meaning.
     taken = {titles[column] for column in chosen}
     aside = [*table.options.aside, *map(names.covariate_in, covariates.listed_in(table))]
-    unwanted = {column for name in aside for column in table.find(name)}
+    unwanted = table.find_all(aside)
     unwanted |= side_by_side.of_other_groups(table, titles, chosen)
     return {c: title for c, title in titles.items() if title not in taken and c not in unwanted}
 
@@ -66,7 +66,7 @@ def _objection(table: Table, role: str, column: int, kind: str) -> str | None:
     if role in ("fate", "died") and [column] in map(table.find, table.options.covariates):
         return "it is asked for as a covariate"
     if role == "id":
-        texts = {cells.plain(text) for text in table.words[np.unique(table.codes[:, column])]}
+        texts = {cells.plain(text) for text in table.written_in(column)}
         is_flag = len(texts) > 1 and texts <= {"true", "false", "yes", "no"}
         return "it holds only yes and no" if is_flag else None
     if role == "age":
@@ -115,4 +115,4 @@ def _has_other_ages(table: Table) -> bool:
 def _numbers(table: Table, column: int) -> Floats:
     """A column's numbers, to judge it by. Its faults are told later, if it is used."""
     mark = table.options.decimal or ("," if table.separator == ";" else ".")
-    return table.convert(table.codes[:, column], lambda text: cells.number(text, mark), None)[0]
+    return table.peek(column, lambda text: cells.number(text, mark))
