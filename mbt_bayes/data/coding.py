@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from mbt_bayes.data.covariates import checked_covariates, checked_yearly
+from mbt_bayes.data.findings import Finding
 from mbt_bayes.data.histories import DEAD, MISSED, SEEN, SEX_LEVELS, UNKNOWN, UNSURVEYED, FlatLives
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
+from mbt_bayes.data.rates import checked_share
 from mbt_bayes.errors import DataError
 
 
@@ -18,6 +21,69 @@ def _refuse(bad: NDArray[np.bool_], fault: str) -> None:
     if bad.any():
         others = f" ({bad.sum() - 1} more like it)" if bad.sum() > 1 else ""
         raise DataError(f"The life vector at index {bad.argmax()}{others} {fault}.")
+
+
+def checked_fields(
+    codes: NDArray,
+    offsets: NDArray,
+    width: Any = 1.0,
+    entry: ArrayLike | None = None,
+    ids: Iterable[object] | None = None,
+    daughter_share: float = 1.0,
+    time_unit: str = "years",
+    label: str = "",
+    notes: Iterable[str] = (),
+    entry_max: ArrayLike | None = None,
+    birth_years: ArrayLike | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    yearly: pd.DataFrame | None = None,
+    sightings: Any = None,
+    sexes: str = "female",
+    findings: Iterable[Sequence[Any]] = (),
+    whole_population: bool = False,
+    unknown_mothers: Mapping[Any, int] | None = None,
+    arrivals: Mapping[Any, int] | None = None,
+    sexed_young: Sequence[int] | None = None,
+) -> dict[str, Any]:
+    """The fields of lives, from the arguments of their constructor. Arrays are made read-only."""
+    check_codes(codes, offsets)
+    size = len(offsets) - 1
+    names = np.array([str(i) for i in (range(1, size + 1) if ids is None else ids)], object)
+    if len(names) != size:
+        raise DataError(f"There are {len(names)} ids for {size} life vectors.")
+    least = one_a_life("entry", 0 if entry is None else entry, size)
+    oldest = least if entry_max is None else one_a_life("entry_max", entry_max, size)
+    if birth_years is not None:
+        birth_years = one_a_life("birth_years", birth_years, size)
+    own = checked_covariates(covariates, offsets)
+    if sexes != "female":
+        own["sex"] = checked_sexes(sexes, own.get("sex"), size)
+    checked = {
+        "codes": codes.astype(np.int32),
+        "offsets": offsets.astype(np.int64),
+        "width": checked_width(width),
+        "entry": least,
+        "ids": names,
+        "daughter_share": checked_share(daughter_share),
+        "time_unit": time_unit,
+        "label": label,
+        "notes": tuple(notes),
+        "entry_max": oldest,
+        "birth_years": birth_years,
+        "covariates": own,
+        "yearly": None if yearly is None else checked_yearly(yearly, taken=own),
+        "sightings": None if sightings is None else flat_sightings(sightings, offsets),
+        "sexes": sexes,
+        "findings": tuple(Finding(kind, text, tuple(rates)) for kind, text, rates in findings),
+        "whole_population": bool(whole_population),
+        "unknown_mothers": numbers_by_year(unknown_mothers),
+        "arrivals": numbers_by_year(arrivals),
+        "sexed_young": None if sexed_young is None else tuple(map(int, sexed_young)),
+    }
+    for value in (*checked.values(), *own.values()):
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+    return checked
 
 
 def check_codes(codes: NDArray, offsets: NDArray) -> None:

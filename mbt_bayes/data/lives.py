@@ -14,14 +14,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from mbt_bayes.data import coding
-from mbt_bayes.data.covariates import checked_covariates, checked_yearly, same_values
+from mbt_bayes.data.covariates import same_values
 from mbt_bayes.data.display import Displayed
-from mbt_bayes.data.findings import Finding
 from mbt_bayes.data.headline import headline
 from mbt_bayes.data.histories import DEAD, MISSED, SEEN, UNKNOWN, UNSURVEYED, FlatLives
 from mbt_bayes.data.limits import MAX_CLASSES, MAX_COUNT
 from mbt_bayes.data.long_form import long_form
-from mbt_bayes.data.rates import GlobalRates, checked_share
+from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.data.tallies import observed_rates
 from mbt_bayes.errors import DataError
 
@@ -103,6 +102,8 @@ class LifeVectors(FlatLives, Displayed):
         sexes: str = "female",
         **study: Any,
     ) -> None:
+        options = dict(locals())
+        del options["self"], options["vectors"], options["study"]
         try:
             rows = list(vectors)
             offsets = np.cumsum([0, *map(len, rows)])
@@ -112,24 +113,7 @@ class LifeVectors(FlatLives, Displayed):
                 "Life vectors must be a list of lists of whole numbers, such as "
                 f"[[2, 3, -1], [0, -2]] ({error})."
             ) from error
-        self._fill(
-            codes,
-            offsets,
-            width=width,
-            entry=entry,
-            ids=ids,
-            daughter_share=daughter_share,
-            time_unit=time_unit,
-            label=label,
-            notes=notes,
-            entry_max=entry_max,
-            birth_years=birth_years,
-            covariates=covariates,
-            yearly=yearly,
-            sightings=sightings,
-            sexes=sexes,
-            **study,
-        )
+        self._fill(codes, offsets, **options, **study)
 
     @classmethod
     def from_flat(cls, codes: NDArray, offsets: NDArray, **options: Any) -> LifeVectors:
@@ -141,66 +125,8 @@ class LifeVectors(FlatLives, Displayed):
         lives._fill(codes, offsets, **options)
         return lives
 
-    def _fill(
-        self,
-        codes: NDArray,
-        offsets: NDArray,
-        width: Any = 1.0,
-        entry: ArrayLike | None = None,
-        ids: Iterable[object] | None = None,
-        daughter_share: float = 1.0,
-        time_unit: str = "years",
-        label: str = "",
-        notes: Iterable[str] = (),
-        entry_max: ArrayLike | None = None,
-        birth_years: ArrayLike | None = None,
-        covariates: Mapping[str, Any] | None = None,
-        yearly: pd.DataFrame | None = None,
-        sightings: Any = None,
-        sexes: str = "female",
-        findings: Iterable[Sequence[Any]] = (),
-        whole_population: bool = False,
-        unknown_mothers: Mapping[Any, int] | None = None,
-        arrivals: Mapping[Any, int] | None = None,
-        sexed_young: Sequence[int] | None = None,
-    ) -> None:
-        coding.check_codes(codes, offsets)
-        size = len(offsets) - 1
-        names = np.array([str(i) for i in (range(1, size + 1) if ids is None else ids)], object)
-        if len(names) != size:
-            raise DataError(f"There are {len(names)} ids for {size} life vectors.")
-        least = coding.one_a_life("entry", 0 if entry is None else entry, size)
-        oldest = least if entry_max is None else coding.one_a_life("entry_max", entry_max, size)
-        if birth_years is not None:
-            birth_years = coding.one_a_life("birth_years", birth_years, size)
-        own = checked_covariates(covariates, offsets)
-        if sexes != "female":
-            own["sex"] = coding.checked_sexes(sexes, own.get("sex"), size)
-        vars(self).update(
-            codes=codes.astype(np.int32),
-            offsets=offsets.astype(np.int64),
-            width=coding.checked_width(width),
-            entry=least,
-            ids=names,
-            daughter_share=checked_share(daughter_share),
-            time_unit=time_unit,
-            label=label,
-            notes=tuple(notes),
-            entry_max=oldest,
-            birth_years=birth_years,
-            covariates=own,
-            yearly=None if yearly is None else checked_yearly(yearly, taken=own),
-            sightings=None if sightings is None else coding.flat_sightings(sightings, offsets),
-            sexes=sexes,
-            findings=tuple(Finding(kind, text, tuple(rates)) for kind, text, rates in findings),
-            whole_population=bool(whole_population),
-            unknown_mothers=coding.numbers_by_year(unknown_mothers),
-            arrivals=coding.numbers_by_year(arrivals),
-            sexed_young=None if sexed_young is None else tuple(map(int, sexed_young)),
-        )
-        for value in (*vars(self).values(), *own.values()):
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+    def _fill(self, codes: NDArray, offsets: NDArray, **options: Any) -> None:
+        vars(self).update(coding.checked_fields(codes, offsets, **options))
         coding.check_lives(self)
 
     def _options(self) -> dict[str, Any]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mbt_bayes.data.arrays import Floats, Integers
+from mbt_bayes.data.arrays import Floats, Integers, greatest_by, least_by
 from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.data.pedigree import Pedigree
 from mbt_bayes.errors import DataError
@@ -20,9 +21,10 @@ from mbt_bayes.io.lives import records
 from mbt_bayes.io.options import checked_options
 from mbt_bayes.io.report import Report, coding, quoted, some
 from mbt_bayes.io.tables import cells, dates
-from mbt_bayes.io.tables.overrides import apply_codes
-from mbt_bayes.io.tables.roles import assign_roles
+from mbt_bayes.io.tables.roles import apply_codes, assign_roles
 from mbt_bayes.io.tables.table import Table
+
+_POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")
 
 
 def read_pedigree(
@@ -71,7 +73,7 @@ def read_pedigree(
     table.check_row_lengths()
     animal, ids = records.animals(table)
     female = _females(table, animal, len(ids))
-    pedigree = pedigree_of(table, animal, ids, female)
+    pedigree = _pedigree(table, animal, ids, female)
     table.report.raise_faults(table.name, skip_faulty)
     table.describe_columns()
     table.report.issue_warnings(stacklevel=2)
@@ -103,7 +105,7 @@ def add_inbreeding(table: Table) -> None:
         absent = "father" if "mother" in table else "mother"
         raise table.without(absent, f"Without it, the table needs a column {wanted[0]}.")
     animal, ids = records.animals(table)
-    pedigree = pedigree_of(table, animal, ids, _females(table, animal, len(ids)))
+    pedigree = _pedigree(table, animal, ids, _females(table, animal, len(ids)))
     for name in wanted:
         table.add_column(name, np.char.mod("%.17f", getattr(pedigree, name))[animal].astype(object))
     completeness = pedigree.completeness[: len(ids)]
@@ -120,7 +122,7 @@ def _females(table: Table, animal: Integers, size: int) -> Floats:
     return records.per_animal(table, "sex", records.sexes(table), animal)
 
 
-def pedigree_of(table: Table, animal: Integers, ids: NDArray, female: Floats) -> Pedigree:
+def _pedigree(table: Table, animal: Integers, ids: NDArray, female: Floats) -> Pedigree:
     """The pedigree of ``ids``, given each row's animal. A faulty parent is reported, and unknown.
 
     Parents that have no row follow the animals of ``ids``.
@@ -131,10 +133,9 @@ def pedigree_of(table: Table, animal: Integers, ids: NDArray, female: Floats) ->
     def for_everyone(values: Floats) -> Floats:
         return np.pad(values, (0, len(pedigree.ids) - len(ids)), constant_values=np.nan)
 
-    born_from, born_until = np.full((2, len(ids)), np.nan)
     births = _births(table)
-    np.fmin.at(born_from, animal, births)
-    np.fmax.at(born_until, animal, np.where(births % 1, births, births + 0.999))  # a whole year
+    born_from = least_by(animal, births, len(ids))
+    born_until = greatest_by(animal, np.where(births % 1, births, births + 0.999), len(ids))
     parents = {"mother": pedigree.mother.copy(), "father": pedigree.father.copy()}
     for role, bad, reason in pedigree.faults(*map(for_everyone, (female, born_from, born_until))):
 
@@ -146,36 +147,48 @@ def pedigree_of(table: Table, animal: Integers, ids: NDArray, female: Floats) ->
     return Pedigree(pedigree.ids, **parents)
 
 
-def _parents(table: Table, role: str, animal: Integers, ids: NDArray) -> NDArray[np.object_]:
-    """The id of each animal's mother or father, or None."""
+def parents_named(table: Table, role: str, ids: NDArray) -> NDArray[np.object_]:
+    """The mother or father on each row, spelled as her id if she has one; None for nobody."""
     which, texts = pd.factorize(table.text(role))
-    known = set(ids)
+    # A program may have written 7 as 7.0, in either column.
+    known = {_POINT_ZERO.sub("", name): name for name in ids} | {name: name for name in ids}
+    # Beside an animal that is called NA, a parent NA is she only if unknown is written otherwise.
+    blanks = [text for text in texts if cells.is_missing(text)]
+    if all(text in known for text in blanks):
+        known |= dict.fromkeys(blanks, "")
 
     def meant(text: str) -> str | None:
-        whole = re.sub(r"(?<=\d)[.,]0$", "", text)  # a program has written 7 as 7.0
-        name = whole if text not in known and whole in known else text
-        nobody = name not in known and cells.NOBODY.fullmatch(cells.plain(name))
-        return None if nobody or cells.is_missing(name) else name
+        name = known.get(text) or known.get(_POINT_ZERO.sub("", text))
+        nobody = not name and (cells.is_missing(text) or cells.NOBODY.fullmatch(cells.plain(text)))
+        return None if nobody else name or text
 
-    meanings = np.array([meant(text) for text in texts], dtype=object)
-    if unknown := [quoted(text) for text in texts[pd.isna(meanings)] if text]:
+    return np.array([meant(text) for text in texts], dtype=object)[which]
+
+
+def similar_ids(absent: list[str], ids: NDArray) -> dict[str, str]:
+    """For parents with no row, the ids that differ only in case, punctuation or leading zeros."""
+    similar = {loosely(name): name for name in ids}
+    return {name: similar[loosely(name)] for name in absent if loosely(name) in similar}
+
+
+def _parents(table: Table, role: str, animal: Integers, ids: NDArray) -> NDArray[np.object_]:
+    """The id of each animal's mother or father, or None."""
+    numbers, names = pd.factorize(parents_named(table, role, ids))
+    if unknown := [quoted(text) for text in pd.unique(table.text(role)[numbers < 0]) if text]:
         table.report.note(f"A {role} written as {some(unknown, 5)} is unknown.")
-    numbers, names = pd.factorize(meanings)
-    if absent := [name for name in names if name not in known]:
+    if absent := list(names[~pd.Index(names).isin(ids)]):
         _report_absent(table, role, absent, ids)
-    number = records.per_animal(table, role, np.where(numbers < 0, np.nan, numbers)[which], animal)
+    number = records.per_animal(table, role, np.where(numbers < 0, np.nan, numbers), animal)
     return np.append(names, np.array([None]))[np.nan_to_num(number, nan=-1).astype(int)]
 
 
 def _report_absent(table: Table, role: str, absent: list[str], ids: NDArray) -> None:
     """Tell of the parents that have no row, and of the ids that may be meant."""
-    similar = {loosely(name): name for name in ids}
-    slips = {name: similar[loosely(name)] for name in absent if loosely(name) in similar}
     text = (
         f"{len(absent):,} {role}(s) have no row, and each is taken as one unrelated founder: "
         f"{some(map(quoted, absent), 5)}. "
     )
-    if slips:
+    if slips := similar_ids(absent, ids):
         example = coding(role, dict(list(slips.items())[:5]))
         text += f"Some differ from an id only in case, punctuation or zeros; if so, use {example}."
     else:
@@ -190,11 +203,8 @@ def _births(table: Table) -> Floats:
     order = None
     with suppress(DataError):  # if days and months cannot be told apart, the years are compared
         order = dates.date_order(table, ["birth"])
-    births, unread = table.convert(
-        table.codes[:, table.column("birth")],
-        lambda text: dates.calendar_year(text, order, fraction=True),
-        None,
-    )
+    parse = partial(dates.calendar_year, order=order, fraction=True)
+    births, unread = table.convert(table.codes[:, table.column("birth")], parse, None)
     if unread.any():
         table.report.warn(
             f"The birth on {table.where(unread)} is not a year or a date, so it is not compared "

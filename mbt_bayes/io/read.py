@@ -22,8 +22,7 @@ from mbt_bayes.io.rates.reshaping import reshape
 from mbt_bayes.io.report import Options, Report, naming, option, some
 from mbt_bayes.io.sightings.columns import codes_of_marks
 from mbt_bayes.io.tables import cells, names
-from mbt_bayes.io.tables.overrides import apply_codes
-from mbt_bayes.io.tables.roles import assign_roles
+from mbt_bayes.io.tables.roles import apply_codes, assign_roles
 from mbt_bayes.io.tables.table import Table
 
 _ONLY_FOR = {

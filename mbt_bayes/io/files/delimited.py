@@ -24,7 +24,6 @@ def text_grid(text: str, find_header: HeaderFinder) -> Grid:
             f"The file is damaged or is not a table (line {line} holds binary data). Save it as "
             "CSV or xlsx."
         )
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     text = re.sub(r'\A"?sep=.?"?[,;\t]*(?=\n)', "", text)
     sample = [line for line in text[:500_000].split("\n") if line.strip()][: 2 * HEAD]
     candidates = [

@@ -38,7 +38,7 @@ def is_inp(text: str, layout: str | None) -> bool:
     Life vectors may end in semicolons too, so unless the layout is given the histories must be
     of one length, and of 0 and a few other characters.
     """
-    start = _COMMENT.sub(" ", _STATEMENT.sub("", text[:100_000].lstrip("\ufeff")))
+    start = _COMMENT.sub(" ", _STATEMENT.sub("", text[:100_000]))
     if _HEADED.match(start):
         return True
     matches = [_RECORD.fullmatch(part) for part in start.split(";")[:-1][:20]]
@@ -75,7 +75,6 @@ def _headed_grid(text: str) -> Grid:
 
 def inp_grid(text: str, options: Options, report: Report) -> Grid:
     """A row for each record and group that has animals."""
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if _HEADED.match(_uncommented(text)):
         return _headed_grid(text)
     if options.groups is None and (labels := _LABEL.findall(text)):

@@ -13,11 +13,11 @@ from typing import Any
 
 from mbt_bayes.data.limits import MAX_BYTES
 from mbt_bayes.errors import DataError
-from mbt_bayes.io.files.formats import XLS
 from mbt_bayes.io.files.grid import Grid, HeaderFinder, Rows, cell_text, grid_of
 from mbt_bayes.io.report import Report, option, some
 from mbt_bayes.io.tables.cells import is_numeric
 
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how the two kinds of workbook start
 Sheets = dict[str, Callable[[], Rows]]  # a sheet is read only if it is wanted
 # The parts of a number format that are printed as they stand, or are only padding.
 _LITERAL = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]')

@@ -8,7 +8,7 @@ from mbt_bayes.data.arrays import Floats, Integers
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.grid import cell_text
 from mbt_bayes.io.lives import births, observations, records
-from mbt_bayes.io.lives.entry_ages import EntryAges, ages_of_stages, entry_ages
+from mbt_bayes.io.lives.births import EntryAges, ages_of_stages, entry_ages
 from mbt_bayes.io.lives.observations import Observations
 from mbt_bayes.io.report import naming, option, quoted, some
 from mbt_bayes.io.study.events import Rows, Study

@@ -11,7 +11,7 @@ from mbt_bayes.data.arrays import Floats, Integers
 from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import births, records, repeats
-from mbt_bayes.io.lives.entry_ages import EntryAges, at_first_record
+from mbt_bayes.io.lives.births import EntryAges, at_first_record
 from mbt_bayes.io.report import MORTALITY, naming, option, quoted, some
 from mbt_bayes.io.study.events import Events, Kind, Rows, Study
 from mbt_bayes.io.tables import cells, dates

@@ -6,10 +6,12 @@ import re
 
 import numpy as np
 
+from mbt_bayes.data.arrays import Floats, Integers
+from mbt_bayes.data.histories import DEAD, UNKNOWN
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.files.grid import HEAD, grid_of
-from mbt_bayes.io.lives import observations, records, repeats, wide
-from mbt_bayes.io.lives.entry_ages import entry_ages
+from mbt_bayes.io.lives import observations, records, repeats
+from mbt_bayes.io.lives.births import entry_ages
 from mbt_bayes.io.lives.observations import Observations
 from mbt_bayes.io.report import naming, option, quoted, some
 from mbt_bayes.io.study.events import Rows, Study
@@ -44,13 +46,13 @@ def read_vectors(table: Table) -> Study:
         )
     count, _ = table.convert(
         codes,
-        lambda text: wide.code(table, text),
+        lambda text: code(table, text),
         lambda i: f"entry {position[i] + 1}, {quoted(table.words[codes[i]])},",
         row,
     )
     seen = Observations(row, animal[row], position, count, np.full(len(row), np.nan))
-    last_fate = wide.last_fates(table, animal, len(ids), coded=True)
-    censored = wide.decode(table, seen, last_fate)
+    last_fate = last_fates(table, animal, len(ids), coded=True)
+    censored = decode(table, seen, last_fate)
     width = table.options.width or 1.0
     rows, entries = Rows(table, animal), entry_ages(table, animal)
     study = observations.study_of(
@@ -185,3 +187,58 @@ def _no_header(table: Table) -> DataError:
         f"mortality and fertility. If each row is a life vector, use {option('layout', 'vectors')}"
         f"; if it says when an animal was seen, {option('layout', 'sightings')}."
     )
+
+
+def code(table: Table, text: str) -> float:
+    """An entry of a life vector: a count, -1 or a word for dead, -2, or NaN for missing."""
+    if cells.FATES.get(cells.plain(text)) == cells.DIED:
+        return DEAD
+    value = table.number(text)
+    if value < 0 and value not in (DEAD, UNKNOWN):
+        raise ValueError("is negative, and neither -1 (died) nor -2 (unknown)")
+    return value if value < 0 else cells.count(value)
+
+
+def last_fates(table: Table, animal: Integers, size: int, coded: bool) -> Floats | None:
+    """How each life ends, apart from its -1. Lives that are ``coded`` need say no more."""
+    fate = np.full(size, np.nan)
+    role = records.fate_role(table)
+    if observations.tells_deaths(table) and not (role or table.options.last_fate):
+        return None
+    if role:
+        fate[animal] = records.fates(table, role)
+    if table.options.last_fate or not (role or coded):
+        fate[np.isnan(fate)] = records.stated_last_fate(table)
+    return fate
+
+
+def decode(table: Table, seen: Observations, last_fate: Floats | None) -> Integers:
+    """Turn each -1 into the fate of the class before it, and each -2 into an unknown count.
+
+    Returns the animals whose lives close with -2, and so are censored.
+    """
+    closing = (np.diff(seen.row, append=-1) != 0) & (seen.count == UNKNOWN)
+    censored = seen.animal[closing]
+    marks = seen.count == DEAD
+    death = np.full(seen.animal.max(initial=0) + 1, np.inf)
+    np.minimum.at(death, seen.animal[marks], seen.position[marks])
+    after = seen.position > death[seen.animal]
+    first = marks & ~after
+    seen.fate[seen.position + 1 == death[seen.animal]] = cells.DIED
+    revived = np.isin(seen.animal, seen.animal[after & ~marks & ~np.isnan(seen.count)])
+    alone = ~np.isin(seen.animal, seen.animal[seen.fate == cells.DIED])
+    table.fault(first & revived, lambda i: "-1 (died) is in the middle of the life", seen.row)
+    table.fault(
+        first & alone,
+        lambda i: "-1 (died) has no class before it; a death in the first class is 0, -1",
+        seen.row,
+    )
+    if last_fate is not None:
+        alive = last_fate[seen.animal] == cells.SURVIVED
+        if not table.options.last_fate:
+            table.fault(first & alive, lambda i: "-1 says died, but her fate says not", seen.row)
+        # A closing -2 says already that she survived the class before it.
+        last_fate[seen.animal[closing & alive]] = np.nan
+    seen.count[seen.count < 0] = np.nan
+    seen.keep(~(marks | after))
+    return censored

@@ -16,14 +16,16 @@ from mbt_bayes.io.tables import cells, dates, names
 from mbt_bayes.io.tables.table import Table
 
 _EVENTS = {  # in the order in which they are tried
-    "bred": r"bred|breed|gave birth|calv|lambed|whelp|litter|brood|parturition|reproduc",
+    "bred": r"bred|breed(?!.*loan)|gave birth|calv|lambed|whelp|litter|brood|parturition|reproduc",
     "born": r"born|birth|hatch",
-    "died": r"die|dea[dt]|found dead|euthan|killed|cull",
+    "died": r"die(?!t)|dea[dt]|found dead|euthan|killed|cull",
     "seen": r"seen|sight|resight|observ|alive|census|recapt|weigh|return",
     "left": r"left|(go )?ltf|lost|release|escape|exit|depart|emigr|missing|disappear|censor|remov",
     "entered": r"enter|entry|(wild )?capt|caught|arriv|acqui|import|immigr|rescue",
-    "moved": r"trans|loan|move|sale|sold|ship|export|donat|trade|purchase",
+    "moved": r"trans|(breeding )?loan|move|sale|sold|ship|export|donat|trade|purchase",
 }
+# What is lost or removed here is not the animal.
+_OF_A_MARK = re.compile(r"^(lost|missing|remov\w*) (ear ?)?(tag|ring|band|collar|implant|trans)")
 _EVENT_COLUMNS = ("event", "eventtype", "transaction", "transactiontype", "type")
 _DATE_COLUMNS = ("date", "eventdate", "transactiondate", "time", "when")
 _DOUBT = re.compile(r"^[~<>]\s*|^ca?\.\s*|\s*(\+/-|\u00b1).*$")  # ~1990, or 1990 +/- 6 months
@@ -31,6 +33,8 @@ _BIRTH_WAS_WILD = ("location", "place", "site", "institution")
 
 
 def _event(text: str) -> str | None:
+    if _OF_A_MARK.search(cells.spelling(text)):
+        return None
     return next((e for e, words in _EVENTS.items() if re.match(words, cells.spelling(text))), None)
 
 

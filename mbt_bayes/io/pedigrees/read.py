@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mbt_bayes.data.arrays import Floats, Integers, Mask
-from mbt_bayes.data.identifiers import loosely
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records, repeats
-from mbt_bayes.io.lives.entry_ages import entry_ages
+from mbt_bayes.io.lives.births import entry_ages
+from mbt_bayes.io.parentage import parents_named, similar_ids
 from mbt_bayes.io.pedigrees import endings
 from mbt_bayes.io.pedigrees.timeline import INSTANT, Timeline, read_timeline, with_implied_births
 from mbt_bayes.io.report import BOTH, FERTILITY, coding, naming, option, quoted, some
@@ -24,7 +24,6 @@ from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Table
 
 _FIELDS = ("id", "mother", "sex", "birth", "death", "entry", "exit")
-_POINT_ZERO = re.compile(r"(?<=\d)[.,]0+$")
 
 
 def read_studbook(table: Table, unfollowed: Collection[str] = ()) -> Study:
@@ -180,17 +179,9 @@ def _parents(table: Table, role: str, ids: NDArray[np.object_]) -> Integers:
     """The row of each animal's mother or father, or -1."""
     if role not in table:
         return np.full(len(table), -1)
-    texts, index = table.text(role), pd.Index(ids, dtype=object)
-    parent, blank = index.get_indexer(texts).astype(np.int64), table.blank(role)
-    # Beside an animal that is called NA, a parent NA is she only if unknown is written otherwise.
-    if not (blank & (parent < 0)).any():
-        parent[blank] = -1
-    absent = (parent < 0) & ~blank
-    if absent.any():  # a program may have written 7 as 7.0, in either column
-        rows = {_POINT_ZERO.sub("", name): row for row, name in enumerate(ids)}
-        parent[absent] = [rows.get(_POINT_ZERO.sub("", text), -1) for text in texts[absent]]
-    unlisted = sorted(set(texts[absent & (parent < 0)]))
-    strangers = [name for name in unlisted if not cells.NOBODY.fullmatch(cells.plain(name))]
+    named = parents_named(table, role, ids)
+    parent = pd.Index(ids, dtype=object).get_indexer(named).astype(np.int64)
+    strangers = sorted(set(named[parent < 0]) - {None})
     if strangers and (role == "mother" or table.options.sexes == "both"):
         _query_strangers(table, role, strangers, ids, any_found=(parent >= 0).any())
     return parent
@@ -200,8 +191,7 @@ def _query_strangers(
     table: Table, role: str, strangers: list[str], ids: NDArray[np.object_], any_found: bool
 ) -> None:
     """Tell of the parents that have no row, and of the ids that may be meant."""
-    known = {loosely(name): name for name in ids}
-    alike = {name: known[loosely(name)] for name in strangers if loosely(name) in known}
+    alike = similar_ids(strangers, ids)
     text = (
         f"{len(strangers):,} {role}(s) have no row, so their young count for nobody: "
         f"{some(map(quoted, alike or strangers), 5)}"

@@ -8,7 +8,7 @@ from mbt_bayes.data.arrays import Floats, Integers, greatest_by
 from mbt_bayes.data.histories import UNSURVEYED, years_in
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
-from mbt_bayes.io.lives.entry_ages import entry_ages
+from mbt_bayes.io.lives.births import entry_ages
 from mbt_bayes.io.report import MORTALITY, option
 from mbt_bayes.io.sightings.captures import read_captures
 from mbt_bayes.io.sightings.encounters import ages_at, study_of

@@ -1,21 +1,29 @@
-"""Sightings with a row for each capture, or for each animal and occasion."""
+"""Sightings with a row for each capture, or for each animal and occasion, and their dates."""
 
 from __future__ import annotations
+
+import calendar
+import datetime
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mbt_bayes.data.arrays import Floats, Integers, Mask
 from mbt_bayes.data.histories import MISSED, SEEN, UNSURVEYED
+from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records, repeats
-from mbt_bayes.io.report import FERTILITY, quoted, some
+from mbt_bayes.io.report import FERTILITY, option, quoted, some
+from mbt_bayes.io.sightings import occasions
 from mbt_bayes.io.sightings.encounters import Cells, Encounters, gather
-from mbt_bayes.io.sightings.fates import removal_rows
 from mbt_bayes.io.sightings.marks import BLANK, FOUND_DEAD, REMOVED, WORDS, Legend, Mark
-from mbt_bayes.io.tables import cells
+from mbt_bayes.io.sightings.timeline import removal_rows
+from mbt_bayes.io.tables import cells, dates
 from mbt_bayes.io.tables.table import Table
 
 _AS_FATES: dict[float, str] = {FOUND_DEAD: "died", SEEN: "alive", MISSED: "lost"}
+_OFF_SEASON = 4  # months without a capture
 
 
 def read_captures(table: Table, times: Integers, unlisted: int = MISSED) -> Encounters:
@@ -50,7 +58,7 @@ def _yearly_totals(table: Table, animal: Integers, times: Integers, counts: Floa
 
 def _states(table: Table, counts: Floats) -> tuple[Floats, Mask]:
     """What each row says of its occasion, and whether it says that she died before the next."""
-    dead = dead_rows(table)
+    dead = _dead_rows(table)
     if "seen" in table:
         legend = Legend(table, with_counts=False)
         states = table.parse("seen", legend, Mark(UNSURVEYED)).T[0]
@@ -75,7 +83,7 @@ def _states(table: Table, counts: Floats) -> tuple[Floats, Mask]:
     return states, dead
 
 
-def dead_rows(table: Table) -> Mask:
+def _dead_rows(table: Table) -> Mask:
     """The rows that tell of a death."""
     role = records.fate_role(table)
     if not role:
@@ -91,3 +99,85 @@ def dead_rows(table: Table) -> Mask:
         table.report.note(f"As fates, {some(f'{quoted(t)} is {m}' for t, m in ours.items())}.")
         table.rewrite(table.column(role), np.array([ours.get(t, t) for t in texts], dtype=object))
     return records.fates(table, role) == cells.DIED
+
+
+def capture_times(table: Table, role: str) -> Integers:
+    """The occasion of each row. Rows that have none are faults, and are left out."""
+    order, dated = table.options.date_order, "occasion" if "occasion" in table else role
+    dated = dated if len(table.roles[dated]) == 1 else role
+    with suppress(DataError):  # if days and months cannot be told apart, the years still can
+        order = dates.date_order(table, [dated])
+    (years, months), dead = _dates(table, dated, order), _dead_rows(table)
+    if dated == role and not np.isnan(months).all() and table.options.year_start is None:
+        _find_year_start(table, months[~dead])
+    first_month = table.options.year_start
+
+    def occasion(text: str) -> float:
+        if cells.is_missing(text):
+            raise ValueError("is missing")
+        if cells.is_numeric(text) and table.number(text) % 1:
+            raise ValueError("is not a whole year, the number of an occasion, or a date")
+        return dates.calendar_year(text, order, False, first_month)
+
+    parsed = table.parse(role, occasion)
+    months[years - (months < (first_month or 1)) != parsed] = np.nan  # her year is given already
+    parsed -= _died_before_survey(table, (months - (first_month or 1)) % 12, parsed, dead)
+    sound = ~np.isnan(parsed) & ~dates.far_years(table, role, parsed)
+    table.keep(sound)
+    times = parsed[sound].astype(np.int64)
+    if not len(times):
+        return times
+    if table.options.occasions is not None and times.min() > 1:
+        raise DataError(
+            f"The rows of {table.name} have their years, so {option('occasions')} does not apply."
+        )
+    numbers = np.arange(times.min(), times.max() + 1)
+    return occasions.numbered(table, numbers)[times - times.min()]
+
+
+def _dates(table: Table, role: str, order: str | None) -> Floats:
+    """The rows' calendar years, and their months from 1 with a fraction; NaN without a date."""
+
+    def parts(text: str) -> tuple[float, float]:
+        when = dates.moment(text, order)
+        if not isinstance(when, datetime.date):
+            raise ValueError("is no date")
+        return when.year, when.month + (when.day - 1) / 31
+
+    codes = table.codes[:, table.column(role)]
+    return table.convert(codes, parts, None, unknown=(np.nan, np.nan))[0].T
+
+
+def _find_year_start(table: Table, months: Floats) -> None:
+    """Start the year in the off season, if the captures run on through the new year."""
+    busy = np.unique(months[~np.isnan(months)].astype(int))
+    pauses = np.diff(busy) - 1
+    if len(pauses) and pauses.max() >= _OFF_SEASON and busy[0] + 12 - busy[-1] <= 2:
+        month = int(busy[pauses.argmax()] + pauses.max() // 2 + 1)
+        table.options = replace(table.options, year_start=month)
+        table.report.warn(
+            "The season of captures spans the new year, so a year is taken to start in "
+            f"{calendar.month_name[month]}, and has the number of that calendar year. For "
+            f"calendar years, use {option('year_start', 1)}."
+        )
+    else:
+        table.report.note(
+            "The dates of one calendar year make one occasion. If your season spans the new year, "
+            f"give the month in which its year starts, with {option('year_start')}."
+        )
+
+
+def _died_before_survey(table: Table, season: Floats, years: Floats, dead: Mask) -> Mask:
+    """The deaths that came before their year's survey, and so followed the one before."""
+    surveys = season[~dead & ~np.isnan(season)]
+    if not (dead.any() and len(surveys)):
+        return np.zeros(len(table), dtype=bool)
+    ids = table.codes[:, table.column("id")]
+    seen = set(zip(ids[~dead].tolist(), years[~dead].tolist(), strict=True))
+    early = dead & (season < np.quantile(surveys, 0.1)) & np.isin(ids, ids[~dead])
+    early[early] = [key not in seen for key in zip(ids[early], years[early], strict=True)]
+    if early.any():
+        table.report.note(
+            f"A death before its year's survey belongs to the year before: {table.where(early)}."
+        )
+    return early

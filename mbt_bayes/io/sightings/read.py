@@ -8,9 +8,7 @@ from mbt_bayes.data.histories import MISSED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.report import option
-from mbt_bayes.io.sightings import by_age, captures, columns, fates, occasions, releases
-from mbt_bayes.io.sightings.births import births_of
-from mbt_bayes.io.sightings.capture_dates import capture_times
+from mbt_bayes.io.sightings import by_age, captures, columns, occasions, releases, timeline
 from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions, study_of
 from mbt_bayes.io.sightings.matrix import read_matrix
 from mbt_bayes.io.study.columns import audit_ids
@@ -36,16 +34,17 @@ def read_sightings(table: Table) -> Study:
         records.animals(table)  # leaves out the rows with no id, before any are numbered
         if not role or by_age.is_written_frame(table):
             return by_age.read_by_age(table)
-        return _by_calendar(table, captures.read_captures(table, capture_times(table, role)))
+        times = captures.capture_times(table, role)
+        return _by_calendar(table, captures.read_captures(table, times))
     if not len(table):
         table.report.raise_faults(table.name, skip_faulty=False)
     columns.find_frequency(table)
     _repeat_by_frequency(table)
     grid = read_matrix(table)
-    removed = grid.animal[fates.removal_rows(table)]
+    removed = grid.animal[timeline.removal_rows(table)]
     grid.removed[removed] = np.fmin(grid.removed, grid.last_seen)[removed]
     study = _by_calendar(table, grid)
-    fates.read_status(study)
+    timeline.read_status(study)
     return study
 
 
@@ -84,13 +83,13 @@ def _by_calendar(table: Table, grid: Encounters) -> Study:
     if np.any(grid.states == MISSED):
         mark_idle_occasions(table, grid)
     width = _width(table, grid)
-    latest, earliest = births_of(table, grid, width)
-    fates.excuse_years_of_death(table, grid)
+    latest, earliest = timeline.births_of(table, grid, width)
+    timeline.excuse_years_of_death(table, grid)
     study = study_of(table, grid, width, latest)
     study.born = grid.start + latest * width * classes.years_in_unit(table)
     study.age_doubt = np.nan_to_num((latest - earliest) * width, posinf=np.inf)
     study.included &= records.in_cohorts(table, np.floor(study.born))
-    fates.read_endings(study, grid, latest)
+    timeline.read_endings(study, grid, latest)
     return study
 
 
