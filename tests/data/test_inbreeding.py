@@ -88,6 +88,11 @@ def test_a_placeholder_makes_no_siblings(nobody):
     assert found.sex.tolist()[:2] == ["female", "male"]
 
 
+def test_ids_that_a_program_wrote_as_decimals_are_found_as_parents():
+    found = read("id,dam,sire\n1.0,,\n2.0,,\n3.0,1,2\n4.0,1,2\n5.0,3,4\n")
+    assert found.inbreeding["5.0"] == 0.25
+
+
 def test_a_father_without_a_row_makes_half_siblings_unless_he_is_coded_as_unknown():
     text = "id,dam,sire\nA,,X\nB,,X\nC,A,B\n"
     with pytest.warns(mbt.DataWarning, match="father:X=unknown"):

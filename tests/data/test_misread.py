@@ -263,6 +263,26 @@ def test_events_may_be_broods_and_sightings():
     assert "event 'sneezed' is not known" in refusal(text + "B,sneezed,2002,\n")
 
 
+def test_an_event_that_only_starts_like_a_brood_a_death_or_a_loss_is_none():
+    text = (
+        "id,sex,dam,event,date\nA,F,,Birth,2000\nB,F,A,Birth,2002\nB,F,A,Death,2003\n"
+        "A,F,,Death,2003\n"
+    )
+    assert list(read(text + "A,F,,Breeding loan,2001\n")[0]) == [[0, 0, 1, 0, -1], [0, 0, -1]]
+    for event in ("Diet change", "Lost tag", "Removed implant"):
+        assert f"event '{event}' is not known" in refusal(text + f"A,F,,{event},2001\n")
+
+
+def test_a_pedigree_with_a_row_for_each_year_takes_a_death_from_any():
+    text = "id,sex,dam,birth,last_seen,status\nA,F,,2000,2001,alive\nA,F,,2000,2001,dead\n"
+    assert by_id(read(text + "B,F,A,2001,2003,alive\n")[0])["A"] == [0, 1, -1]
+
+
+def test_two_life_spans_of_one_animal_are_refused():
+    text = "id,sex,dam,birth,lifespan\nA,F,,2000,1\nA,F,,2000,4\n"
+    assert "line 3: id 'A' disagrees with line 2" in refusal(text)
+
+
 @pytest.mark.parametrize("name", ["esurge_headed.txt", "esurge_counts.txt"])
 def test_e_surges_sizes_count_the_animals(name):
     assert len(read(name, **SIGHTED, codes={"sightings": {2: "seen"}})[0]) == 60

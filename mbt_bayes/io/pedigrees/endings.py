@@ -42,11 +42,14 @@ def read_endings(study: Study, times: Timeline) -> None:
         study.died = np.where(np.isnan(study.died), _life_spans(table, times), study.died)
     dead = np.zeros(len(table), dtype=bool)
     if role := records.fate_role(table):
-        fates = records.fates(table, role)
-        dead = fates == cells.DIED
-        # On a row for each year, alive says only that she was alive then.
-        once = np.bincount(study.rows.animal + 1, minlength=len(table) + 1)[1:] == 1
-        study.said_alive = (fates == cells.SURVIVED) & once & records.has_final_status(table)
+        # On a row for each year, any may tell her death, and alive says only that she was then.
+        fates, animal = records.fates(study.rows.table, role), study.rows.animal
+        dead, alive = (
+            np.isin(np.arange(len(table)), animal[fates == fate])
+            for fate in (cells.DIED, cells.SURVIVED)
+        )
+        once = np.bincount(animal + 1, minlength=len(table) + 1)[1:] == 1
+        study.said_alive = alive & once & records.has_final_status(table)
         _check_departures(study, role)
     study.died = np.where(np.isnan(study.died) & dead, study.left, study.died)
     if "death" in table:

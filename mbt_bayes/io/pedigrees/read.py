@@ -23,7 +23,7 @@ from mbt_bayes.io.study.events import Events, Kind, Parents, Rows, Study
 from mbt_bayes.io.tables import cells, classes, dates
 from mbt_bayes.io.tables.table import Table
 
-_FIELDS = ("id", "mother", "sex", "birth", "death", "entry", "exit")
+_FIELDS = ("id", "mother", "sex", "birth", "death", "death_age", "entry", "exit")
 
 
 def read_studbook(table: Table, unfollowed: Collection[str] = ()) -> Study:
