@@ -10,13 +10,13 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
-def least_by(group: NDArray, values: NDArray, size: int) -> Floats:
+def least_by(group: NDArray, values: NDArray, size: int | np.integer) -> Floats:
     """The least value in each of the groups 0 to ``size - 1``; NaN for one that has none."""
     least = np.full(size, np.nan)
     np.fmin.at(least, group, np.asarray(values, float))
     return least
 
 
-def greatest_by(group: NDArray, values: NDArray, size: int) -> Floats:
+def greatest_by(group: NDArray, values: NDArray, size: int | np.integer) -> Floats:
     """The greatest value in each group, likewise."""
     return -least_by(group, -values, size)

@@ -16,8 +16,8 @@ from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records, repeats
 from mbt_bayes.io.lives.births import entry_ages
 from mbt_bayes.io.parentage import parents_named, similar_ids
-from mbt_bayes.io.pedigrees import endings
-from mbt_bayes.io.pedigrees.timeline import INSTANT, Timeline, read_timeline, with_implied_births
+from mbt_bayes.io.pedigrees import timeline
+from mbt_bayes.io.pedigrees.timeline import INSTANT, Timeline
 from mbt_bayes.io.report import BOTH, FERTILITY, coding, naming, option, quoted, some
 from mbt_bayes.io.study.events import Events, Kind, Parents, Rows, Study
 from mbt_bayes.io.tables import cells, classes, dates
@@ -30,17 +30,17 @@ def read_studbook(table: Table, unfollowed: Collection[str] = ()) -> Study:
     """The animals, with the young that name them as a parent. The ``unfollowed`` have no lives."""
     table.check_row_lengths()
     table.column("birth")
-    endings.find_columns(table)
+    timeline.find_endings(table)
     ids, rows = _one_row_each(table)
     mother, father = _parents(table, "mother", ids), _parents(table, "father", ids)
-    times = read_timeline(table)
+    times = timeline.read_timeline(table)
     study = Study(table, ids, rows, table.options.width or 1.0)
     if times.whole and np.any(np.asarray(study.width) % 1):
         unit = classes.time_unit(table)
         raise DataError(f"The times are whole {unit}, so {option('width')} must be whole too.")
     if table.options.entry_age is not None:
         entries = entry_ages(table, np.arange(len(table)))
-        times = with_implied_births(table, times, mother, entries.least)
+        times = timeline.with_implied_births(table, times, mother, entries.least)
         study.age_doubt = np.nan_to_num(entries.most - entries.least, posinf=np.inf)
     only_young = pd.Index(ids).isin(unfollowed)
     study.sex = _sexes(table, mother, father, only_young)
@@ -58,7 +58,7 @@ def read_studbook(table: Table, unfollowed: Collection[str] = ()) -> Study:
     study.rows = _by_year(rows, study.born, classes.edges_of(study.width))
     study.entered = np.where(np.isnan(times.entry), 0, times.entry - times.birth)
     study.start = times.start - times.birth
-    endings.read_endings(study, times)
+    timeline.read_endings(study, times)
     if np.isinf(times.start):
         table.report.note(
             "Each animal is taken as watched from her entry, or else her birth. If the study "
@@ -71,13 +71,11 @@ def read_studbook(table: Table, unfollowed: Collection[str] = ()) -> Study:
 
 def _check_times(study: Study, times: Timeline, wanted: Mask, young: Mask) -> None:
     """Leave out the lives whose times cannot be read, or that have no birth."""
-    table, unread = study.table, times.errors["birth"][0]
-    for role, (bad, reasons) in times.errors.items():
-        texts = table.text(role)
-        table.fault(
-            bad & (wanted | young if role == "birth" else study.included),
-            lambda i, r=role, t=texts, why=reasons: f"{table.cell(r, i)} {why[t[i]]}",  # type: ignore[misc]
-        )
+    table, unread = study.table, study.table.holds("birth", times.unreadable.get)
+    for role in filter(table.has_any, timeline.EVENTS):
+        bad = table.holds(role, times.unreadable.get)
+        told = bad & (wanted | young if role == "birth" else study.included)
+        table.fault_cells(role, told, times.unreadable)
         study.included &= ~bad
     table.fault_cells(
         "birth", young & table.blank("birth"), "is missing, so her mother's count would be short"

@@ -11,7 +11,7 @@ import re
 import numpy as np
 
 from mbt_bayes.io.report import HISTORIES, naming, quoted
-from mbt_bayes.io.sightings import by_age, occasions, releases
+from mbt_bayes.io.sightings import captures, occasions, releases
 from mbt_bayes.io.tables import cells, names
 from mbt_bayes.io.tables.table import Table
 
@@ -33,7 +33,7 @@ def is_sightings(table: Table) -> bool:
     """Whether the table is to be read as sightings: as the user says, or beyond doubt."""
     if table.options.layout:
         return table.options.layout in HISTORIES
-    if {"sightings", "seen"} & table.named or by_age.is_written_frame(table):
+    if {"sightings", "seen"} & table.named or captures.is_written_frame(table):
         return True
     if releases.recovery_columns(table) or releases.find_m_array(table):
         return True

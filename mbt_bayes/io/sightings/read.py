@@ -8,7 +8,7 @@ from mbt_bayes.data.histories import MISSED
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.lives import records
 from mbt_bayes.io.report import option
-from mbt_bayes.io.sightings import by_age, captures, columns, occasions, releases, timeline
+from mbt_bayes.io.sightings import captures, columns, occasions, releases, timeline
 from mbt_bayes.io.sightings.encounters import Encounters, check_grid, mark_idle_occasions, study_of
 from mbt_bayes.io.sightings.matrix import read_matrix
 from mbt_bayes.io.study.columns import audit_ids
@@ -29,11 +29,11 @@ def read_sightings(table: Table) -> Study:
     role = table.preferred("year", "occasion")
     dates.ungroup_years(table)
     is_long = _is_long(table, role)
-    audit_ids(table, a_row_a_capture=is_long and not by_age.is_written_frame(table))
+    audit_ids(table, a_row_a_capture=is_long and not captures.is_written_frame(table))
     if is_long:
         records.animals(table)  # leaves out the rows with no id, before any are numbered
-        if not role or by_age.is_written_frame(table):
-            return by_age.read_by_age(table)
+        if not role or captures.is_written_frame(table):
+            return captures.read_by_age(table)
         times = captures.capture_times(table, role)
         return _by_calendar(table, captures.read_captures(table, times))
     if not len(table):

@@ -99,7 +99,7 @@ class Sheet:
             self.report.note(f"The header is repeated on {self.where(again)}.")
             self.keep(~again)
         while len(self) and (joined := decoration.with_second_row(self.header, self.full_row(0))):
-            self.report.note(f"The header goes on with units or sexes on {self.where(slice(1))}.")
+            self.report.note(f"The header goes on with units or sexes on {self.where(0)}.")
             self.header = joined
             self.keep(slice(1, None))
         one_more = len(self) and (self.lengths == self.span + 1).all()
@@ -116,9 +116,8 @@ class Sheet:
             rules[row] = decoration.is_rule(self.row(row))
             extra[row] = decoration.is_comment(self.row(row))
         for row in range(len(self) - 1, max(len(self) - 20, 0), -1):
-            if decoration.is_total(self.row(row)) or (
-                self.has_header and decoration.is_prose(self.row(row))
-            ):
+            words = self.row(row)
+            if decoration.is_total(words) or (self.has_header and decoration.is_prose(words)):
                 extra[row] = True
             elif not (rules[row] or extra[row]):
                 break

@@ -115,9 +115,12 @@ class Table(Sheet):
         text = self.words[self.codes[row, self.column(role)]]
         return f"{self.heading(role) or role} {quoted(text)}"
 
-    def fault_cells(self, role: str, bad: Mask, reason: str) -> None:
-        """Record one fault in some cells of a column."""
-        self.fault(bad, lambda i: f"{self.cell(role, i)} {reason}")
+    def fault_cells(self, role: str, bad: Mask, reason: str | Mapping[str, str]) -> None:
+        """Record a fault in some cells of a column, with one reason or one for each text."""
+        if np.any(bad):
+            texts = self.text(role)
+            reasons = dict.fromkeys(texts[bad], reason) if isinstance(reason, str) else reason
+            self.fault(bad, lambda i: f"{self.cell(role, i)} {reasons[texts[i]]}")
 
     def parse(self, role: str, parse: Callable[[str], Any], unknown: Any = np.nan) -> Floats:
         """A column's values. A cell that cannot be parsed is a fault, and unknown."""
@@ -137,9 +140,7 @@ class Table(Sheet):
         if self.options.decimal:
             return self.options.decimal
         columns = [*names.age_columns(self.header)[1]]
-        columns += [
-            c[0] for role, c in self.roles.items() if role not in ("id", "mother", "vector")
-        ]
+        columns += [c[0] for r, c in self.roles.items() if r not in ("id", "mother", "vector")]
         marks = cells.decimal_marks(self.words[pd.unique(self.codes[:, columns].ravel())])
         return marks.pop() if len(marks) == 1 else None
 
