@@ -73,6 +73,13 @@ def update(
         notes.append("The source was refitted as birth pulse, which an update needs.")
     if monitoring.sexes == "both" and not has_males:
         notes.append("The source has no males, so the monitoring's males count only as residents.")
+    if not np.any(monitoring.codes >= 0):
+        notes.append(
+            "The monitoring counts no young, so the site's breeding is only guessed, from the "
+            "source's and from the site's survival. Growth and the top-up are as uncertain."
+        )
+    if monitoring.sightings is not None:
+        notes.append("Only those seen at the last survey count as alive, so the top-up errs high.")
     inputs = replace(inputs, monitoring=monitoring if has_males else monitoring.females())
     joint = fit_inputs(inputs, cycle, seed=seed, **sampling)
     at_site = {**fit.fixed_covariates, ANIMALS: WILD_BORN}
@@ -85,9 +92,11 @@ def update(
             site, risk=risk, horizon=horizon, scenario=conditions, seed=seed, **options
         )
         notes += _against_the_source(site, monitoring)
+    if site.caveats:
+        notes.append("Caveats about the data are about the source's, from which the site borrows.")
     alive = sum(conditions.residents.values())
     notes.append(f"Top-up, beside the {alive:,} females known to be alive: {plan.sentence()}")
-    return joint.with_notes(*notes).at(**at_site)
+    return joint.with_notes(*notes).at(**at_site).warned()
 
 
 def _against_the_source(site: Posterior, monitoring: LifeVectors) -> Iterator[str]:

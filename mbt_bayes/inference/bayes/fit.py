@@ -114,13 +114,13 @@ def fit(
 
 
 def fit_inputs(inputs: FitInputs, cycle: LifeCycle, *, seed: int, **sampling: Any) -> Posterior:
-    """:func:`fit` for inputs that are already checked. ``sampling`` has its other arguments."""
+    """:func:`fit` for checked inputs, with no warning. ``sampling`` has its other arguments."""
     defaults = {name: fit.__kwdefaults__[name] for name in signature(Settings.checked).parameters}  # type: ignore[index]
     if unknown := sampling.keys() - defaults.keys():
         raise TypeError(f"Unexpected arguments {sorted(unknown)}; they are {sorted(defaults)}.")
     settings = Settings.checked(**defaults | sampling)
     with announcing_compilation(settings.say):
-        return _fit_cycle(cycle, inputs, settings, seed, log_likelihood=False).warned()
+        return _fit_cycle(cycle, inputs, settings, seed, log_likelihood=False)
 
 
 def _require_informative(data: Data) -> None:
