@@ -80,7 +80,8 @@ class FittedPulse(PulseTrees):
             for name, typical in predictor.typical.items():
                 numeric = isinstance(typical, float)
                 described[name] = f"its mean, {typical:.4g}" if numeric else "the average"
-        described |= dict.fromkeys(population.females, "as in the females of each age")
+        for name, values in population.females.items():
+            described[name] = "the average" + " at each age" * (values.dtype.kind == "f")
         described |= dict.fromkeys(
             population.years, "as in that year" if "year" in fixed else "as in the study's years"
         )

@@ -71,7 +71,9 @@ def test_a_contrast_is_taken_within_each_draw(fit):
 def test_plain_answers_say_to_which_covariates_they_refer(fit, folder):
     setting = fit.bands().attrs["setting"]
     assert setting["site"] == "the average"
-    assert float(setting["mass"].removeprefix("its mean, ")) == pytest.approx(15, abs=0.5)
+    assert setting["mass"] == "the average at each age"
+    females = fit.trees.by_age.population
+    assert np.average(females.females.mass, weights=females.weight) == pytest.approx(15, abs=0.5)
     assert "site = the average" in pd.read_csv(folder / "summary.csv").setting[0]
     assert "site = the average" in " ".join((folder / "printed.txt").read_text().split())
     assert "site = south" in repr(fit.at(**SOUTH))

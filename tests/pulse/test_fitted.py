@@ -30,7 +30,7 @@ def test_a_setting_multiplies_the_hazard_by_what_its_coefficient_says(rich):
     effects = rich.cycle.coefficients(trees)
     ratio = trees.at(site="south").hazard(AGES) / trees.at(site="north").hazard(AGES)
     close(np.log(ratio.T), [effects["mortality: site[south]"]] * len(AGES))
-    many, few = (rich.fit.trees.at(year=2002, females=n).hazard([0, 3]) for n in (80, 50))
+    many, few = (trees.at(site="north", females=n).hazard([0, 3]) for n in (80, 50))
     crowded = np.log(many / few)
     close(crowded, 30 * effects[["first-year mortality: females", "later mortality: females"]])
 
@@ -72,7 +72,7 @@ def test_all_that_birth_flows_trees_offer_works_or_says_what_to_use(rich):
         with pytest.raises(AttributeError, match=f"{name} belongs to .* birth flow"):
             getattr(trees, name)
     offered = {name for name in dir(mbt.MBT) if not name.startswith("_")}
-    assert offered - set(dir(trees)) == OF_PHASES | {"from_matrices"}
+    assert offered - set(dir(trees)) == OF_PHASES | {"from_matrices", "from_theta"}
 
 
 def test_without_counts_trees_answer_only_for_survival():

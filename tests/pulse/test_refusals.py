@@ -47,7 +47,7 @@ def test_data_that_cannot_bear_the_options_are_refused(data, options, message):
         ({"births": "end"}, '"start" or "spread"'),
         ({"memory": "yes"}, "True or False"),
         ({"years": 2001}, "True or False"),
-        ({"density": True}, "yearly covariate"),
+        ({"density": 3}, "yearly covariate"),
         ({"first_breeding": -1}, "first_breeding"),
         ({"prior_width": 0}, "prior_width"),
         ({"fertility": 0.4}, "must be a formula"),

@@ -287,7 +287,7 @@ def _census(options: Options, lives: LifeVectors, years: tuple[int, ...]) -> Cen
     name = str(options.density)
     if lives.yearly is None or name not in lives.yearly:
         raise DataError(
-            f"density={name!r} needs counts=, or to name a column that was read with yearly=. "
+            f"density={name!r} needs counts=, or must name a column of the yearly table (yearly=). "
             f"It has {'none' if lives.yearly is None else ', '.join(lives.yearly.columns)}."
         )
     counts = lives.yearly[name]
