@@ -11,7 +11,7 @@ from mbt_bayes.errors import MAX_PHASES, DataError
 # The fields of BirthPulse, each with the flag of the same name.
 _PULSE_FIELDS = (
     "first_breeding", "births", "mortality", "fertility", "detection", "memory", "years",
-    "density", "census_from", "immigration", "prior_width",
+    "density", "census_from", "immigration", "inbreeding", "prior_width",
 )  # fmt: skip
 
 known_option = click.option(
@@ -78,6 +78,12 @@ _OPTIONS = (
         flag_value="rate",
         type=click.Choice(["rate", "number"]),
         help="Birth pulse, with --counts: immigrants for each adult (rate), or a year (number).",
+    ),
+    click.option(
+        "--inbreeding",
+        is_flag=True,
+        default=None,
+        help="Birth pulse, with --covariates inbreeding: estimate the lethal equivalents.",
     ),
     click.option(
         "--census-from",
