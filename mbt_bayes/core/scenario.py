@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 from mbt_bayes.core import scenario_checks as checks
-from mbt_bayes.core.scenario_checks import ALWAYS, MAX_FEMALES, Between, Deaths, Uncertain, number
+from mbt_bayes.core.scenario_checks import Between, Deaths, Uncertain, number
 from mbt_bayes.core.scenario_conditions import Catastrophe, Change, Inbreeding, Years, checked_years
 from mbt_bayes.core.scenario_sites import MAX_KINSHIP, Dispersal, Release, Removal, Site
 from mbt_bayes.errors import DataError
-
-__all__ = ["MAX_FEMALES", "Arrival", "Catastrophe", "Change", "Scenario", "Years", "number"]
 
 MATING_SYSTEMS = ("polygyny", "monogamy", "lifelong")
 ONLY_SITE = "population"  # the name of the site of a scenario that names none
@@ -167,9 +165,20 @@ class Scenario:
         return self.sites or {ONLY_SITE: Site(females=self.residents, males=self.resident_males)}
 
     @property
-    def capacities(self) -> list[Uncertain]:
-        """Those that are given, for the whole or for any site."""
-        return [*filter(None, [self.capacity, *(site.capacity for site in self.sites.values())])]
+    def from_outside(self) -> list[Release]:
+        """Those of the moves that add animals to the population."""
+        return [move for move in self.moves if isinstance(move, Release) and move.source is None]
+
+    @property
+    def all_ids(self) -> list[tuple[str, float]]:
+        """Each animal of the pedigree that takes part, with its age."""
+        parts: list[Any] = [self, *self.sites.values(), *self.from_outside]
+        return [animal for part in parts for animal in part.ids.items()]
+
+    @property
+    def all_changes(self) -> list[Change]:
+        """The scenario's own, and every site's."""
+        return [*self.changes, *(change for site in self.sites.values() for change in site.changes)]
 
     @property
     def dispersals(self) -> tuple[Dispersal, ...]:
@@ -183,8 +192,11 @@ class Scenario:
 
     @property
     def ranges(self) -> dict[str, Between]:
-        """Each number that is given as a range, by the path to it, such as "moves[0].deaths"."""
-        return dict(checks.ranges_in(self))
+        """Each range, by the first path to it, such as "moves[0].deaths". Sites may share one."""
+        first: dict[int, tuple[str, Between]] = {}
+        for path, between in checks.ranges_in(self):
+            first.setdefault(id(between), (path, between))
+        return dict(first.values())
 
     @property
     def individual_based(self) -> tuple[str, ...]:
@@ -223,22 +235,15 @@ class Scenario:
         """Of the females who are there at first or come from outside; of a range, its start."""
         ages = [arrival.age for arrival in self.arrivals]
         ages += [age for site in self.sites.values() for age, n in site.females.items() if n]
-        for move in self.moves:
-            if isinstance(move, Release) and move.source is None and move.females:
+        for move in self.from_outside:
+            if move.females:
                 ages.append(move.ages[0] if isinstance(move.ages, tuple) else move.ages)
-        parts: list[Any] = [self, *self.sites.values(), *self.moves]
-        return ages + [age for part in parts for age in getattr(part, "ids", {}).values()]
+        return ages + [age for _, age in self.all_ids]
 
     def long_run_at(self, site: Site) -> Scenario:
         """What holds there for wild-born females in the long run, with each range at its middle."""
         changes = [
-            replace(
-                c,
-                mortality=float(c.mortality),
-                fertility=float(c.fertility),
-                times=ALWAYS,
-                sex=None,
-            )
+            Change(mortality=float(c.mortality), fertility=float(c.fertility), ages=c.ages)
             for c in (*self.changes, *site.changes)
             if c.times[1] == math.inf and c.since_release is None and c.sex != "males"
         ]
@@ -310,11 +315,10 @@ def _check_sexes(scenario: Scenario) -> None:
     if scenario.mating not in (None, *MATING_SYSTEMS):
         raise DataError(f"mating must be one of {systems}; got {scenario.mating!r}.")
     parts: list[Any] = [scenario, *scenario.places.values(), *scenario.moves]
-    ids = [name for part in parts for name in getattr(part, "ids", ())]
-    conditions = [change for part in parts for change in getattr(part, "changes", ())]
+    ids = [name for name, _ in scenario.all_ids]
     needs_mating = {
         "males": any(part.males for part in parts)
-        or any(part.sex == "males" for part in (*conditions, *scenario.dispersals)),
+        or any(part.sex == "males" for part in (*scenario.all_changes, *scenario.dispersals)),
         "inbreeding": scenario.inbreeding,
         "kinship": any(getattr(part, "kinship", 0) for part in parts),
         "ids": ids,

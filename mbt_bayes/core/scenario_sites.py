@@ -113,7 +113,7 @@ class Release(Move):
     ids
         Animals of the scenario's pedigree, each id with its age, released at one time.
     kinship
-        Between any two of the ``females`` and ``males`` that come from outside.
+        Between any two of the ``females`` and ``males`` that come from outside, at any time.
     """
 
     to: str | None = None

@@ -1,7 +1,6 @@
 """Checks on the scenario and the times that a projection is given."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.core.arguments import non_negative
 from mbt_bayes.core.scenario import Scenario
-from mbt_bayes.core.scenario_sites import Release
 from mbt_bayes.decisions.model import YEAR, PopulationModel
 from mbt_bayes.errors import DataError
 
@@ -40,28 +38,23 @@ def reporting_times(model: PopulationModel, times: ArrayLike | None) -> Array:
     return np.union1d(grid, [*releases, horizon])
 
 
-def _numbers(given: int | Mapping[float, int]) -> list[int]:
-    return [given] if isinstance(given, int) else list(given.values())
-
-
 def checked_scenario(scenario: Any) -> Scenario:
     """Refuse what is not a scenario, or one whose answer is known before it starts."""
     if not isinstance(scenario, Scenario):
         raise DataError(f"Expected a Scenario; got {type(scenario).__name__}.")
-    females = sum(arrival.females for arrival in scenario.arrivals) + len(scenario.ids)
-    females += sum(sum(site.females.values()) + len(site.ids) for site in scenario.sites.values())
     if not scenario.ages_at_start:
         raise DataError("The scenario has no females: give founders, residents or releases.")
-    released = [move for move in scenario.moves if isinstance(move, Release) and not move.source]
-    parts: list[Any] = [scenario, *scenario.places.values(), *released]
-    if scenario.mating and not any(np.any(_numbers(part.males)) or part.ids for part in parts):
+    sites, named = scenario.places.values(), len(scenario.all_ids)
+    females = sum(scenario.founders.values()) + sum(sum(site.females.values()) for site in sites)
+    males = sum(scenario.males.values()) + sum(sum(site.males.values()) for site in sites)
+    if scenario.mating and not (males or named or any(m.males for m in scenario.from_outside)):
         raise DataError(
             "The scenario has a mating system and no males, so it is extinct from the start. Give "
             "some, as in males={2: 10}."
         )
-    if females <= scenario.threshold and not scenario.release_times:
+    if females + named <= scenario.threshold and not scenario.release_times:
         raise DataError(
             f"threshold ({scenario.threshold}) must be below the number of females at the start "
-            f"({females}), or the population counts as extinct at once."
+            f"({females + named}), or the population counts as extinct at once."
         )
     return scenario

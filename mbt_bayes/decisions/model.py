@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from mbt_bayes.birth_pulse.approximation import in_classes
 from mbt_bayes.core.caveats import Caveat, labels
 from mbt_bayes.core.dynamics import Dynamics
-from mbt_bayes.core.scenario import Scenario, Years
+from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.scenario_conditions import Years
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
@@ -122,7 +123,12 @@ class Ensemble:
                 "horizon=50 (--horizon 50)."
             )
         trees = self.for_individuals if parts else self.trees
-        scenario = trees.clock.aligned(scenario, self.unit)
+        try:
+            scenario = trees.clock.aligned(scenario, self.unit)
+        except DataError as error:
+            if trees is self.trees:
+                raise
+            raise DataError(f"For {parts[0]}, the fit is cut into age classes. {error}") from None
         model = PopulationModel(self, trees.at(**scenario.covariates), scenario)
         if model.simulated and scenario.horizon is None:
             raise DataError(
@@ -203,7 +209,7 @@ class PopulationModel:
                 found.append(_MALES_AS_FEMALES)
             if self.ensemble.for_individuals is not self.ensemble.trees:
                 found.append(_IN_CLASSES)
-            if self.scenario.capacities and not self.scenario.mating:
+            if not self.scenario.mating and any(s.capacity for s in self.scenario.sites.values()):
                 found.append(_CAPACITY_OF_FEMALES)
             found += simulator.caveats
         return tuple(dict.fromkeys(found))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -84,38 +85,79 @@ class Risks:
         return pd.DataFrame(dict(zip(names, (*self.band(level), self.errors), strict=True)))
 
 
+class Outcome(ABC):
+    """What becomes of a population. ``growth`` is that of the mean year, in every tree.
+
+    With good and bad years, the trees that were run have a ``stochastic_growth``. With density
+    dependence, every tree has an ``equilibrium``.
+    """
+
+    growth: Array
+    stochastic_growth: Array | None = None
+    equilibrium: Array | None = None
+
+    @property
+    @abstractmethod
+    def risks(self) -> Risks:
+        """By tree and time."""
+
+    @property
+    @abstractmethod
+    def log_means(self) -> Array:
+        """The expected number of females, (trees, finite times)."""
+
+    @property
+    @abstractmethod
+    def log_sizes(self) -> tuple[Array, Array]:
+        """Samples (points, finite times) of that number: in all trees, and in the median tree."""
+
+    def log_size_bands(self, level: float) -> dict[str, Band]:
+        """The fans of the number of females, as natural logs; none if no time is finite."""
+        if not self.log_means.size:
+            return {}
+        means = spread.log_band(self.log_means, level)
+        if len(self.growth) == 1:
+            means = Band(means.estimate, means.lower * np.nan, means.upper * np.nan)
+        both, luck = (spread.log_band(sample, level) for sample in self.log_sizes)
+        return {"size": both, "size_rates_only": means, "size_luck_only": luck}
+
+    def shares(self) -> dict[str, float]:
+        """The variance of the population's fate at the horizon, divided among its causes."""
+        variance = spread.risk_variance(self.risks.by_tree, self.risks.monte_carlo_variance)
+        return {"rates": variance[-1] / self._total_variance}
+
+    @property
+    def _total_variance(self) -> float:
+        risk = self.risks.mean[-1]
+        return risk * (1 - risk) if 0 < risk < 1 else np.nan
+
+
 @dataclass(frozen=True, eq=False)
-class Solved:
+class Solved(Outcome):
     """A scenario's outcome from the equations. ``females`` have joined by each finite time."""
 
     solution: exact.Solution
     females: Array
+    growth: Array
 
     @classmethod
     def of(cls, model: PopulationModel, times: Array, options: SimulationOptions) -> Solved:
         """Solve it in every tree."""
         counts = model.trees.clock.last_count(times[np.isfinite(times)])
         females = np.sum([a.females * (a.time <= counts) for a in model.scenario.arrivals], axis=0)
-        return cls(exact.solve(model, times, options.jobs, options.progress), females)
+        solution = exact.solve(model, times, options.jobs, options.progress)
+        return cls(solution, females, solution.growth)
 
     @cached_property
     def risks(self) -> Risks:
-        """By tree and time."""
         return Risks.solved(self.solution.log_risk)
 
     @property
-    def growth(self) -> Array:
-        """In every tree."""
-        return self.solution.growth
-
-    @property
     def log_means(self) -> Array:
-        """The expected size, (trees, finite times)."""
         return self.solution.log_mean[:, : len(self.females)]
 
     @cached_property
     def log_sizes(self) -> tuple[Array, Array]:
-        """Samples (points, finite times) of the size: in all trees, and in the median tree."""
         facts = (self.solution.log_risk, self.solution.log_mean, self.solution.log_variance)
         parts = [part[:, : len(self.females)] for part in facts]
         typical = fan.log_sizes(self.females, *(part[_median_tree(self.growth)] for part in parts))
@@ -123,12 +165,10 @@ class Solved:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
+class Simulated(Outcome):
     """A scenario's outcome from ``runs`` in many trees, and from more in that of median growth.
 
-    ``growth`` is that of the mean year, in every tree. With good and bad years, the trees that were
-    run have a ``stochastic_growth``; with crowding, every tree has an ``equilibrium``. A whole
-    of several ``sites`` grows as the best of them does, and its equilibrium is their sum.
+    A whole of several ``sites`` grows as the best of them does, and its equilibrium is their sum.
     """
 
     runs: Sample
@@ -176,20 +216,24 @@ class Simulated:
 
     @cached_property
     def risks(self) -> Risks:
-        """By tree and time."""
         return Risks.counted(self.runs)
 
     @property
     def log_means(self) -> Array:
-        """The mean size, (trees, times)."""
         log_sizes = self.runs.log_sizes.astype(float)
         return special.logsumexp(log_sizes, 1) - np.log(log_sizes.shape[1])
 
     @property
     def log_sizes(self) -> tuple[Array, Array]:
-        """Samples (runs, times) of the size: in all trees, and in the median tree."""
         every, typical = (np.concatenate(p.log_sizes) for p in (self.runs, self.typical_runs))
         return every.astype(float), typical.astype(float)
+
+    def shares(self) -> dict[str, float]:
+        if not self.runs.paired:
+            return super().shares()
+        rates = super().shares()["rates"]
+        luck = np.minimum(self.runs.demographic_variance[-1] / self._total_variance, 1 - rates)
+        return {"rates": rates, "years": 1 - rates - luck, "luck": luck}
 
 
 def _median_tree(growth: Array) -> NDArray[np.intp]:

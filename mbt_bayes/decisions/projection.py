@@ -21,7 +21,7 @@ from mbt_bayes.decisions import animals, spread
 from mbt_bayes.decisions.arguments import checked_scenario, reporting_times
 from mbt_bayes.decisions.cost import check_cost
 from mbt_bayes.decisions.model import Ensemble, PopulationModel
-from mbt_bayes.decisions.outcome import Simulated, Solved
+from mbt_bayes.decisions.outcome import Outcome, Simulated, Solved
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.census import crowding_caveats
@@ -79,7 +79,7 @@ class Projection:
     inbreeding_load: str = field(kw_only=True)
     _covariates: Mapping[str, Any] = field(kw_only=True)  # of the covariates that stay fixed
     _times: Array = field(kw_only=True)
-    _outcome: Solved | Simulated = field(kw_only=True)
+    _outcome: Outcome = field(kw_only=True)
     _rounding: Array = field(kw_only=True)  # of each tree's growth rate
     _site: str | None = field(default=None, kw_only=True)  # if this is one site of several
 
@@ -89,7 +89,7 @@ class Projection:
         return tuple(self.scenario.sites if self._site is None else [self._site])
 
     def at(self, site: str) -> Projection:
-        """The projection of one site, which is extinct whenever it lacks a sex, until resettled."""
+        """The projection of one site. Its extinction is final once no more animals can reach it."""
         if site not in self.sites:
             known = f"The sites are {', '.join(self.sites)}" if self.sites else "None is named"
             raise DataError(f"Unknown site {site!r}. {known}.")
@@ -127,11 +127,6 @@ class Projection:
             raise DataError("This scenario has no moves, so nothing can fall short.")
         return with_caveats(animals.shortfall_table(self._animals, self.scenario), self.caveats)
 
-    def _animal_bands(self, level: float) -> dict[str, Band]:
-        if self._animals is None or not self.scenario.mating:
-            return {}
-        return animals.bands(self._animals.census[..., -1], level)
-
     @property
     def has_years(self) -> bool:
         """Whether the runs met good and bad years."""
@@ -140,16 +135,7 @@ class Projection:
     @property
     def is_crowded(self) -> bool:
         """Whether the rates depend on density."""
-        return isinstance(self._outcome, Simulated) and self._outcome.equilibrium is not None
-
-    def _log_bands(self, level: float) -> dict[str, Band]:
-        if not np.isfinite(self._times).any():
-            return {}
-        means = spread.log_band(self._outcome.log_means, level)
-        if len(self._outcome.growth) == 1:
-            means = Band(means.estimate, means.lower * np.nan, means.upper * np.nan)
-        both, luck = (spread.log_band(sample, level) for sample in self._outcome.log_sizes)
-        return {"size": both, "size_rates_only": means, "size_luck_only": luck}
+        return self._outcome.equilibrium is not None
 
     def bands(self, level: float = 0.95) -> pd.DataFrame:
         """Extinction and the number of females over time, with intervals of probability ``level``.
@@ -171,14 +157,15 @@ class Projection:
         risks = self._outcome.risks
         risk = {**risks.band(level)._asdict(), "monte_carlo_error": risks.errors}
         parts = [pd.DataFrame({"curve": "extinction", "time": self._times, **risk})]
-        for name, logs in self._log_bands(level).items():
+        for name, logs in self._outcome.log_size_bands(level).items():
             sizes = from_log(np.array(logs))
             sizes = sizes if name == "size_rates_only" else np.rint(sizes)
             columns = dict(zip(Band._fields, sizes, strict=True))
             times = self._times[: sizes.shape[1]]
             parts.append(pd.DataFrame({"curve": name, "time": times, **columns}))
-        for name, band in self._animal_bands(level).items():
-            parts.append(pd.DataFrame({"curve": name, "time": self._times, **band._asdict()}))
+        if self._animals and self.scenario.mating:
+            for name, band in animals.bands(self._animals.census[..., -1], level).items():
+                parts.append(pd.DataFrame({"curve": name, "time": self._times, **band._asdict()}))
         return with_caveats(pd.concat(parts, ignore_index=True), self.caveats)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -201,25 +188,14 @@ class Projection:
         bands, outcome = self.bands(level), self._outcome
         last = bands[bands.time == self._times[-1]].set_index("curve")[list(Band._fields)]
         last.loc["growth_rate"] = _interval(outcome.growth, level)
-        for name, value in {"declining": self.declining_probability, **self._shares()}.items():
-            last.loc[name] = value, np.nan, np.nan
-        if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
+        last.loc["declining"] = self.declining_probability, np.nan, np.nan
+        for cause, share in outcome.shares().items():
+            last.loc[f"share_due_to_{cause}"] = share, np.nan, np.nan
+        if outcome.stochastic_growth is not None:
             last.loc["stochastic_growth_rate"] = _interval(outcome.stochastic_growth, level)
-        if isinstance(outcome, Simulated) and outcome.equilibrium is not None:
+        if outcome.equilibrium is not None:
             last.loc["equilibrium"] = _interval(outcome.equilibrium, level)
         return with_caveats(last.astype(float).rename_axis("quantity"), self.caveats)
-
-    def _shares(self) -> dict[str, float]:
-        """The variance of the outcome at the horizon, divided among its causes."""
-        outcome, risk = self._outcome, self.extinction_probability
-        total = risk * (1 - risk) if 0 < risk < 1 else np.nan
-        noise = outcome.risks.monte_carlo_variance
-        rates = spread.risk_variance(outcome.risks.by_tree, noise)[-1] / total
-        if not (isinstance(outcome, Simulated) and outcome.runs.paired):
-            return {"share_due_to_rates": rates}
-        luck = np.minimum(outcome.runs.demographic_variance[-1] / total, 1 - rates)
-        shares = {"rates": rates, "years": 1 - rates - luck, "luck": luck}
-        return {f"share_due_to_{cause}": share for cause, share in shares.items()}
 
     def plot(self, level: float = 0.95, *, axes: Sequence[Any] | None = None) -> Any:
         """Extinction over time, and the fans of the number of females. Returns the axes.
@@ -271,7 +247,7 @@ class Projection:
     def _size_tables(self, level: float) -> dict[str, pd.DataFrame]:
         """The fans, as natural logs, which can be drawn however large the population."""
         times = self._times[np.isfinite(self._times)]
-        bands = self._log_bands(level).items()
+        bands = self._outcome.log_size_bands(level).items()
         return {name: pd.DataFrame({"time": times, **band._asdict()}) for name, band in bands}
 
     def __repr__(self) -> str:
@@ -290,9 +266,9 @@ def _interval(values: Array, level: float) -> tuple:
     return band if len(values) > 1 else (band.estimate, np.nan, np.nan)
 
 
-def _headline(outcome: Solved | Simulated, rounding: Array) -> dict[str, Any]:
+def _headline(outcome: Outcome, rounding: Array) -> dict[str, Any]:
     declining = outcome.growth < -rounding
-    if isinstance(outcome, Simulated) and outcome.stochastic_growth is not None:
+    if outcome.stochastic_growth is not None:
         declining = outcome.stochastic_growth < 0
     return {
         "extinction_probability": float(outcome.risks.mean[-1]),
@@ -301,10 +277,11 @@ def _headline(outcome: Solved | Simulated, rounding: Array) -> dict[str, Any]:
     }
 
 
-def _unlimited_growth(model: PopulationModel, outcome: Solved | Simulated) -> tuple[Caveat, ...]:
+def _unlimited_growth(model: PopulationModel, outcome: Outcome) -> tuple[Caveat, ...]:
     """A caveat if nothing limits the population, and it goes far beyond any that was counted."""
     fit, scenario = model.ensemble.fit, model.scenario
-    limited = scenario.ceiling or scenario.capacities or model.dynamics.observed_numbers
+    has_capacity = scenario.capacity or any(site.capacity for site in scenario.sites.values())
+    limited = scenario.ceiling or has_capacity or model.dynamics.observed_numbers
     if fit is None or limited or scenario.horizon is None:
         return ()
     size = from_log(spread.log_band(outcome.log_means[:, -1:], 0.5).estimate)[0]

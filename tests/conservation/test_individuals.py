@@ -159,6 +159,39 @@ def test_a_transfer_depletes_its_source_and_a_shortfall_is_reported():
     assert (result.extinction_probability, risks) == (0, [1, 0])
 
 
+def test_two_sites_that_exchange_animals_send_none_of_them_back():
+    sites = {"a": Site(females={1: 5}), "b": Site(females={4: 2})}
+    moves = [Release(females=3, source=one, to=other) for one, other in ("ab", "ba")]
+    result = project(IMMORTAL, Scenario(horizon=1, sites=sites, moves=moves), 100)
+    assert last(result).groupby("site").females.mean().to_dict() == {"a": 4, "b": 3}
+    assert list(result.shortfalls().mean_shortfall) == [0, 1]
+
+
+def test_a_site_that_nobody_can_reach_has_the_risk_of_a_lone_population():
+    trees, site = rates([0.4, 0.3], [0, 0.7], 2.0, daughter_share=0.5), Site(females={1: 5})
+    alone = project(trees, Scenario(residents=site.females, horizon=10, threshold=3))
+    two = Scenario(horizon=10, threshold=3, sites={"a": site, "b": site})
+    one_way = replace(two, dispersal=Dispersal(rate=1e-9, source="a"))
+    result = project(trees, one_way, times=[])
+    unreached, reached = (result.at(name).extinction_probability for name in "ab")
+    assert unreached == pytest.approx(alone.extinction_probability, abs=0.05)
+    assert reached == (last(result.at("b")).females <= 3).mean() < unreached - 0.05
+
+
+def test_the_animals_of_a_release_are_kin_whenever_they_come():
+    release = Release(times=[0, 3], ages=1, females=1, males=1, kinship=0.25)
+    result = project(IMMORTAL, Scenario(horizon=4, mating="polygyny", moves=[release]), 100)
+    assert last(result).gene_diversity.mean() == pytest.approx(1 - (4 * 0.5 + 12 * 0.25) / 16)
+
+
+def test_a_range_that_two_sites_share_is_one_unknown():
+    site = Site(females={1: 10**6}, capacity=Between(10**4, 10**5))
+    result = project(IMMORTAL, Scenario(horizon=1, sites={"a": site, "b": site}), 100)
+    ((drawn,),) = result._outcome.runs.drawn.values()
+    for name in "ab":
+        np.testing.assert_allclose(last(result.at(name)).females, drawn, rtol=0.05)
+
+
 @pytest.mark.parametrize("females", [90, 9000])
 def test_dispersal_moves_those_of_its_ages_to_any_other_site(females):
     sites = {"a": Site(females={0: females, 5: 10}), "b": Site(), "c": Site()}
@@ -219,6 +252,8 @@ def test_birth_flow_is_simulated_in_classes_with_nearly_its_own_risk():
     assert "simulated in age classes" in [caveat.label for caveat in found.caveats]
     exact = project(tree, alone).extinction_probability
     assert found.extinction_probability == pytest.approx(exact, abs=0.05)
+    with pytest.raises(mbt.DataError, match=r"For mating, the fit is cut into .* age 1\.5"):
+        project(tree, replace(pairs(3, 15), founders={1.5: 3}))
 
 
 def test_a_seed_gives_the_same_runs_on_threads_and_in_other_processes():
@@ -259,6 +294,10 @@ TWO = {"a": Site(females={1: 5}), "b": Site()}
         ({"moves": [Removal(females=1)], "horizon": None}, "moves is simulated, and needs a hor"),
         ({"moves": [Removal(females=1)], "horizon": 10**6}, "At most 100,000 classes"),
         ({"founders": {}, "sites": TWO, "dispersal": [Dispersal(rate=0.6)] * 2}, "add up"),
+        (
+            {"founders": {}, "sites": TWO, "dispersal": Dispersal(rate=0.1, ages=(0, 1))},
+            r"give ages=\(1, 2\)",
+        ),
     ],
 )
 def test_an_impossible_plan_is_refused_by_name(arguments, cause):

@@ -37,6 +37,19 @@ def test_a_projection_names_the_covariates_that_it_holds_and_not_those_that_vary
     assert {"stochastic_growth_rate", "equilibrium"} <= set(result.summary().index)
 
 
+def test_each_site_has_the_rates_of_its_own_covariates(rich):
+    sites = {
+        name: mbt.Site(females={1: 10**5}, covariates={"site": name}) for name in ("north", "south")
+    }
+    plan = Scenario(horizon=1, sites=sites, covariates={"year": 2003})
+    result = mbt.project(rich, plan, replicates=120, **QUIET)
+    for name in sites:
+        alone = Scenario({1: 10**5}, 1, covariates={"site": name, "year": 2003})
+        expected = mbt.project(rich, alone).summary().estimate["size_rates_only"]
+        found = result.at(name).summary().estimate["size_rates_only"]
+        assert found == pytest.approx(expected, rel=0.005)
+
+
 def test_a_fit_with_no_counts_gives_no_risk():
     fit = Unsampled(as_lives(sighted(counted=False))).fit
     for decide in (

@@ -88,10 +88,8 @@ def deaths(
         animal = population.animals[row]
         site, chance = run.sites[animal.site], 1.0
         if animal.age != WAITING and (site.early > 0.0 or not before_season):
-            own, changed = (
-                rates[animal.site, animal.sex, animal.age],
-                _changed(run.changes, animal, step)[0],
-            )
+            own = rates[animal.site, animal.sex, animal.age]
+            changed = _changed(run.changes, animal, step)[0]
             effect, earlier = mortality_effect(animal.age, a_year), 0.0
             if site.early > 0.0:
                 earlier = _hazard(animal, own, site, changed * site.season_factors[effect], a_year)
@@ -275,11 +273,8 @@ def grow_older(rng: np.random.Generator, population: Population, classes: int) -
     animals = population.animals
     for row in range(population.sizes[0].animals):
         animal = animals[row]
-        animal.age, animal.phase, animal.has_mated = (
-            min(animal.age + 1, classes - 1),
-            RESTING,
-            False,
-        )
+        animal.age = min(animal.age + 1, classes - 1)
+        animal.phase, animal.has_mated = RESTING, False
         bred = successes(rng, animal.count, animal.bred_next)
         if bred > 0.0:
             animals[split_off(animals, population.sizes, row, bred)].phase = BRED

@@ -134,10 +134,8 @@ def _inherit(rng: np.random.Generator, animals: NDArray, row: int) -> None:
     if child.has_genes:
         bits = int(rng.random() * 4.0**LOCI)
         for at in range(0, 2 * LOCI, 2):
-            egg, sperm = (
-                mother.genes[at + (bits >> at & 1)],
-                father.genes[at + (bits >> at + 1 & 1)],
-            )
+            egg = mother.genes[at + (bits >> at & 1)]
+            sperm = father.genes[at + (bits >> at + 1 & 1)]
             child.genes[at], child.genes[at + 1] = egg, sperm
             if egg == sperm and egg != 0:
                 child.count = 0.0

@@ -61,6 +61,8 @@ def _picked(rng: np.random.Generator, count: float, wanted: float, among: float)
 
 @also_compiled
 def _is_eligible(animal: Row, event: Row) -> bool:
+    if event.to != NONE and animal.released == event.step:  # nobody is moved twice at once
+        return False
     of_age = event.ages[0] <= animal.age < event.ages[1]
     return animal.site == event.source and animal.sex == event.sex and of_age
 

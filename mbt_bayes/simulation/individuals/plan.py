@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from mbt_bayes.simulation.individuals.state import EVENT, LINEAGE, NONE, Rules
 
 # Rows of the tables of deaths and shortfalls. The scenario's moves follow these two.
 RESIDENTS, FOUNDERS, FIRST_MOVE = range(3)
+_START, _REMOVAL, _TRANSFER, _FROM_OUTSIDE = range(4)  # the order of events within a step
 _SETTLED = 200  # classes, by which the chance of having lately bred has stopped changing
 
 
@@ -39,8 +40,7 @@ class Plan:
         self.deaths: list[Deaths] = [0.0, scenario.release_deaths]
         self._events: list[tuple[tuple[int, int], dict[str, Any]]] = []
         self._groups: list[float] = []  # the kinship within each group of unnamed animals
-        parts: list[Any] = [scenario, *scenario.places.values(), *scenario.moves]
-        self._ids = [name for part in parts for name in getattr(part, "ids", ())]
+        self._ids = [name for name, _ in scenario.all_ids]
         self._sexes = self._sexes_of_ids()
 
         first = self._group(scenario.kinship)
@@ -53,13 +53,13 @@ class Plan:
         for row, move in enumerate(scenario.moves, FIRST_MOVE):
             own = getattr(move, "deaths", None)
             self.deaths.append(scenario.release_deaths if own is None else own)
-            for time in move.times:
-                self._move(round(time / step), row, move)
+            self._move(row, move)
 
         self.events = np.zeros(len(self._events), EVENT)
         for place, (_, fields) in enumerate(sorted(self._events, key=lambda event: event[0])):
             for name, value in fields.items():
                 self.events[name][place] = value
+        self.arrivals = self.events[self.events["source"] == NONE]
         self.lineages, self.kinship = self._founder_kinships()
 
     def in_classes(self, values: ArrayLike) -> Array:
@@ -73,14 +73,12 @@ class Plan:
     @property
     def classes(self) -> int:
         """The age classes that must be told apart, of which the last holds for ever."""
-        scenario = self.scenario
-        changes = [change for site in scenario.places.values() for change in site.changes]
-        ranged: list[Any] = [*scenario.changes, *changes, *scenario.dispersals]
+        ranged: list[Any] = [*self.scenario.all_changes, *self.scenario.dispersals]
         ages = [age for part in ranged for age in part.ages]
         ages += [age for deaths in self.deaths for age in _listed_ages(deaths)]
-        own = self.events["ages"].copy()  # an arrival's chance of having bred depends on her age
-        own[self.events["source"] == NONE] = own[self.events["source"] == NONE].clip(0, _SETTLED)
-        edges = np.append(self.in_classes(ages), own)
+        taken = self.events["ages"][self.events["source"] != NONE]
+        arriving = self.arrivals["ages"].clip(0, _SETTLED)  # age sets the chance of having bred
+        edges = np.concatenate([self.in_classes(ages), taken, arriving], axis=None)
         oldest = edges[np.isfinite(edges)].max(initial=0)
         if oldest > MAX_CLASSES:
             raise DataError(
@@ -92,8 +90,7 @@ class Plan:
     @property
     def founder_kinship(self) -> float:
         """The mean kinship between two of the first animals to be at a site."""
-        arrivals = self.events[self.events["source"] == NONE]
-        first = arrivals[arrivals["step"] == arrivals["step"].min(initial=2**62)]
+        first = self.arrivals[self.arrivals["step"] == self.arrivals["step"].min(initial=2**62)]
         kinship = self.kinship[np.ix_(first["lineage"], first["lineage"])]
         pairs = np.outer(first["count"], first["count"]) - np.diag(first["count"])
         pairs *= first["to"][:, None] == first["to"]
@@ -102,16 +99,26 @@ class Plan:
     def rules(self, classes_a_year: float) -> Rules:
         """The numbers that all runs share."""
         scenario = self.scenario
-        parts: list[Any] = [scenario, *scenario.places.values()]
-        ends = [c.since_release[1] for part in parts for c in part.changes if c.since_release]
+        ends = [c.since_release[1] for c in scenario.all_changes if c.since_release]
         return Rules(
             mating=(None, *MATING_SYSTEMS).index(scenario.mating),
             threshold=float(scenario.threshold),
             ceiling=float(scenario.ceiling or np.inf),
             classes_a_year=classes_a_year,
-            last_arrival=int(self.events["step"][self.events["source"] == NONE].max(initial=0)),
+            last_arrivals=self._last_arrivals(),
             release_matters=max(ends, default=0.0) / self.step,
         )
+
+    def _last_arrivals(self) -> Array:
+        """The last step in which animals join each of several sites, and then the whole."""
+        steps = []
+        for place, name in enumerate(self.sites if len(self.sites) > 1 else ()):
+            last = self.events["step"][self.events["to"] == place].max(initial=0)
+            is_open = any(
+                d.to in (None, name) and d.source != name for d in self.scenario.dispersals
+            )
+            steps.append(np.inf if is_open else last)
+        return np.array([*steps, self.arrivals["step"].max(initial=0)], float)
 
     def _group(self, kinship: float) -> int:
         self._groups.append(kinship)
@@ -130,36 +137,34 @@ class Plan:
         found += [(self._sexes[id_], age, 1, self._ids.index(id_)) for id_, age in ids.items()]
         shared = {"step": step, "move": row, "source": NONE, "to": site}
         shared["released"] = NONE if row == RESIDENTS else step
-        order = (step, 0 if step == 0 and row < FIRST_MOVE else 3)
+        order = (step, _START if step == 0 and row < FIRST_MOVE else _FROM_OUTSIDE)
         for sex, age, count, own in found:
             if count:
                 fields = {"sex": sex, "ages": np.rint(age / self.step), "count": count}
                 self._events.append((order, shared | fields | {"lineage": own}))
 
-    def _move(self, step: int, row: int, move: Release | Removal) -> None:
+    def _move(self, row: int, move: Release | Removal) -> None:
         ages = move.ages if isinstance(move.ages, tuple) else (move.ages, move.ages + self.step)
         first, last = np.ceil(self.in_classes(ages))
         if first == last:
             raise DataError(f"No age class starts within the ages {ages} of a move. Widen them.")
-        counts = (move.females, move.males)
+        counts, steps = (move.females, move.males), [round(t / self.step) for t in move.times]
+        to = self.site(move.to) if isinstance(move, Release) else NONE
         if isinstance(move, Release) and move.source is None:
             numbers = tuple(self._spread(count, first, last) for count in counts)
-            self._arrive(
-                step, row, self.site(move.to), numbers, self._group(move.kinship), move.ids
-            )
+            lineage = self._group(move.kinship)
+            for step in steps:
+                self._arrive(step, row, to, numbers, lineage, move.ids)
             return
-        to = self.site(move.to) if isinstance(move, Release) else NONE
-        shared = {"step": step, "move": row, "source": self.site(move.source), "to": to}
-        for sex, count in enumerate(counts):
-            fields = {"sex": sex, "ages": (first, last), "count": count}
-            self._events.append(((step, 1 if to == NONE else 2), shared | fields))
+        shared = {"move": row, "source": self.site(move.source), "to": to, "ages": (first, last)}
+        for step, (sex, count) in product(steps, enumerate(counts)):
+            fields = {"step": step, "sex": sex, "count": count}
+            self._events.append(((step, _REMOVAL if to == NONE else _TRANSFER), shared | fields))
 
-    def _spread(self, count: int, first: float, last: float) -> Counter[float]:
+    def _spread(self, count: int, first: float, last: float) -> dict[float, int]:
         """So many animals, evenly over the classes from ``first`` up to ``last``."""
-        if not count:
-            return Counter()
         edges = np.rint(np.linspace(0, count, int(min(last - first, MAX_CLASSES)) + 1))
-        return Counter({(first + k) * self.step: int(n) for k, n in enumerate(np.diff(edges))})
+        return {(first + k) * self.step: int(n) for k, n in enumerate(np.diff(edges)) if n}
 
     def _sexes_of_ids(self) -> dict[str, int]:
         if not self._ids:
@@ -184,6 +189,5 @@ class Plan:
             kinship[:named, :named] = pedigree.kinship(self._ids)
         lineages["shared"][named:], lineages["until"] = True, NONE
         lineages["own"] = np.where(lineages["shared"], 0.5, kinship.diagonal())
-        arrivals = self.events[self.events["source"] == NONE]
-        lineages["until"][arrivals["lineage"]] = arrivals["step"]
+        np.maximum.at(lineages["until"], self.arrivals["lineage"], self.arrivals["step"])
         return lineages, kinship.astype(np.float32)

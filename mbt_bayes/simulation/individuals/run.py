@@ -23,7 +23,6 @@ from mbt_bayes.simulation.individuals.state import (
     NONE,
     Conditions,
     Population,
-    Row,
     Rules,
     subroutine,
 )
@@ -42,21 +41,26 @@ class Record(NamedTuple):
 
 
 @subroutine
-def _count(population: Population, site: int, rules: Rules, into: Row, genetics: bool) -> None:
-    """Take the census of a site, or of all if it is NONE."""
-    females = males = inbreeding = 0.0
-    for row in range(population.sizes[0].animals):
-        animal = population.animals[row]
-        if site in (NONE, animal.site):
-            females += animal.count * (animal.sex == FEMALE)
-            males += animal.count * (animal.sex != FEMALE)
-            inbreeding += animal.count * animal.inbreeding
-    into.females, into.males = females, males
-    into.lost = females <= rules.threshold or (rules.mating != NO_MATING and males == 0.0)
-    into.inbreeding = into.gene_diversity = np.nan
-    if genetics and rules.mating != NO_MATING and females + males > 0.0:
-        into.inbreeding = inbreeding / (females + males)
-        into.gene_diversity = gene_diversity(population, site, females + males)
+def _take_census(
+    population: Population, rules: Rules, step: int, census: NDArray, genetics: bool
+) -> None:
+    """Replace the last step's ``census``. Once no more animals can arrive, a loss is final."""
+    for column in range(len(census)):
+        site, into = NONE if column == len(census) - 1 else column, census[column]
+        females = males = inbreeding = 0.0
+        for row in range(population.sizes[0].animals):
+            animal = population.animals[row]
+            if site in (NONE, animal.site):
+                females += animal.count * (animal.sex == FEMALE)
+                males += animal.count * (animal.sex != FEMALE)
+                inbreeding += animal.count * animal.inbreeding
+        into.females, into.males = females, males
+        too_few = females <= rules.threshold or (rules.mating != NO_MATING and males == 0.0)
+        into.lost = too_few or (into.lost and step > rules.last_arrivals[column])
+        into.inbreeding = into.gene_diversity = np.nan
+        if genetics and rules.mating != NO_MATING and females + males > 0.0:
+            into.inbreeding = inbreeding / (females + males)
+            into.gene_diversity = gene_diversity(population, site, females + males)
 
 
 @subroutine
@@ -70,11 +74,8 @@ def _set_effects(
             site.census = 0.0
             for row in range(population.sizes[0].animals):
                 animal = population.animals[row]
-                if (
-                    animal.site == place
-                    and animal.sex == FEMALE
-                    and animal.age >= site.counted_from
-                ):
+                is_counted = animal.sex == FEMALE and animal.age >= site.counted_from
+                if animal.site == place and is_counted:
                     site.census += animal.counted
         for k in range(_EFFECTS):
             effect = run.years[place, year, k]
@@ -145,7 +146,7 @@ def _run(
     found: Record,
 ) -> None:
     """Fill in ``found`` at each of ``steps``, which do not decrease."""
-    sites, done, report, fallen = len(run.sites), 0, 0, False
+    done = report = 0
     for step in range(steps[-1] + 1):
         if len(run.dispersal):
             disperse(rng, population, run)
@@ -158,22 +159,14 @@ def _run(
         cut_to_limits(rng, population, run.sites, rules.ceiling)
         found.as_counts[0] |= set_detail(rng, population, run.sites, rates.shape[2], rules, step)
 
-        whole = found.census[report, -1]
-        _count(population, NONE, rules, whole, steps[report] == step)
-        fallen |= whole.lost and step >= rules.last_arrival
-        whole.lost |= fallen
-        while report < len(steps) and steps[report] == step:
-            found.census[report, -1] = whole
-            for site in range(sites if sites > 1 else 0):
-                _count(population, site, rules, found.census[report, site], steps[report] == step)
+        _take_census(population, rules, step, found.census[report], steps[report] == step)
+        ended = population.sizes[0].animals == 0 and done == len(events)
+        while steps[report] == step or ended:
             report += 1
-        if report == len(steps):
-            break
-        if population.sizes[0].animals == 0 and done == len(events):
-            for later in range(report, len(steps)):
-                for site in range(found.census.shape[1]):
-                    _count(population, site, rules, found.census[later, site], steps[later] < 0)
-            break
+            if report == len(steps):
+                return
+            for column in range(found.census.shape[1]):
+                found.census[report, column] = found.census[report - 1, column]
         _live_a_class(rng, population, rates, litters, run, rules, step, found.census_range)
 
 

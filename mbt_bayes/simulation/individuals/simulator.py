@@ -57,6 +57,7 @@ class IndividualSimulator:
         self.most_individuals: int | None = None  # to hand a site over to counts sooner
         self._room = {"animals": 500 + 4 * self.classes, "lineages": 101 + len(plan.lineages)}
         self._choose_load()
+        self._check_dispersal_ages()
         if plan.scenario.mating and (self.site_table["daughter_share"] == 1).any():
             self._note(
                 "The rates count daughters alone, so sons are taken to be born as often again. If "
@@ -72,17 +73,27 @@ class IndividualSimulator:
     def _note(self, text: str, label: str, kind: Kind = "assumption") -> None:
         self.caveats.append(Caveat(text, label, {"projection"}, kind=kind))
 
+    def _check_dispersal_ages(self) -> None:
+        """Refuse dispersal in class 0 alone, if all the young are past it when animals move."""
+        females, step = self.rates[:, :, state.FEMALE], self.plan.step
+        if females["usual_births"].any() or (females["same_step"][..., 1:] < 1).any():
+            return
+        if any(self.plan.in_classes(kind.ages[1]) <= 1 for kind in self.plan.scenario.dispersals):
+            raise DataError(
+                f"Nobody is of the ages given for dispersal: the young are aged {step:g} when they "
+                f"can first move. For them, give ages=({step:g}, {2 * step:g})."
+            )
+
     def _choose_load(self) -> None:
         """Choose the load, and the inbreeding coefficient at which the rates are taken to hold."""
         scenario, table, asked = self.plan.scenario, self.site_table, self.plan.scenario.load
-        slopes = list(state.SLOPES)
         if scenario.mating is None or scenario.inbreeding is False:
-            self.rates[slopes] = 0.0
+            self.rates[list(state.SLOPES)] = 0.0
+        in_formulas = any(self.rates[name].any() for name in state.SLOPES)
         fitted, study = not np.isnan(table["load"]).any(), table["usual_inbreeding"].max()
         founders = self.plan.founder_kinship
-        self._published_load = False
-        if asked and asked.lethal_equivalents is None and not fitted:
-            self._published_load = not self.rates["hazard_slope"].any()
+        unstated = asked is not None and asked.lethal_equivalents is None
+        self._published_load = unstated and not fitted and not self.rates["hazard_slope"].any()
         if self._published_load:
             self._note(
                 "The data give no estimate of inbreeding depression, so each run assumes a load "
@@ -100,8 +111,7 @@ class IndividualSimulator:
         # The rates already hold the study's own inbreeding. Only a fitted load can tell how much
         # better less related animals would do.
         table["load_from"] = study if fitted else min(study, founders)
-        estimated = (fitted and asked) or any(self.rates[name].any() for name in slopes)
-        if estimated and study - founders > 0.02:
+        if ((fitted and asked) or in_formulas) and study - founders > 0.02:
             self._note(
                 f"The study's animals have a mean inbreeding coefficient of {study:.2f}, and the "
                 f"founders a kinship of {founders:.2f}, so their first young escape some of the "
@@ -118,7 +128,7 @@ class IndividualSimulator:
             words.append(f"the lethal equivalents that {whose}")
         if asked and words:
             words[0] += f", {asked.lethal_share:.0%} of them lethal alleles"
-        if any(self.rates[name].any() for name in slopes):
+        if in_formulas:
             words.append("the effects of inbreeding in the fit's formulas")
         self.load_in_words = "; and ".join(words)
 
@@ -144,10 +154,8 @@ class IndividualSimulator:
         changes += [(k, c) for k, site in enumerate(scenario.places.values()) for c in site.changes]
         table = np.zeros((runs, len(changes)), state.CHANGE)
         for column, (site, change) in zip(table.T, changes, strict=True):
-            column["mortality"], column["fertility"] = (
-                draw(change.mortality),
-                draw(change.fertility),
-            )
+            column["mortality"] = draw(change.mortality)
+            column["fertility"] = draw(change.fertility)
             column["site"], column["sex"] = site, _sex(change.sex)
             column["ages"], column["times"] = in_classes(change.ages), in_classes(change.times)
             if change.since_release:
@@ -175,10 +183,8 @@ class IndividualSimulator:
             ages, sexes = table[0]["ages"].T, table[0]["sex"]
             same = (ages[0] <= route["ages"][0]) & (route["ages"][0] < ages[1])
             same &= table[0]["source"] == route["source"]
-            if any(
-                table["rate"][:, same & (sexes != other)].sum(1).max() > 1 + 1e-9
-                for other in (0, 1)
-            ):
+            totals = [table["rate"][:, same & (sexes != other)].sum(1) for other in (0, 1)]
+            if np.max(totals) > 1 + 1e-9:
                 raise DataError(
                     f"The rates of dispersal from {plan.sites[route['source']]!r} add up to over 1."
                 )

@@ -103,7 +103,7 @@ class Rules(NamedTuple):
     threshold: float
     ceiling: float
     classes_a_year: float
-    last_arrival: int  # the step after which nobody comes from outside
+    last_arrivals: Array  # for each column of the census, the step after which nobody joins
     release_matters: float  # for so many steps, by way of a change
 
 
