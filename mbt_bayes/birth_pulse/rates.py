@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from mbt_bayes.backend.arrays import Array
 from mbt_bayes.birth_pulse.litters import Litters
 from mbt_bayes.birth_pulse.mean_year import BREEDS, DEATH, FINE_NODES, averaged, with_average
-from mbt_bayes.core.scenario import Years
+from mbt_bayes.core.scenario_conditions import Years
 from mbt_bayes.simulation.life import (
     BRED,
     BREEDING,

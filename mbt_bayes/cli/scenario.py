@@ -1,5 +1,6 @@
 """mbt-bayes scenario: the risk of extinction under each scenario of a file."""
 
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,22 @@ def _as_name(name: str) -> str:
     return name if plain and not dated else f"'{name}"
 
 
+def _tables(results: dict[str, Any], level: float) -> dict[str, dict[str, Any]]:
+    """By file, the table of each scenario that has one."""
+    import pandas as pd
+
+    files: dict[str, dict[str, Any]] = defaultdict(dict)
+    for name, result in results.items():
+        files["projections"][name] = result.bands(level).set_index("curve")
+        files["outcomes"][name] = result.summary(level)
+        if result.sites:
+            sites = [result.at(site).bands(level).assign(site=site) for site in result.sites]
+            files["sites"][name] = pd.concat(sites).set_index("site")
+        if result.scenario.moves:
+            files["shortfalls"][name] = result.shortfalls()
+    return files
+
+
 def _write(comparison: Any, level: float, runs: bool, folder: Path) -> None:
     import pandas as pd
 
@@ -51,20 +68,7 @@ def _write(comparison: Any, level: float, runs: bool, folder: Path) -> None:
         beats.insert(len(beats), "caveats", list(map(labels, by_row)), allow_duplicates=True)
     write(beats, folder / "beats.csv")
 
-    with_sites = {name: r for name, r in results.items() if r.sites}
-    for file, tables in {
-        "projections": {name: r.bands(level).set_index("curve") for name, r in results.items()},
-        "outcomes": {name: r.summary(level) for name, r in results.items()},
-        "sites": {
-            name: pd.concat(
-                r.at(site).bands(level).assign(site=site) for site in r.sites
-            ).set_index("site")
-            for name, r in with_sites.items()
-        },
-        "shortfalls": {name: r.shortfalls() for name, r in results.items() if r.scenario.moves},
-    }.items():
-        if not tables:
-            continue
+    for file, tables in _tables(results, level).items():
         stacked = pd.concat(tables, names=["scenario"])
         caveats = [results[name].caveats for name, _ in stacked.index]
         stacked = stacked.rename(index=_as_name, level=0)

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from mbt_bayes.core.arguments import CLASS_ROUNDING
-from mbt_bayes.core.scenario import number
+from mbt_bayes.core.scenario_checks import number
 from mbt_bayes.data.rates import GlobalRates
 from mbt_bayes.errors import DataError, DataWarning
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbt_bayes.core.arguments import non_negative
-from mbt_bayes.core.scenario import MAX_FEMALES, Scenario, number
+from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.scenario_checks import MAX_FEMALES, number
 from mbt_bayes.decisions import exact
 from mbt_bayes.decisions.cost import check_cost
 from mbt_bayes.decisions.model import PopulationModel

@@ -19,12 +19,7 @@ from mbt_bayes.decisions import ranking
 from mbt_bayes.decisions.arguments import checked_scenario, reporting_times
 from mbt_bayes.decisions.cost import check_cost
 from mbt_bayes.decisions.model import Ensemble
-from mbt_bayes.decisions.projection import (
-    Projection,
-    doubts_to_draw,
-    projection_of,
-    with_caveats,
-)
+from mbt_bayes.decisions.projection import Projection, doubts_to_draw, projection_of, with_caveats
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.errors import DataError
 from mbt_bayes.results.estimate import Estimate
@@ -91,21 +86,12 @@ class Comparison:
             lower risk. The last is NaN where a ranking would mislead: if horizons or thresholds
             differ, if a release comes just before the horizon, or if all die out or none does.
         """
-        rows = []
-        for projection in self.projections.values():
-            risk, lower, upper = (part[-1] for part in projection._outcome.risks.band(level))
-            rows.append(
-                {
-                    "horizon": projection.scenario.horizon or np.inf,
-                    "extinction_probability": risk,
-                    "lower": lower,
-                    "upper": upper,
-                    "monte_carlo_error": projection.monte_carlo_error,
-                    "declining_probability": projection.declining_probability,
-                }
-            )
+        results = list(self.projections.values())
+        rows = [result._outcome.risks.table(level).iloc[-1] for result in results]
         table = pd.DataFrame(rows, pd.Index(list(self.projections), name="scenario"))
-        table["probability_best"] = self._best(list(self.projections.values()))
+        table.insert(0, "horizon", [result.scenario.horizon or np.inf for result in results])
+        table["declining_probability"] = [result.declining_probability for result in results]
+        table["probability_best"] = self._best(results)
         return with_caveats(table, self.caveats)
 
     def beats(self) -> pd.DataFrame:

@@ -50,9 +50,8 @@ def _simulation_seconds(model: PopulationModel, horizon: float, runs: int) -> fl
         times = model.trees.clock.last_count(np.array([end]))
         return [simulator.simulate(tree, times, 2, (tree,)) for tree in range(len(chosen))]
 
-    return (
-        _seconds_to(horizon, model.dynamics.pace()[chosen].max(), work) * runs / (2 * len(chosen))
-    )
+    seconds = _seconds_to(horizon, model.dynamics.pace()[chosen].max(), work)
+    return seconds * runs / (2 * len(chosen))
 
 
 def _solution_seconds(model: PopulationModel, horizon: float) -> float:

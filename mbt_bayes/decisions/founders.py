@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from mbt_bayes.core.bands import checked_level
 from mbt_bayes.core.caveats import Caveat, warn_of
-from mbt_bayes.core.scenario import Scenario, number
+from mbt_bayes.core.scenario import Scenario
+from mbt_bayes.core.scenario_checks import number
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
 from mbt_bayes.decisions.candidates import Candidates, Goal

@@ -15,11 +15,9 @@ def log_band(logs: Array, level: float) -> Band:
 
 def risk_variance(risks: Array, monte_carlo_variance: Array | None) -> Array:
     """The variance of the risk across trees, less what having few runs adds to each."""
-    return (
-        risks.var(0)
-        if monte_carlo_variance is None
-        else np.maximum(risks.var(0) - monte_carlo_variance, 0)
-    )
+    if monte_carlo_variance is None:
+        return risks.var(0)
+    return np.maximum(risks.var(0) - monte_carlo_variance, 0)
 
 
 def risk_band(risks: Array, monte_carlo_variance: Array | None, level: float) -> Band:

@@ -25,12 +25,6 @@ def _state(rows: pd.DataFrame) -> str:
     return ", ".join(parts)
 
 
-def load(projection: Projection) -> str:
-    """A sentence on the inbreeding depression that acted; empty if none did."""
-    words = projection.inbreeding_load
-    return words and f"Inbreeding depression is included, with {words}."
-
-
 def particulars(projection: Projection, level: float) -> list[str]:
     """A sentence on each of covariates, years, crowding, genes and sites, if there are any."""
     rows, lines = projection.summary(level).T, []
@@ -52,7 +46,7 @@ def particulars(projection: Projection, level: float) -> list[str]:
         equilibrium = _figure(rows.equilibrium, ",.0f")
         lines.append(f"Females at which crowding stops growth: {equilibrium}.")
     if projection.inbreeding_load:
-        lines.append(load(projection))
+        lines.append(f"Inbreeding depression is included, with {projection.inbreeding_load}.")
     if projection.scenario.mating:
         lines.append(f"At the horizon: {_state(rows)}.")
     for name in projection.sites if len(projection.sites) > 1 else ():

@@ -17,7 +17,7 @@ from mbt_bayes.birth_flow.numerics import dense
 from mbt_bayes.birth_flow.tree import curves, stable
 from mbt_bayes.birth_flow.tree.family import pruned
 from mbt_bayes.birth_flow.tree.matrices import Matrices, with_diagonal
-from mbt_bayes.core.scenario import Change
+from mbt_bayes.core.scenario_conditions import Change
 
 _HALVINGS = 52
 

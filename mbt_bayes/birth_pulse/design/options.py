@@ -11,7 +11,7 @@ import pandas as pd
 from mbt_bayes.birth_pulse.exact.base import Births
 from mbt_bayes.birth_pulse.formulas.parsing import variables_of
 from mbt_bayes.core.arguments import CLASS_ROUNDING
-from mbt_bayes.core.scenario import number
+from mbt_bayes.core.scenario_checks import number
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
 from mbt_bayes.errors import DataError

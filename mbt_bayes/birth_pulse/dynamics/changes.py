@@ -7,7 +7,7 @@ import numpy as np
 
 from mbt_bayes.backend.arrays import Array, totals_by
 from mbt_bayes.birth_pulse.exact.base import Factors, in_classes
-from mbt_bayes.core.scenario import Change
+from mbt_bayes.core.scenario_conditions import Change
 from mbt_bayes.data.limits import MAX_CLASSES
 from mbt_bayes.errors import DataError
 
