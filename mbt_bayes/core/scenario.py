@@ -69,7 +69,8 @@ class Scenario:
         to how far a bad year is bad for all three. Survival and the chance of breeding, averaged
         over years, stay as fitted. If the fit has years of its own, these replace them.
         "autocorrelation" makes bad years come in runs, and "trend" is added to the log hazards and
-        taken from the log odds each year. Given alone, those two keep a fit's own years.
+        taken from the log odds each year; or it maps any of the three, or "litter" (its log), to
+        what each year adds. Given alone, those two keep a fit's own years.
     mating
         "polygyny": one adult male is enough for a site. "monogamy": each mother needs a male of her
         own that season. "lifelong": a pair lasts until one dies or leaves. With any of them, males
@@ -316,9 +317,9 @@ def _check_sexes(scenario: Scenario) -> None:
         raise DataError(f"mating must be one of {systems}; got {scenario.mating!r}.")
     parts: list[Any] = [scenario, *scenario.places.values(), *scenario.moves]
     ids = [name for name, _ in scenario.all_ids]
+    by_sex: list[Any] = [*scenario.all_changes, *scenario.dispersals]
     needs_mating = {
-        "males": any(part.males for part in parts)
-        or any(part.sex == "males" for part in (*scenario.all_changes, *scenario.dispersals)),
+        "males": any(part.males for part in parts) or any(part.sex == "males" for part in by_sex),
         "inbreeding": scenario.inbreeding,
         "kinship": any(getattr(part, "kinship", 0) for part in parts),
         "ids": ids,

@@ -127,23 +127,7 @@ def _within_one(name: str, value: Any) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Years:
-    """Environmental stochasticity: how much good and bad years differ. Everyone shares them.
-
-    Parameters
-    ----------
-    first_year_mortality, later_mortality
-        Standard deviations, between years, of the log of the hazard.
-    breeding
-        The same for the log odds of breeding.
-    correlation
-        Between any two of these, counting worse as the same direction: at 1, a year that is bad
-        for one is bad for all.
-    autocorrelation
-        Between one year and the next: above 0, bad years come in runs.
-    trend
-        What each year adds to the log hazards and takes from the log odds of breeding; or a
-        mapping from any of those three rates, or "litter" (its log), to what each year adds to it.
-    """
+    """Environmental stochasticity: the checked form of a :class:`Scenario`'s ``years``."""
 
     first_year_mortality: float = 0.0
     later_mortality: float = 0.0

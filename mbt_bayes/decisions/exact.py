@@ -61,9 +61,8 @@ def _log_moments(arrival: Arrival, log_mean: Array, log_variance: Array) -> tupl
     If she survives her release with chance s, hers has mean s m and variance s v + s (1 - s) m^2.
     """
     with np.errstate(divide="ignore"):
-        log_survivors, log_death = np.log(
-            [arrival.females * arrival.survival, 1 - arrival.survival]
-        )
+        log_survivors = np.log(arrival.females * arrival.survival)
+        log_death = np.log(1 - arrival.survival)
     log_spread = np.logaddexp(log_variance, log_death + 2 * log_mean)
     return log_survivors + log_mean, log_survivors + log_spread
 

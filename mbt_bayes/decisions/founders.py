@@ -12,9 +12,10 @@ from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.scenario_checks import number
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
+from mbt_bayes.decisions.arguments import checked_scenario
 from mbt_bayes.decisions.candidates import Candidates, Goal
 from mbt_bayes.decisions.model import Ensemble
-from mbt_bayes.decisions.projection import checked_scenario, with_caveats
+from mbt_bayes.decisions.projection import with_caveats
 from mbt_bayes.decisions.search import candidates_for
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions
 from mbt_bayes.errors import DataError, whole_number

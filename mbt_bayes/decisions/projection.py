@@ -173,7 +173,7 @@ class Projection:
 
         "growth_rate" is per unit of time, and "declining" is the probability that it is negative.
         "share_due_to_rates" is the part of the doubt about extinction (the variance of the
-        outcome) that knowing the rates would remove; the rest is luck.
+        outcome) that knowing the rates would remove; the rest is luck, and any ranges.
 
         With good and bad years, "growth_rate" is that of the mean year. "stochastic_growth_rate"
         is what a large population achieves in the long run, and decides "declining".

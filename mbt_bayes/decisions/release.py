@@ -16,10 +16,11 @@ from mbt_bayes.core.outputs import class_starts
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.decisions import ranking
+from mbt_bayes.decisions.arguments import reporting_times
 from mbt_bayes.decisions.candidates import Candidates, Goal
 from mbt_bayes.decisions.founders import conditions, ranked_ages
 from mbt_bayes.decisions.model import YEAR, Ensemble, PopulationModel
-from mbt_bayes.decisions.projection import projection_of, reporting_times
+from mbt_bayes.decisions.projection import projection_of
 from mbt_bayes.decisions.release_plan import DURATIONS, SMALL_RELEASE, ReleasePlan
 from mbt_bayes.decisions.search import Harm, Search
 from mbt_bayes.decisions.simulated import REPLICATES, SimulationOptions

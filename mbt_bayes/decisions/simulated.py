@@ -70,10 +70,8 @@ class Sample:
         census = self.animals.census[..., [site]]
         with np.errstate(divide="ignore"):  # there may be no females
             log_sizes = np.log(census["females"]).astype(np.float32).reshape(self.lost.shape)
-        lost, animals = (
-            census["lost"].reshape(self.lost.shape),
-            self.animals._replace(census=census),
-        )
+        lost = census["lost"].reshape(self.lost.shape)
+        animals = self.animals._replace(census=census)
         return replace(self, log_sizes=log_sizes, lost=lost, animals=animals)
 
     @cached_property

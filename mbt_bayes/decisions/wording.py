@@ -38,9 +38,10 @@ def particulars(projection: Projection, level: float) -> list[str]:
         )
         shares = [rows[f"share_due_to_{cause}"].estimate for cause in ("rates", "years", "luck")]
         if np.isfinite(shares).all():
+            rest = "luck and the ranges given" if projection.scenario.ranges else "luck"
             lines.append(
-                "Of the doubt about extinction, {:.0%} is due to the rates, {:.0%} to years and "
-                "{:.0%} to luck.".format(*shares)
+                f"Of the doubt about extinction, {shares[0]:.0%} is due to the rates, "
+                f"{shares[1]:.0%} to years and {shares[2]:.0%} to {rest}."
             )
     if projection.is_crowded:
         equilibrium = _figure(rows.equilibrium, ",.0f")

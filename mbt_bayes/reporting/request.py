@@ -12,8 +12,8 @@ from mbt_bayes.backend.parallel import checked_jobs
 from mbt_bayes.core.bands import resolve_seed
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.core.scenario_conditions import Inbreeding
+from mbt_bayes.decisions.arguments import checked_scenario
 from mbt_bayes.decisions.candidates import checked_target
-from mbt_bayes.decisions.projection import checked_scenario
 from mbt_bayes.decisions.simulated import REPLICATES
 from mbt_bayes.errors import DataError
 from mbt_bayes.io.scenarios import read_scenarios
