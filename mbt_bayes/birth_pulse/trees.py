@@ -165,7 +165,7 @@ class PulseTrees(Trees):
     def _solver(self) -> Solver:
         return Solver.of(self.rates, self.daughter_share, self.births)
 
-    def _dynamics(self, scenario: Scenario) -> PulseDynamics:
+    def dynamics(self, scenario: Scenario) -> PulseDynamics:
         if not self.has_fertility:
             raise DataError(
                 "Nothing is known of births in this fit, so no population can be projected from "

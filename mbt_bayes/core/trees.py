@@ -91,7 +91,7 @@ class Trees(ABC):
     def generation_time(self) -> Array:
         """A cohort's mean age at giving birth; NaN if there are no births."""
 
-    def _dynamics(self, scenario: Scenario) -> Dynamics:
+    def dynamics(self, scenario: Scenario) -> Dynamics:
         """The batch, flattened, under a scenario: all that projections and decisions use."""
         raise DataError(f"{type(self).__name__} cannot be projected.")
 

@@ -137,7 +137,7 @@ def forecast(
         trees: Any = model.trees[draws]
         if not immigration:
             trees = replace(trees, rates=replace(trees.rates, immigration=None))
-        found = trees._dynamics(replace(model.scenario, changes=scenario.changes)).forecast(
+        found = trees.dynamics(replace(model.scenario, changes=scenario.changes)).forecast(
             start,
             years - 1,
             _RUNS_A_DRAW,

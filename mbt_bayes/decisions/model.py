@@ -111,7 +111,7 @@ class Ensemble:
     @cached_property
     def for_individuals(self) -> Trees:
         """The trees, or if individuals cannot be simulated from them, their curves by age class."""
-        if self.trees._dynamics(Scenario()).has_individual_rates:
+        if self.trees.dynamics(Scenario()).has_individual_rates:
             return self.trees
         return in_classes(self.trees, YEAR.get(self.unit, 1), self.generation_time)
 
@@ -164,7 +164,7 @@ class PopulationModel:
     @cached_property
     def dynamics(self) -> Dynamics:
         """Of all the trees. If individuals are simulated, those of the first of ``sites``."""
-        return self._first_site.trees._dynamics(self._first_site.scenario)
+        return self._first_site.trees.dynamics(self._first_site.scenario)
 
     @property
     def has_years(self) -> bool:
@@ -201,7 +201,7 @@ class PopulationModel:
                 found.append(_ONE_TREE)
         years = self.scenario.years
         replacing = isinstance(years, Years) and years.replaces_fitted
-        if replacing and self.trees._dynamics(Scenario()).has_years:
+        if replacing and self.trees.dynamics(Scenario()).has_years:
             found.append(_YEARS_REPLACED)
         if self.sites:
             simulator = self._individuals([0])
@@ -221,7 +221,7 @@ class PopulationModel:
 
     def dynamics_of(self, rows: Any) -> Dynamics:
         """Of some of the trees."""
-        return self._first_site.trees[rows]._dynamics(self._first_site.scenario)
+        return self._first_site.trees[rows].dynamics(self._first_site.scenario)
 
     def simulator_of(self, rows: Any) -> Dynamics | IndividualSimulator:
         """What can ``simulate`` the whole scenario in some of the trees."""

@@ -120,7 +120,7 @@ def _yearly_growth(trees: Trees, lives: LifeVectors) -> _Growth:
     """The fit's growth rate r a year, through any good and bad years."""
     some = trees[np.arange(0, len(trees), -(-len(trees) // _TREES))]
     if some.covariate_values and not is_crowded(some):
-        rates = some._dynamics(Scenario()).stochastic_growth_rate()
+        rates = some.dynamics(Scenario()).stochastic_growth_rate()
     else:
         rates = some.growth_rate()
     if len(some) > 1:

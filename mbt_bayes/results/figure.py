@@ -147,7 +147,7 @@ def _horizon(fits: Mapping[str, Fit], ultimate: Mapping[str, pd.DataFrame]) -> f
     """A round time of a few generations, if every family dies out in the end."""
     if not all((table.estimate > _CERTAIN).all() for table in ultimate.values()):
         return None
-    if any(type(fit.trees)._dynamics is Trees._dynamics for fit in fits.values()):
+    if any(type(fit.trees).dynamics is Trees.dynamics for fit in fits.values()):
         return None  # this life cycle has no families through time
     first = next(iter(fits.values()))
     generation = np.median(first.trees[:_HORIZON_TREES].generation_time())
@@ -162,7 +162,7 @@ def _horizon(fits: Mapping[str, Fit], ultimate: Mapping[str, pd.DataFrame]) -> f
 
 def _extinction_within(horizon: float, ages: Array, trees: Trees) -> Array:
     some = trees[:: -(-len(trees) // _HORIZON_TREES)]
-    dynamics = some._dynamics(Scenario({0: 1}, horizon))
+    dynamics = some.dynamics(Scenario({0: 1}, horizon))
     return 1 - dynamics.persistence(ages, np.array([horizon])).chance[:, 0]
 
 

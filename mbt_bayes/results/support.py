@@ -208,7 +208,7 @@ def steady_caveats(trees: Trees) -> tuple[Caveat, ...]:
     """
     if not (trees.covariate_values and trees.has_fertility):
         return ()
-    dynamics = trees[:1]._dynamics(Scenario())
+    dynamics = trees[:1].dynamics(Scenario())
     held, effects = [], []
     if dynamics.has_years:
         held.append("every year is the mean year")

@@ -102,7 +102,7 @@ def is_crowded(trees: Trees) -> bool:
     """Whether the rates depend on the number of females."""
     if not (trees.covariate_values and trees.has_fertility):
         return False
-    return trees[:1]._dynamics(Scenario()).observed_numbers is not None
+    return trees[:1].dynamics(Scenario()).observed_numbers is not None
 
 
 def trend_caveats(trees: Trees, data: Data, life_cycle: LifeCycle) -> Iterator[Caveat]:

@@ -29,7 +29,7 @@ def with_rates(trees, **parts):
 
 
 def sizes(trees, plan, runs=2):
-    found = trees._dynamics(plan).simulate(0, np.arange(plan.horizon + 1), runs, (1,))
+    found = trees.dynamics(plan).simulate(0, np.arange(plan.horizon + 1), runs, (1,))
     return np.exp(found.log_sizes.astype(float))
 
 
@@ -80,13 +80,13 @@ def test_a_change_since_release_follows_each_release_and_spares_residents():
 
 def test_immigrants_join_a_forecast_and_not_a_release():
     trees = with_rates(BARREN, immigration=Immigration(np.array([0.3]), np.array([2.0])))
-    found = trees._dynamics(Scenario()).forecast(np.array([[0, 6, 4]]), 3, 2000, 1, 1.0)
+    found = trees.dynamics(Scenario()).forecast(np.array([[0, 6, 4]]), 3, 2000, 1, 1.0)
     expected = [10.0]
     for _ in range(3):
         expected.append((0.8 + 0.3) * expected[-1] + 2)
     assert_mean(found.females[0], expected)
     assert sizes(trees, Scenario({1: MANY}, 1))[0, 1] == pytest.approx(0.8 * MANY, rel=1e-3)
-    assert trees._dynamics(Scenario()).forecast(np.zeros((1, 2)), 3, 50, 1).females[0, :, -1].any()
+    assert trees.dynamics(Scenario()).forecast(np.zeros((1, 2)), 3, 50, 1).females[0, :, -1].any()
 
 
 def test_each_tree_may_have_its_own_share_of_daughters():

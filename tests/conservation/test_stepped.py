@@ -43,7 +43,7 @@ def sizes(dynamics, runs):
 def test_every_field_of_a_scenario_agrees_with_females_simulated_one_by_one(law):
     animal = Animal(log_odds=(-np.inf, 0.3, 1.0, 0.0), law=law, memory=0.0)
     expected = histories(animal, EVERYTHING, 3000)[0]
-    alive, lost = sizes(animal.trees()[None]._dynamics(EVERYTHING), 2000)
+    alive, lost = sizes(animal.trees()[None].dynamics(EVERYTHING), 2000)
     assert_alike(alive, expected)
     assert_alike(alive**2, expected**2)
     assert_alike(lost[:, -1], expected[:, 3:].min(1) <= 2)
@@ -53,14 +53,14 @@ def test_every_field_of_a_scenario_agrees_with_females_simulated_one_by_one(law)
 def test_runs_agree_with_the_equations_given_memory_and_mothers_in_class_0(births):
     trees = Animal(share=0.6).trees(births=births)[None]
     exact = mbt.project(trees, INDEPENDENT, times=range(8)).bands().set_index("curve").estimate
-    alive, lost = sizes(trees._dynamics(INDEPENDENT), 3000)
+    alive, lost = sizes(trees.dynamics(INDEPENDENT), 3000)
     assert_mean(alive, exact["size_rates_only"])
     assert_mean(lost[:, -1], exact["extinction"].iloc[-1])
 
 
 def test_a_population_beyond_any_integer_grows_at_its_rate():
     trees = PulseTrees.from_probabilities([[0.5, 1.0]], [0.0, 1.0], 41.0)  # 20.5-fold a step
-    found = trees._dynamics(Scenario({1: 10**6}, 300)).simulate(0, np.array([300.0]), 2, (1,))
+    found = trees.dynamics(Scenario({1: 10**6}, 300)).simulate(0, np.array([300.0]), 2, (1,))
     assert_allclose(found.log_sizes, np.log(1e6) + 300 * np.log(20.5), atol=0.01)
 
 

@@ -50,7 +50,7 @@ def test_shared_years_agree_with_females_simulated_one_by_one():
     plan = Scenario({0: 12}, 8)
     expected = histories(ANIMAL, plan, 4000, FACTOR)[0]
     trees = with_rates(ANIMAL.trees()[None], year_factor=FACTOR[None])
-    found = trees._dynamics(plan).simulate(0, np.arange(9.0), 6000, (1,))
+    found = trees.dynamics(plan).simulate(0, np.arange(9.0), 6000, (1,))
     alive = np.exp(found.log_sizes[::2].astype(float))  # one of each pair
     for output in (np.sqrt, np.abs, lambda size: size == 0):
         assert_alike(output(alive), output(expected))
@@ -64,7 +64,7 @@ def test_crowding_feeds_back_as_among_females_simulated_one_by_one(counted_from)
     crowding = DensityDependence(np.array([[0.04, 0.02, -0.05]]), 15.0, (5.0, 40.0), counted_from)
     expected = histories(animal, plan, 2000, FACTOR / 2, crowding)[1]
     trees = with_rates(animal.trees()[None], year_factor=FACTOR[None] / 2, crowding=crowding)
-    censuses = trees._dynamics(plan).censuses(9, 4000, seed=1)[0, ::2]
+    censuses = trees.dynamics(plan).censuses(9, 4000, seed=1)[0, ::2]
     assert_alike(censuses, expected)
     assert_alike(censuses**2, expected**2)
 
@@ -106,7 +106,7 @@ def test_the_monte_carlo_error_is_the_spread_between_seeds():
 
 def test_years_from_a_scenario_keep_the_mean_survival_and_have_the_stated_spread():
     plan = Scenario({1: 10**8}, 1, years={"first_year_mortality": 0.6})
-    found = annual(0.9, 1.0)._dynamics(plan).simulate(0, np.ones(1), 4000, (1,))
+    found = annual(0.9, 1.0).dynamics(plan).simulate(0, np.ones(1), 4000, (1,))
     survival = np.exp(found.log_sizes[::2, 0].astype(float)) / 1e8
     assert_mean(survival, np.exp(-0.9))
     assert np.log(-np.log(survival)).std() == pytest.approx(0.6, rel=0.06)
@@ -117,7 +117,7 @@ def test_correlated_years_make_a_bad_year_bad_for_survival_and_breeding():
 
     def spread(correlation):
         years = {"first_year_mortality": 0.1, "breeding": 0.1, "correlation": correlation}
-        dynamics = trees._dynamics(Scenario({1: 10**8}, 1, years=years))
+        dynamics = trees.dynamics(Scenario({1: 10**8}, 1, years=years))
         return dynamics.simulate(0, np.ones(1), 3000, (1,)).log_sizes.std()
 
     survival, breeding = 0.1 * np.log(2), 0.1 * 0.5  # how far each moves the log of the number

@@ -160,7 +160,7 @@ def test_stable_ages_sum_to_1_and_a_newborn_is_worth_1(trees):
 
 def dynamics(trees, **factors):
     flat = trees[np.ones(SHAPE, bool)]
-    return flat._dynamics(Scenario({0: 1}, changes=[Change(**factors)] if factors else []))
+    return flat.dynamics(Scenario({0: 1}, changes=[Change(**factors)] if factors else []))
 
 
 def test_a_scenario_without_changes_gives_the_trees_own_outputs(trees):

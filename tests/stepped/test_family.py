@@ -13,7 +13,7 @@ close = np.testing.assert_allclose
 
 
 def under(trees, *changes):
-    return trees[None]._dynamics(Scenario({0: 1}, changes=changes))
+    return trees[None].dynamics(Scenario({0: 1}, changes=changes))
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_life_expectancy_is_the_area_under_survival(age):
 
 
 def changed_output(trees, output, change):
-    dynamics = trees[None]._dynamics(Scenario({0: 1}, changes=[change]))
+    dynamics = trees[None].dynamics(Scenario({0: 1}, changes=[change]))
     if output == "growth_rate":
         return dynamics.growth_rate()[0]
     if output == "extinction":
@@ -219,7 +219,7 @@ def test_without_counts_only_survival_is_known():
     assert np.isnan(unknown).all()
     close(trees.survival(2), np.exp(-0.7))
     with pytest.raises(DataError, match="Nothing is known of births"):
-        trees._dynamics(Scenario({0: 1}))
+        trees.dynamics(Scenario({0: 1}))
 
 
 def test_a_batch_too_large_for_memory_gives_the_same_in_groups(monkeypatch):

@@ -99,7 +99,7 @@ class MBT(PopulationOutputs):
     def _daughters(self) -> Matrices:
         return self._matrices.thinned(self.daughter_share)
 
-    def _dynamics(self, scenario: Scenario) -> FlowDynamics:
+    def dynamics(self, scenario: Scenario) -> FlowDynamics:
         return FlowDynamics(self._daughters, scenario)
 
     def _by_class(self, ages: ArrayLike, width: ArrayLike, curve: str) -> Any:

@@ -84,13 +84,13 @@ class YearlyCounts(Term):
         }
         self.immigration = model.immigration.places
 
-    def _dynamics(self, values: Any) -> Any:
+    def dynamics(self, values: Any) -> Any:
         places = self.model.places._asdict().items()
         inputs = (data_input(f"filter_{k}", np.ascontiguousarray(p, np.int32)) for k, p in places)
         return Dynamics()(values, *inputs)[0]
 
     def log_density(self, values: Any) -> Any:
-        return self._dynamics(values) + values[data_input("counts_place", self.all_but_dynamics)]
+        return self.dynamics(values) + values[data_input("counts_place", self.all_but_dynamics)]
 
     def observe(self, values: Any) -> None:
         def at(name: str, places: np.ndarray) -> Any:
@@ -103,7 +103,7 @@ class YearlyCounts(Term):
             pm.Deterministic(name, at(name, places), dims=(year, age))
         if self.counted.immigration:
             pm.Deterministic("yearly_immigration", at("immigration", self.immigration), dims=year)
-        pm.Potential("dynamics", self._dynamics(values) + at("jacobian", self.log_jacobian))
+        pm.Potential("dynamics", self.dynamics(values) + at("jacobian", self.log_jacobian))
         if self.counted.error == "exact":
             return
         true = numbers[data_input("counted_places", np.flatnonzero(self.seen))]
