@@ -30,7 +30,7 @@ _TOLERANCE = 0.05  # the share by which the answer may exceed the fewest that ar
 _NOISE = 0.15  # about that of the log of a risk near the target, in a rough trial
 _MALE_RATIOS = (0.5, 0.25, 1.5)  # males for each female, tried against equal numbers
 _SAVING = 0.9  # unequal sexes are advised if they need at most this share of the animals
-_USUAL_SLOPE = 1.5  # minus that of the log of the risk against the log of the number
+_USUAL_SLOPE = 3.0  # minus that of the log of the risk against the log of the number
 
 
 class Trial(NamedTuple):
@@ -189,7 +189,7 @@ class Search(Candidates):
             (math.log(n), self._miss(trial, runs), math.sqrt(runs))
             for (years, males, of_age, n, runs), trial in self._trials.items()
             if (years, males, of_age) == (self.years, self.males(n), age)
-            and count / 4 <= n <= 4 * count
+            and count / 2 <= n <= 2 * count
         ]
         log_counts, misses, weights = np.array(near).T
         if np.ptp(log_counts) < 0.3:
@@ -204,7 +204,7 @@ class Search(Candidates):
             if enough > self.most and miss > nearest + 2 * _NOISE:
                 return None  # more do worse, as they can under density dependence
             too_few, enough = (count, enough) if miss > 0 else (too_few, count)
-            aim = math.ceil(count * math.exp(np.clip(miss / self._slope(age, count), -1, 1)))
+            aim = math.ceil(count * math.exp(np.clip(miss / self._slope(age, count), -0.4, 1)))
             nearest = min(nearest, miss)
             if runs < self.options.replicates and abs(miss) < _NOISE:
                 return min(aim, self.most)
