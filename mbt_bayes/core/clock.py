@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from mbt_bayes.errors import DataError
 
 class Clock:
     """Continuous time, in which any age and any time will do."""
+
+    is_continuous: ClassVar[bool] = True
 
     def last_count(self, times: Array) -> Array:
         """When the population was last counted, at each of these times."""
@@ -41,6 +44,7 @@ class ClassClock(Clock):
     """Time in classes of length ``step``. Animals join, and are counted, as a class starts."""
 
     step: float
+    is_continuous: ClassVar[bool] = False
 
     def last_count(self, times: Array) -> Array:
         return np.floor(times / self.step + CLASS_ROUNDING) * self.step

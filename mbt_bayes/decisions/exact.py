@@ -50,9 +50,9 @@ def _by_chunk(work: Callable, model: PopulationModel, jobs: int, progress: bool)
     return [*parts, error]
 
 
-def log_loss(lasting: Array, females: float, survival: float) -> Array:
+def log_loss(persistence: Array, females: float, survival: float) -> Array:
     """The log-probability that all the families of so many females fail."""
-    return special.xlog1py(females, -survival * lasting)
+    return special.xlog1py(females, -survival * persistence)
 
 
 def _log_moments(arrival: Arrival, log_mean: Array, log_variance: Array) -> tuple[Array, Array]:
@@ -81,11 +81,11 @@ def _solve(times: Array, dynamics: Dynamics) -> Solution:
         since = times[finite] - np.array([[arrival.time] for arrival in arrivals])
         spans = np.unique(np.maximum(since, 0))
         families = dynamics.families(ages, spans)
-        lasting, error = families.persistence
+        persistence, error = families.persistence
         for arrival, column, elapsed in zip(arrivals, columns, since, strict=True):
             there = np.flatnonzero(elapsed >= 0)
             hers = np.s_[:, np.searchsorted(spans, elapsed[there]), column]
-            log_risk[:, there] += log_loss(lasting[hers], arrival.females, arrival.survival)
+            log_risk[:, there] += log_loss(persistence[hers], arrival.females, arrival.survival)
             added = _log_moments(arrival, families.log_mean[hers], families.log_variance[hers])
             for log_total, log_part in zip((log_mean, log_variance), added, strict=True):
                 log_total[:, there] = np.logaddexp(log_total[:, there], log_part)
@@ -98,7 +98,9 @@ def solve(model: PopulationModel, times: Array, jobs: int, progress: bool) -> So
     return Solution(*_by_chunk(work, model, jobs, progress))
 
 
-def _lasting(end: float, arrivals: Sequence[Arrival], dynamics: Dynamics) -> tuple[Array, Array]:
+def _persistence(
+    end: float, arrivals: Sequence[Arrival], dynamics: Dynamics
+) -> tuple[Array, Array]:
     """The chance that the family of one female of each arrival is alive at the end; its error."""
     ages, columns = np.unique([arrival.age for arrival in arrivals], return_inverse=True)
     if end == np.inf:
@@ -120,8 +122,8 @@ def prospects(
     present = model.scenario.arrivals
     arrivals = [*present, *(Arrival(0.0, age, 1, 1.0) for age in ages)]
     end = float(model.trees.clock.last_count(np.array(model.scenario.horizon or np.inf)))
-    lasting = _by_chunk(partial(_lasting, end, arrivals), model, jobs, progress)[0]
-    log_risk = np.zeros(len(lasting))
+    persistence = _by_chunk(partial(_persistence, end, arrivals), model, jobs, progress)[0]
+    log_risk = np.zeros(len(persistence))
     for k, arrival in enumerate(present):
-        log_risk += log_loss(lasting[:, k], arrival.females, arrival.survival)
-    return log_risk, lasting[:, len(present) :]
+        log_risk += log_loss(persistence[:, k], arrival.females, arrival.survival)
+    return log_risk, persistence[:, len(present) :]

@@ -9,12 +9,12 @@ the form that it has in a linear birth-death process: K families last, and their
        E N = M / a                   E K = n p / a
        E N^2 = (V + M^2) / a         E K^2 = (n p (1 - p) + (n p)^2) / a
 
-3. Let a lasting family have mean u and variance c u^2. Then E N = u E K gives u, and
+3. Let a persisting family have mean u and variance c u^2. Then E N = u E K gives u, and
    E N^2 = u^2 (c E K + E K^2) gives
 
        c = E K (E N^2 / (E N)^2 - E K^2 / (E K)^2)
 
-4. Each lasting family has a member, so N = K + floor(G). G is a gamma variable with the mean
+4. Each persisting family has a member, so N = K + floor(G). G is a gamma variable with the mean
    K (u - 1) and the variance K c u^2 that remain; rounding down takes 1/2 off a mean and about 1/12
    off a variance, so those are added first.
 
@@ -50,7 +50,7 @@ def _binomial_above(chance: Array, count: Array, p: Array) -> Array:
 
 
 def _log_sum(families: Array, log_u: Array, c: Array, quantile: Array) -> Array:
-    """Step 4: a quantile of the number of females in so many lasting families."""
+    """Step 4: a quantile of the number of females in so many persisting families."""
     one_female = np.exp(-log_u)
     mean = families * (1 - one_female) + one_female / 2
     variance = np.where(log_u > 1e-9, families * c, 0)  # a family of mean 1 is always 1

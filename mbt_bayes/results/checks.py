@@ -63,7 +63,7 @@ def check_fit(trees: Trees, data: Data, life_cycle: LifeCycle, seed: int) -> Che
             name: Tally(*np.array([each[name] for each in data_sets], float).swapaxes(0, 1))
             for name in study.observed
         }
-        misfits = Misfits(tallies, study.edges, data, life_cycle, continuous=trees.step is None)
+        misfits = Misfits(tallies, study.edges, data, life_cycle, trees.clock.is_continuous)
         flags = misfits.all()
         if not misfits.judge.close_call:
             break

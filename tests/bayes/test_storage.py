@@ -63,8 +63,8 @@ def test_files_of_every_format_and_stack_go_on_opening(name):
     np.testing.assert_allclose(fit.trees.net_reproduction(), stored, rtol=1e-9)
 
 
-@pytest.mark.parametrize("path", sorted(SAVED.glob("format2_*.nc")), ids=lambda path: path.stem)
-def test_files_of_format_2_go_on_opening_under_either_stack(path):
+@pytest.mark.parametrize("path", sorted(SAVED.glob("format[23]_*.nc")), ids=lambda path: path.stem)
+def test_files_of_formats_2_and_3_go_on_opening_under_either_stack(path):
     """They were written by tools/save_fits.py."""
     fit, (_, cycle, stack) = mbt.load(path), path.stem.split("_")
     assert (fit.life_cycle.name, fit.versions["pymc"][0]) == (f"birth-{cycle}", stack[-1])

@@ -21,7 +21,7 @@ def data_input(name: str, value: NDArray, fixed_shape: bool = False) -> Any:
 
 
 def prior_input(name: str, value: NDArray) -> Any:
-    """An input on which the law of a free variable depends; a constant within ``fixed_priors``."""
+    """An input on which a free variable's prior depends; a constant within ``fixed_priors``."""
     return pt.as_tensor(value) if _PRIORS_FIXED.get() else data_input(name, value)
 
 

@@ -51,11 +51,11 @@ def _chained(steps: list[Array]) -> Array:
 def _tables(pieces: list[Matrices], spans: Array, u: Array, shifts: Array) -> tuple[Array, Array]:
     """The steps across one kind of cell, which spends ``spans`` in the pieces."""
     crossed = [(piece, span) for piece, span in zip(pieces, spans, strict=True) if span > 0]
-    lasting = [
+    persistence = [
         _chained([stable.carry(p.D - at[:, None, None] * p.D1, p.births, s) for p, s in crossed])
         for at in u.T
     ]
-    return np.stack(lasting, 1), _chained([_moment_step(p, shifts, s) for p, s in crossed])
+    return np.stack(persistence, 1), _chained([_moment_step(p, shifts, s) for p, s in crossed])
 
 
 def _on_grid(
@@ -81,11 +81,11 @@ def _on_grid(
         nodes = np.log1p(stretch[chosen, None]) * spacing
         u = np.expm1(nodes) / stretch[chosen, None]
         tables = [_tables(pieces, h * shares[cell], u, shifts[chosen]) for cell in first[:-1]]
-        lasting, moments = (np.stack(part, axis=-3) for part in zip(*tables, strict=True))
+        persistence, moments = (np.stack(part, axis=-3) for part in zip(*tables, strict=True))
         for k, b in enumerate(chosen):
             readings = np.concatenate([phases[b] * share[:, None] for share in (1 - above, above)])
             fading = (2 * shifts[b, 0] - shifts[b, 1]) * h
-            tree = (pieces[0].alpha[k], lasting[k], nodes[k], stretch[b], moments[k], fading)
+            tree = (pieces[0].alpha[k], persistence[k], nodes[k], stretch[b], moments[k], fading)
             march(*tree, first, readings, read, path)
             at = (1 - late) * path[step] + late * path[step + 1]
             result[b] = at[..., : len(ages)] + at[..., len(ages) :]
@@ -95,7 +95,7 @@ def _on_grid(
 def families(
     schedule: Schedule, growth: Array, times: Array, ages: Array, phases: Array
 ) -> tuple[Families, Array]:
-    """The families of females of each age, and each tree's estimated relative error in ``lasting``.
+    """The families of females of each age, and each tree's relative error in their persistence.
 
     The step is halved until two grids agree, and Richardson's extrapolation joins the last two.
     """

@@ -56,12 +56,12 @@ class FlowDynamics(Dynamics):
         return np.abs(self.trees.D0).max((1, 2))
 
     def eventual_persistence(self, ages: Array) -> Array:
-        return self._schedule.lasting(ages, self._phases(ages))
+        return self._schedule.persistence(ages, self._phases(ages))
 
     def persistence(self, ages: Array, spans: Array) -> Persistence:
         if len(self._schedule.pieces) > 1:
             return super().persistence(ages, spans)
-        chance = family.lasting(self._schedule.pieces[0], spans, self._phases(ages))
+        chance = family.persistence(self._schedule.pieces[0], spans, self._phases(ages))
         return Persistence(chance, np.zeros(len(chance)))
 
     def families(self, ages: Array, spans: Array) -> Families:
@@ -73,7 +73,7 @@ class FlowDynamics(Dynamics):
             whole = len(reached.pieces) == len(self._schedule.pieces)
             growth = self._growth if whole else reached.growth_rate()
             found, error = age_grid.families(reached, growth, spans, ages, phases)
-        return Families(Persistence(found.lasting, error), *found.log_moments(spans))
+        return Families(Persistence(found.persistence, error), *found.log_moments(spans))
 
     def simulate(self, tree: int, times: Array, runs: int, seed: Sequence[int]) -> Runs:
         return self._simulation.run(tree, times, runs, seed)

@@ -93,7 +93,7 @@ class Schedule(NamedTuple):
         high = np.max([piece.births.max(-1) for piece in self.pieces], axis=0)
         return _bisect(too_low, low, np.maximum(high, low))
 
-    def lasting(self, ages: Array, phases: Array) -> Array:
+    def persistence(self, ages: Array, phases: Array) -> Array:
         """The probability that the family of a female of each age never dies out, (trees, ages).
 
         As in ``dense.persistence_probability``, the root 0 is divided out of the equation.

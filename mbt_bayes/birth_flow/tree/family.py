@@ -23,11 +23,11 @@ _ALIASING = 1e-10
 class Families(NamedTuple):
     """The family of one female of each age, at each time: three arrays (trees, times, ages).
 
-    ``lasting`` is P(N > 0). ``mean`` is E N and ``pairs`` is E N (N - 1), divided by the
+    ``persistence`` is P(N > 0). ``mean`` is E N and ``pairs`` is E N (N - 1), divided by the
     exponentials of ``shifts`` (trees, 2) times the time, so that neither overflows.
     """
 
-    lasting: Array
+    persistence: Array
     mean: Array
     pairs: Array
     shifts: Array
@@ -97,17 +97,19 @@ def phases_at(trees: Matrices, age: float) -> Array:
     return curves.phases_by_age(trees, np.array([one_number("age", age)]))[0]
 
 
-def lasting(trees: Matrices, times: Array, phases: Array) -> Array:
+def persistence(trees: Matrices, times: Array, phases: Array) -> Array:
     """P(N(t) > 0) (trees, times, ages), for females in ``phases`` (trees, ages, n)."""
     y = _follow(trees, times, phases, np.zeros((len(phases), 1)))[0]
     return np.where(times[:, None] == 0, 1.0, np.clip(y, 0, 1))
 
 
 def families(trees: Matrices, times: Array, phases: Array, *, alive: bool = True) -> Families:
-    """The first two moments, and unless ``alive`` is false the chance of lasting."""
+    """The first two moments, and unless ``alive`` is false the chance of persisting."""
     shifts = shifts_of(curves.growth_rate(trees))
     mean, pairs = _follow(pruned(trees), times, phases, shifts)
-    return Families(lasting(trees, times, phases) if alive else mean * np.nan, mean, pairs, shifts)
+    return Families(
+        persistence(trees, times, phases) if alive else mean * np.nan, mean, pairs, shifts
+    )
 
 
 def moments(trees: Matrices, times: Array, age: float) -> Moments:

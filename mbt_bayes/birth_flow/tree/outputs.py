@@ -31,7 +31,9 @@ class PopulationOutputs(Trees):
         """
         trees = self._daughters
         phases = family.phases_at(trees, age)
-        return self._along("times", times, lambda t: 1 - family.lasting(trees, t, phases)[..., 0])
+        return self._along(
+            "times", times, lambda t: 1 - family.persistence(trees, t, phases)[..., 0]
+        )
 
     def extinction_density(self, times: ArrayLike, age: float = 0) -> Array:
         """The density of the time to extinction, per unit of time: ``extinction_by``'s slope."""

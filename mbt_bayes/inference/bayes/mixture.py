@@ -51,7 +51,7 @@ class GaussianMixture(NamedTuple):
 def _components(z: Array, gradients: Array, shares: Array) -> GaussianMixture:
     """One component for each row of ``shares`` (C, points).
 
-    For a normal law the covariance of the draws equals the inverse covariance of the gradients.
+    For a Gaussian, the covariance of the draws equals the inverse covariance of the gradients.
     Their geometric mean is exact in that case from few draws, which neither is alone.
     """
     weights = shares / shares.sum(1, keepdims=True)

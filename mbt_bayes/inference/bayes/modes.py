@@ -27,7 +27,7 @@ class Mode(NamedTuple):
     """A peak of the density of z, or a place from which to look for one."""
 
     z: Array
-    covariance: Array  # of the normal law with the peak's curvature
+    covariance: Array  # of the normal distribution with the peak's curvature
     log_density: float
     log_mass: float  # by Laplace's approximation
     smooth: bool = True  # if not, the covariance and the mass are mere guesses
@@ -58,7 +58,7 @@ def _starts(target: Target, plan: SamplingPlan, seed: int) -> tuple[list[_Start]
     if plan.standardised:
         spread = np.ones(target.size)
     else:
-        # These quantiles are a normal law's standard deviation, and bear heavy tails.
+        # These quantiles are a Gaussian's standard deviation, and bear heavy tails.
         spread = np.ptp(np.quantile(draws, [0.16, 0.84], axis=0), axis=0) / 2
     proper = spread > 0
     given = [coordinates.point(values) for values in plan.starts] or [coordinates.initial]
@@ -103,7 +103,7 @@ def _widths(target: Target, peak: Peak, guess: Array) -> Array:
         steps = np.diag(widths)
         sides = target.evaluate([peak.x + steps, peak.x - steps])[0]
         fall = peak.log_density - sides.mean(0)
-        factor = np.sqrt(0.5 / np.clip(fall, 5e-3, 50))  # exact for a normal law, if unclipped
+        factor = np.sqrt(0.5 / np.clip(fall, 5e-3, 50))  # exact for a Gaussian, if unclipped
         widths *= factor
         if np.all(abs(np.log(factor)) < 0.5):
             break
@@ -121,7 +121,7 @@ def _smooth_widths(target: Target, peak: Peak, guess: Array) -> Array | None:
 
 
 def _measured(density: Density, peak: Peak, widths: Array) -> Mode | None:
-    """The normal law with the peak's curvature, if that is finite."""
+    """The normal distribution with the peak's curvature, if that is finite."""
     z, steps = peak.x / density.scale, 1e-3 * widths / density.scale
     values, (before, after) = density.evaluate(np.array([z - np.diag(steps), z + np.diag(steps)]))
     if not np.isfinite(values).all():
