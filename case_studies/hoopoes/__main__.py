@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import mbt_bayes as mbt
 from case_studies.figures import grid
@@ -24,19 +25,23 @@ def read(sightings: Path, counts: Path, broods: Path) -> tuple[mbt.LifeVectors, 
     return lives, {"counts": mbt.read_counts(counts, of="pairs"), "broods": mbt.read_broods(broods)}
 
 
+def show(study: Study, name: str, table: pd.DataFrame) -> None:
+    study.table(name, table, table.map(lambda x: f"{x:.2f}" if isinstance(x, float) else str(x)))
+
+
 def main() -> None:
     study = Study.from_command("hoopoes", __doc__, FILES, SOURCE)
     lives, sources = read(*study.files)
     options = {"life_cycle": CYCLE, **sources, **SEEDED, "draws": 1000 if study.full else 400}
     fit = study.step("The fit", mbt.fit, lives, **options)
-    study.table("growth", fit.population_growth().round(2))
-    study.table("contributions", fit.contributions().round(2))
+    show(study, "growth", fit.population_growth())
+    show(study, "contributions", fit.contributions())
     futures = {
         "With immigrants": mbt.forecast(fit, 10, seed=1),
         "Closed": mbt.forecast(fit, 10, immigration=False, seed=1),
     }
     past = study.step("The hindcast", mbt.hindcast, lives, HELD_OUT_FROM, **options)
-    study.table("skill", past.skill().round(2))
+    show(study, "skill", past.skill())
     axes = grid(1, 3)
     for ax, (title, result) in zip(
         np.ravel(axes), (futures | {"Hindcast": past}).items(), strict=True
