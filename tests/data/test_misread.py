@@ -483,3 +483,12 @@ def test_a_mark_may_say_that_she_is_newborn():
     codes = {"sightings": {1: "newborn", 2: "seen", 4: "missed"}}
     lives, _ = read("id,2001,2002\nA,1,2\nB,2,4\n", layout="sightings", entry_age="1+", codes=codes)
     assert (lives.entry.tolist(), lives.entry_max.tolist()) == ([0, 1], [0, np.inf])
+
+
+def test_an_arrival_is_an_entry_only_for_one_who_was_not_born_in_the_book():
+    text = (
+        "id,sex,dam,event,date\nA,F,X,Birth,1998\nA,F,X,Arrival,2000\nA,F,X,Death,2003\n"
+        "B,F,A,Birth,2001\nB,F,A,Arrival,2003\nB,F,A,Death,2004\n"
+    )
+    lives = read(text)[0]
+    assert dict(zip(lives.ids, lives.entry, strict=True)) == {"A": 2, "B": 0}

@@ -21,7 +21,8 @@ _EVENTS = {  # in the order in which they are tried
     "died": r"die(?!t)|dea[dt]|found dead|euthan|killed|cull",
     "seen": r"seen|sight|resight|observ|alive|census|recapt|weigh|return",
     "left": r"left|(go )?ltf|lost|release|escape|exit|depart|emigr|missing|disappear|censor|remov",
-    "entered": r"enter|entry|(wild )?capt|caught|arriv|acqui|import|immigr|rescue",
+    "entered": r"enter|entry|(wild )?capt|caught|immigr|rescue",
+    "arrived": r"arriv|acqui|import",
     "moved": r"trans|(breeding )?loan|move|sale|sold|ship|export|donat|trade|purchase",
 }
 # What is lost or removed here is not the animal.
@@ -86,7 +87,10 @@ def read_event_rows(table: Table) -> Study:
     later = events[events["kind"] != "born"].groupby("animal")["date"].first()
     birth = first("born").fillna(listed("birth"))
     outsider = _born_outside(table, events, len(names_of)) | birth.isna()
-    entry = first("entered").fillna(later[later.index.isin(np.flatnonzero(outsider))])
+    # For one who was born to a mother in the book, an arrival is only a transfer.
+    from_within = ~outsider & listed("mother").isin(names_of)
+    entry = first("entered").fillna(first("arrived").mask(from_within))
+    entry = entry.fillna(later[later.index.isin(np.flatnonzero(outsider))])
     death, leaving = first("died"), first("left")
     if table.options.end is None and kinds["seen"].ngroups:
         last = events.groupby("animal")["date"].last()
