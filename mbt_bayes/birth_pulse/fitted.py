@@ -134,7 +134,8 @@ class FittedPulse(PulseTrees):
         return self._prepare(HistorySimulator, data).draw(self.by_age.vectors[0], windows, rng)
 
     def in_new_years(self, rng: np.random.Generator) -> Self:
-        """The same trees, with the random effects of the data's years drawn afresh."""
+        if not self.spec.year_effects:
+            return self
         draws = dict(self.by_age.draws)
         draws["year_effect"] = draws["year_factor"] @ rng.standard_normal(
             draws["year_effect"].shape

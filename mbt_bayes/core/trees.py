@@ -124,6 +124,10 @@ class Trees(ABC):
         """The values of the covariates to which the outputs refer."""
         return {}
 
+    def in_new_years(self, rng: np.random.Generator) -> Self:
+        """The same trees, with any random effects of the data's years drawn afresh."""
+        return self
+
     def at(self, **covariates: Any) -> Self:
         """The same trees, for females with these values of the covariates."""
         if covariates:

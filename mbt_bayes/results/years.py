@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mbt_bayes.backend.arrays import Array
-from mbt_bayes.birth_pulse.fitted import FittedPulse
 from mbt_bayes.core.bands import checked_level
 from mbt_bayes.core.caveats import on_table
 from mbt_bayes.core.lives import (
@@ -105,8 +104,8 @@ def yearly_rates(fit: Estimate, level: float = 0.95, *, seed: int = 0) -> pd.Dat
     calendar = Calendar(lives, trees.has_fertility)
     trees = trees[np.linspace(0, len(trees) - 1, _REPLICATES).round().astype(int)]
     own = fresh = _replicated(trees, lives, calendar, rng)
-    if isinstance(trees, FittedPulse) and trees.spec.year_effects:
-        fresh = _replicated(trees.in_new_years(rng), lives, calendar, rng)
+    if (redrawn := trees.in_new_years(rng)) is not trees:
+        fresh = _replicated(redrawn, lives, calendar, rng)
 
     sightings = None if lives.sightings is None else on_grid(lives, lives.sightings)
     parts = []
