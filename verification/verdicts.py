@@ -61,7 +61,7 @@ def one_report(kind: str, life: str, seed: int) -> dict:
     except mbt.DataError as refusal:
         return row | {"colour": "red", "on_growth": "", "caveats": f"refused: {refusal}"}
     screen = first_screen(fit, Request.checked(seed=seed, jobs=1))
-    growth, _, number = screen.answers
+    growth, _, number = screen.answers[-3:]  # survival may lead, if these are withheld
     row |= {
         "colour": _COLOURS[screen.trust.grade],
         "on_growth": labels(growth.caveats),
