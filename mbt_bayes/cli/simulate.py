@@ -1,11 +1,16 @@
 """mbt-bayes simulate."""
 
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from mbt_bayes.cli import common
 from mbt_bayes.errors import DataError
+
+STORED = ("studbook", "monitoring")  # tools/simulate_studbook.py writes them
 
 
 def _rates(name: str, text: str) -> list[float]:
@@ -29,7 +34,33 @@ def _rates(name: str, text: str) -> list[float]:
     type=click.Path(dir_okay=False, path_type=Path),
     help="File to write.  [default: standard output]",
 )
-def simulate(
+def simulate(example: str | None, out: Path | None, **options: Any) -> None:
+    """Simulate life histories from known rates, as a long table.
+
+    Give the rates, or the name of an EXAMPLE whose true tree is wanted: seasonal,
+    seasonal-years (its mean year), robin-like, example1, example2 or example3.
+
+    The examples studbook and monitoring are the tutorial's simulated pedigrees, always the same.
+    """
+    from mbt_bayes.io.writing import staged_folder
+
+    text = _stored(example, options) if example in STORED else _drawn(example, **options)
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        with staged_folder(out.parent) as folder:
+            (folder / out.name).write_text(text, "utf-8")
+
+
+def _stored(name: str, options: dict[str, Any]) -> str:
+    context = click.get_current_context()
+    for option in options:
+        if context.get_parameter_source(option) is ParameterSource.COMMANDLINE:
+            raise DataError(f"The example {name} is always the same: leave out --{option}.")
+    return (files("mbt_bayes.data") / "simulated" / f"{name}.csv").read_text("utf-8")
+
+
+def _drawn(
     example: str | None,
     gamma: str,
     lam: str | None,
@@ -38,17 +69,10 @@ def simulate(
     horizon: float,
     width: float,
     seed: int | None,
-    out: Path | None,
-) -> None:
-    """Simulate life histories from known rates, as a long table.
-
-    Give the rates, or the name of an EXAMPLE whose true tree is wanted: seasonal,
-    seasonal-years (its mean year), robin-like, example1, example2 or example3.
-    """
+) -> str:
     from mbt_bayes.birth_flow.tree.mbt import MBT
     from mbt_bayes.data.lives import LifeVectors
     from mbt_bayes.example_trees import example_tree
-    from mbt_bayes.io.writing import staged_folder
 
     if example is not None and not (gamma or lam or mu):
         tree = example_tree(example)
@@ -59,8 +83,4 @@ def simulate(
     lives = tree.simulate(size, horizon, width, seed)
     ids = [f"simulated-{i:0{len(str(size))}d}" for i in range(1, size + 1)]
     table = LifeVectors.from_flat(lives.codes, lives.offsets, width=width, ids=ids).to_frame()
-    if out is None:
-        click.echo(table.to_csv(index=False, lineterminator="\n"), nl=False)
-    else:
-        with staged_folder(out.parent) as folder:
-            table.to_csv(folder / out.name, index=False)
+    return table.to_csv(index=False, lineterminator="\n")

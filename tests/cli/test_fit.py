@@ -124,6 +124,7 @@ def test_compare_sets_the_posterior_beside_the_mle(tmp_path):
         ("fit example1 --by site", "covariate"),
         ("simulate", "--lam"),
         ("simulate marmot", "marmot"),
+        ("simulate studbook --size 10", "leave out --size"),
         ("simulate --lam 1,x --mu 1", "--lam takes numbers"),
         ("simulate --lam 1,2 --mu 1", "mu"),
         ("simulate example1 --horizon -1", "horizon"),
