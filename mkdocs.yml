@@ -1,5 +1,5 @@
 site_name: mbt_bayes
-site_description: Bayesian fitting of Markovian binary trees to demographic data
+site_description: From animals' records to population viability and a plan for a release
 site_dir: build/manual
 strict: true
 use_directory_urls: false # so that the pages open from a folder, with no server
@@ -48,6 +48,7 @@ nav:
       - tutorial.md
       - report.md
       - life-cycles.md
+      - other-software.md
       - glossary.md
   - Guides:
       - data.md
@@ -64,6 +65,7 @@ nav:
       - case_studies/README.md
       - case_studies/squirrels/README.md
       - case_studies/hoopoes/README.md
+      - case_studies/hawks/README.md
       - case_studies/reintroduction/README.md
       - case_studies/countries/README.md
       - case_studies/artificial/README.md
