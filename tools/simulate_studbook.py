@@ -1,6 +1,6 @@
 """Write the tutorial's simulated studbook and monitoring: python tools/simulate_studbook.py
 
-A bird that pairs anew each year is followed from 2001 to 2020. Some are then released at a second
+A bird that pairs anew each year is followed from 2006 to 2020. Some are then released at a second
 site, where the young die faster, and are followed there for three years.
 """
 
@@ -13,12 +13,12 @@ import pandas as pd
 from mbt_bayes.data.pedigree import Pedigree
 
 FOLDER = Path(__file__).parents[1] / "mbt_bayes" / "data" / "simulated"
-MORTALITY = [0.35, 0.2, 0.16, 0.16, 0.18, 0.22, 0.28, 0.36, 0.5, 0.7, 1]  # by age, for both sexes
-BREEDING = [0, 0.35, 0.6, 0.65, 0.65, 0.65, 0.6, 0.55, 0.45, 0.35, 0.2]  # for a paired female
+MORTALITY = [0.3, 0.2, 0.16, 0.16, 0.18, 0.22, 0.28, 0.36, 0.5, 0.7, 1]  # by age, for both sexes
+BREEDING = [0, 0.4, 0.7, 0.75, 0.75, 0.75, 0.7, 0.6, 0.5, 0.35, 0.2]  # for a paired female
 BROOD_SIZES = [0.35, 0.45, 0.2]  # the chances of 1, 2 and 3 young
 LETHAL_EQUIVALENTS = 6.0  # per diploid genome, all acting in the first year
-SOURCE = {"years": range(2001, 2021), "pairs": 10, "age": 2, "young_hazard": 1.0}
-RELEASE = {"years": range(2021, 2024), "pairs": 20, "age": 2, "young_hazard": 2.5}
+SOURCE = {"years": range(2006, 2021), "pairs": 8, "age": 2, "young_hazard": 1.0}
+RELEASE = {"years": range(2021, 2024), "pairs": 15, "age": 2, "young_hazard": 3.0}
 
 
 @dataclass
@@ -70,6 +70,6 @@ def studbook(
 
 
 if __name__ == "__main__":
-    # Of seeds 1 to 5, the one with nearly 500 birds.
-    studbook("A", 3, **SOURCE).to_csv(FOLDER / "studbook.csv", index=False)
+    # Of seeds 1 to 5, the one with the median number of birds.
+    studbook("A", 2, **SOURCE).to_csv(FOLDER / "studbook.csv", index=False)
     studbook("B", 1, **RELEASE).to_csv(FOLDER / "monitoring.csv", index=False)
