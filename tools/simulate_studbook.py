@@ -18,7 +18,7 @@ BREEDING = [0, 0.4, 0.7, 0.75, 0.75, 0.75, 0.7, 0.6, 0.5, 0.35, 0.2]  # for a pa
 BROOD_SIZES = [0.35, 0.45, 0.2]  # the chances of 1, 2 and 3 young
 LETHAL_EQUIVALENTS = 6.0  # per diploid genome, all acting in the first year
 SOURCE = {"years": range(2006, 2021), "pairs": 8, "age": 2, "young_hazard": 1.0}
-RELEASE = {"years": range(2021, 2024), "pairs": 15, "age": 2, "young_hazard": 3.0}
+RELEASE = {"years": range(2021, 2024), "pairs": 12, "age": 2, "young_hazard": 3.0}
 
 
 @dataclass
@@ -70,6 +70,5 @@ def studbook(
 
 
 if __name__ == "__main__":
-    # Of seeds 1 to 5, the one with the median number of birds.
-    studbook("A", 2, **SOURCE).to_csv(FOLDER / "studbook.csv", index=False)
+    studbook("A", 3, **SOURCE).to_csv(FOLDER / "studbook.csv", index=False)
     studbook("B", 1, **RELEASE).to_csv(FOLDER / "monitoring.csv", index=False)
