@@ -159,6 +159,8 @@ class BirthPulse(Options, LifeCycle):
         return ""
 
     def remedy(self) -> str:
+        if self.years:
+            return "Other formulas or a covariate may help."
         return "Other formulas, a covariate or years=True may help."
 
     @property

@@ -71,6 +71,14 @@ def test_the_hoopoes(study, real_data):
     assert growth.upper["without immigration"] < growth.estimate["with immigration"] - 0.1
 
 
+def test_the_hawks(study, real_data):
+    table = study("hawks", real_data("ridgways_hawk/counts.csv").parent)("forecasts", 2)
+    adults = table.loc["From 2011, the source's rates"]
+    assert adults.counted[2023] == 58
+    assert adults.upper[2012] <= 3 + 4  # the adults of 2011, and that year's transfers
+    assert adults.estimate[2017] > 2 * adults.estimate[2014]  # 43 females came in between
+
+
 def test_the_countries(study, real_data):
     usa = study("countries", real_data("wpp2019/mxF.txt").parent)("outputs", 2).loc["USA", "table"]
     assert float(usa.R0) == pytest.approx(0.982, abs=0.002)

@@ -1,0 +1,1 @@
+"""A real translocation of hawks, forecast and then updated."""
