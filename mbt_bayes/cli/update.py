@@ -8,7 +8,7 @@ import click
 from mbt_bayes.cli import common
 from mbt_bayes.cli.data_options import data_options, load_data
 from mbt_bayes.cli.founders import chosen_scenario, risk_option
-from mbt_bayes.cli.scenario import EXISTING_FILE, jobs_option
+from mbt_bayes.cli.scenario import EXISTING_FILE, jobs_option, replicates_option
 
 
 @click.command()
@@ -18,6 +18,7 @@ from mbt_bayes.cli.scenario import EXISTING_FILE, jobs_option
 @click.option("--horizon", type=float, help="When extinction is judged, counted from now.")
 @click.option("--scenario", type=EXISTING_FILE, help="A TOML file with the site's conditions.")
 @click.option("--name", help="Which scenario of that file, if it has several.")
+@replicates_option
 @jobs_option
 @common.level_option
 @common.seed_option
@@ -33,7 +34,7 @@ def update(fit: Path, level: float, out: Path, quiet: bool, **options: Any) -> N
 
     common.use_file_backend()
     source, monitoring = mbt.load(fit), load_data(options)
-    given = {name: options[name] for name in ("risk", "horizon", "seed", "jobs")}
+    given = {name: options[name] for name in ("risk", "horizon", "replicates", "seed", "jobs")}
     scenario = chosen_scenario(options["scenario"], options["name"])
     with staged_folder(out) as folder:
         site = mbt.update(source, monitoring, scenario=scenario, progress=not quiet, **given)  # type: ignore[arg-type]

@@ -14,6 +14,7 @@ from mbt_bayes.core.bands import quantile_band, resolve_seed
 from mbt_bayes.core.scenario import Scenario
 from mbt_bayes.data.lives import SEEN, UNKNOWN, LifeVectors
 from mbt_bayes.decisions.release import plan_release
+from mbt_bayes.decisions.simulated import REPLICATES
 from mbt_bayes.errors import DataError, DataWarning
 from mbt_bayes.inference.bayes.fit import fit_inputs
 from mbt_bayes.life_cycles import BirthPulse
@@ -30,6 +31,7 @@ def update(
     risk: float = 0.05,
     horizon: float | None = None,
     scenario: Scenario | None = None,
+    replicates: int = REPLICATES,
     seed: int | None = None,
     **sampling: Any,
 ) -> Posterior:
@@ -46,7 +48,7 @@ def update(
         Lives or sightings at the release site, of released and wild-born animals. A covariate
         ``released`` (1 or 0) says which is which. Without it, an animal counts as released if it
         enters after birth, or before any birth at the site.
-    risk, horizon, scenario
+    risk, horizon, scenario, replicates
         The target and the conditions of the top-up, as in :func:`plan_release`. The animals still
         alive in ``monitoring`` become the scenario's residents.
     seed, **sampling
@@ -85,6 +87,7 @@ def update(
     at_site = {**fit.fixed_covariates, ANIMALS: WILD_BORN}
     site = joint.at(**at_site)
     options = {name: sampling[name] for name in ("jobs", "progress") if name in sampling}
+    options["replicates"] = replicates
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # they are the fit's caveats, which it gives
         conditions = _as_it_stands(scenario or Scenario(), monitoring, site)
