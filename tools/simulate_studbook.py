@@ -6,6 +6,7 @@ site, where the young die faster, and are followed there for three years.
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def studbook(
     rng = np.random.default_rng(seed)
     birds: list[Bird] = []
 
-    def add(*record) -> None:
+    def add(*record: Any) -> None:
         birds.append(Bird(f"{prefix}{len(birds) + 1}", *record))
 
     for sex in "FM" * pairs:
