@@ -86,8 +86,8 @@ def update(
     joint = fit_inputs(inputs, cycle, seed=seed, **sampling)
     at_site = {**fit.fixed_covariates, ANIMALS: WILD_BORN}
     site = joint.at(**at_site)
-    options = {name: sampling[name] for name in ("jobs", "progress") if name in sampling}
-    options["replicates"] = replicates
+    options: dict[str, Any] = {"replicates": replicates}
+    options |= {name: sampling[name] for name in ("jobs", "progress") if name in sampling}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # they are the fit's caveats, which it gives
         conditions = _as_it_stands(scenario or Scenario(), monitoring, site)
