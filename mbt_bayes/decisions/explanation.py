@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -46,6 +47,9 @@ def _without_males(part: Any, scenario: Scenario) -> Any:
         new["moves"] = [_without_males(move, part) for move in part.moves]
         new["dispersal"] = [replace(d, sex=None) for d in part.dispersals if d.sex != "males"]
         new |= {"mating": None, "inbreeding": None, "pedigree": None}
+        if half := new.get("capacity"):  # for females alone, the limit is a ceiling
+            ceiling = min(math.ceil(float(half)), scenario.ceiling or math.inf)
+            new |= {"capacity": None, "ceiling": ceiling}
     return replace(part, **new)
 
 

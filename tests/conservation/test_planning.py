@@ -43,6 +43,13 @@ def test_a_plan_meets_its_target_and_one_a_third_smaller_does_not(plan):
     assert f"Release {plan.founders} females and {plan.males} males aged 2" in plan.sentence()
 
 
+@pytest.mark.parametrize("capacity", [120, Between(100, 140)])
+def test_for_females_alone_a_capacity_becomes_a_ceiling_half_as_high(capacity):
+    model = Ensemble.of(BIRD).under(replace(PAIRS, capacity=capacity))
+    alone = simpler_scenarios(model)["females alone"]
+    assert (alone.capacity, alone.ceiling) == (None, 60)
+
+
 def test_the_steps_go_from_the_exact_answer_for_females_to_the_plan(plan):
     steps = plan.steps()
     assert list(steps.index) == ["females alone", "mates", "years", "inbreeding"]
