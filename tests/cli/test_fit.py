@@ -71,9 +71,11 @@ def test_every_option_of_birth_pulse_has_a_flag_that_reaches_the_fit(monkeypatch
     monkeypatch.setattr("mbt_bayes.inference.bayes.fit.fit", note)
     values = {"first_breeding": 2, "births": "spread", "mortality": "age", "fertility": "1"}
     values |= {"detection": "age", "density": "ewes", "census_from": 1, "prior_width": 2}
+    values |= {"immigration": "rate"}
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in values.items())
-    run(f"fit example1 {flags} --years --no-memory --known-survival 1,0.26,0.012 --out", tmp_path)
-    values |= {"years": True, "memory": False}
+    flags += " --years --no-memory --inbreeding"
+    run(f"fit example1 {flags} --known-survival 1,0.26,0.012 --out", tmp_path)
+    values |= {"years": True, "memory": False, "inbreeding": True}
     assert set(values) == {field.name for field in fields(mbt.BirthPulse) if field.name[0] != "_"}
     assert asked["life_cycle"] == mbt.BirthPulse(**values)
     assert asked["known"] == (mbt.KnownSurvival(age=1, estimate=0.26, se=0.012),)
