@@ -79,3 +79,10 @@ def test_monitoring_of_another_kind_is_refused(options, message):
     inputs = FitInputs(as_lives(followed()), monitoring=mbt.LifeVectors([[0, 0, 1, -1]], **options))
     with pytest.raises(mbt.DataError, match=message):
         mbt.BirthPulse().settled(inputs, 0, 1)
+
+
+def test_young_born_in_the_year_of_their_mothers_release_are_wild_born(tmp_path):
+    path = tmp_path / "monitoring.csv"
+    assert CliRunner().invoke(main, ["simulate", "monitoring", "--out", str(path)]).exit_code == 0
+    birds = mbt.read_life_vectors(path, end=2023, sexes="both")
+    assert is_released(birds).sum() == path.read_text().count("WILD,WILD") == 24

@@ -15,7 +15,7 @@ import pandas as pd
 from mbt_bayes.birth_pulse.design.specification import ReleaseSite, Specification
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.histories import years_in
-from mbt_bayes.data.lives import LifeVectors
+from mbt_bayes.data.lives import UNKNOWN, LifeVectors
 from mbt_bayes.errors import DataError
 
 ANIMALS = "animals"  # the covariate that says whose rates are meant
@@ -68,8 +68,12 @@ def is_released(lives: LifeVectors) -> np.ndarray:
         return yes.to_numpy()
     if lives.years is None:
         return lives.entry > 0
-    entry_years = lives.years[lives.offsets[:-1] + lives.entry_class]
-    first_birth = np.nanmin(lives.years[lives.codes > 0], initial=np.inf)
+    at_entry = lives.offsets[:-1] + lives.entry_class
+    entry_years = lives.years[at_entry]
+    # A pedigree does not count the young of the year in which their mother arrived.
+    uncounted = (lives.entry > 0) & ~lives.is_male & (lives.codes[at_entry] == UNKNOWN)
+    uncounted &= lives.whole_population & ~np.isin(entry_years, list(lives.unknown_mothers))
+    first_birth = np.nanmin([np.inf, *lives.years[lives.codes > 0], *entry_years[uncounted]])
     counted = np.any(lives.codes >= 0)
     return (lives.entry > 0) | (entry_years < (first_birth if counted else entry_years.min() + 1))
 
