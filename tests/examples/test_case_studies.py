@@ -75,7 +75,7 @@ def test_the_hawks(study, real_data):
     table = study("hawks", real_data("ridgways_hawk/counts.csv").parent)("forecasts", 2)
     adults = table.loc["From 2011, the source's rates"]
     assert adults.counted[2023] == 58
-    assert adults.upper[2012] <= 3 + 4  # the adults of 2011, and that year's transfers
+    assert 3 <= adults.estimate[2012] <= 3 + 4  # the adults of 2011, and some of four transfers
     assert adults.estimate[2017] > 2 * adults.estimate[2014]  # 43 females came in between
 
 
