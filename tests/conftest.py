@@ -12,6 +12,8 @@ SOURCES = {
     "killer_whale": "the noaa-nwfsc/srkw-status repository",
     "soay_sheep": "the St Kilda Soay Sheep Project",
     "recapture": "the R packages marked, IPMbook and BaSTA, and doi:10.1007/s10144-017-0598-x",
+    "counts": "the R package IPMbook",
+    "ridgways_hawk": "the repository The-Peregrine-Fund/Ridgways-Hawk-IPM",
     "pedigrees": "the R package purgeR",
     "viability": "runs of Vortex 10.5.4, by Lacy and Pollak",
     "wpp2019": "United Nations, World Population Prospects 2019",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from mbt_bayes.backend.arrays import SAMPLE
@@ -23,6 +24,7 @@ from mbt_bayes.core.life_cycle import FitInputs, LifeCycle, SamplingPlan
 from mbt_bayes.core.tables import Data
 from mbt_bayes.core.trees import Trees
 from mbt_bayes.errors import DataError
+from mbt_bayes.simulation.life import EFFECTS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -114,9 +116,20 @@ class BirthPulse(Options, LifeCycle):
             return plan._replace(model=model, starts=starts)
         return plan._replace(model=built.model(), log_densities=built.log_densities)
 
+    def completed(self, draws: xr.Dataset, data: Data, seed: int) -> xr.Dataset:
+        if StudyPopulation.of(data, self.specification).years.empty:
+            return draws
+        shape = *(draws.sizes[dim] for dim in SAMPLE), len(EFFECTS)
+        normals = np.random.default_rng([seed, 3]).standard_normal(shape)
+        return draws.assign(mean_year_z=((*SAMPLE, "effect"), normals))
+
     def trees(self, draws: xr.Dataset, data: Data) -> FittedPulse:
         spec = self.specification
-        names = [name for name in (*Parameters(spec).places, "year_factor") if name in draws]
+        names = [
+            name
+            for name in (*Parameters(spec).places, "year_factor", "mean_year_z")
+            if name in draws
+        ]
         ordered = {name: draws[name].transpose(*SAMPLE, ...).values for name in names}
         by_age = RatesByAge(
             spec,

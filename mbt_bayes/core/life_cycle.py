@@ -123,6 +123,10 @@ class LifeCycle(ABC):
         """The model that ``fit`` samples. A life cycle with several modes adds its own starts."""
         return SamplingPlan(self.model(evidence))
 
+    def completed(self, draws: xr.Dataset, data: Data, seed: int) -> xr.Dataset:
+        """A posterior's draws, with any that are independent of the model's and need no sampler."""
+        return draws
+
     def least_seconds(self, evidence: FitInputs, steps: int) -> float:
         """The least time that one core needs for the plan and so many steps of NUTS, if known."""
         return 0.0

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from mbt_bayes.backend.arrays import Array
+from mbt_bayes.backend.arrays import Array, totals_by
 from mbt_bayes.core.caveats import WHOLE_LIFE, Caveat
 from mbt_bayes.core.life_cycle import LifeCycle
 from mbt_bayes.core.scenario import Scenario
@@ -75,7 +75,7 @@ def _factor(
         return None
     usual = (np.bincount(age, events) / np.maximum(np.bincount(age), 1))[age]
     years, year = np.unique(np.asarray(lives.years)[used], return_inverse=True)
-    counts, expected = np.bincount(year, events), np.bincount(year, usual)
+    counts, expected = totals_by(year, events), totals_by(year, usual)
     held = expected > 0
     if held.sum() < FEWEST_YEARS:
         return None

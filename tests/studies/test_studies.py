@@ -36,8 +36,20 @@ def holds(values, truth):
 def test_whatever_varies_by_year_in_the_fit_varies_in_the_risk(term, years):
     lives = mbt.read_life_vectors(STUDIES / "weather.csv", yearly=STUDIES / "weather_years.csv")
     fit = fitted(lives, mortality=f"C(age > 0) + {term}", fertility="1", years=years)
-    risk = mbt.project(fit, mbt.Scenario({1: 5}, 30), seed=1, **QUIET).extinction_probability
-    assert risk == pytest.approx(0.24, abs=0.05)
+    summary = mbt.project(fit, mbt.Scenario({1: 5}, 30), seed=1, **QUIET).summary()
+    risk = summary.loc["extinction_probability"]
+    assert risk.lower < 0.24 < risk.upper
+    # The estimate also averages over the doubt about the mean year, which raises a small risk.
+    assert risk.estimate == pytest.approx(0.24, abs=0.1)
+
+
+def test_the_years_of_a_study_are_a_sample_of_its_climate():
+    lives = mbt.read_life_vectors(STUDIES / "weather.csv", yearly=STUDIES / "weather_years.csv")
+    fit = fitted(lives, mortality="C(age > 0) + winter", fertility="1")
+    winters = lives.yearly.winter[fit.trees.by_age.population.years.index]
+    slope = fit.coefficients().estimate["mortality: winter"]
+    mean_effect = fit.trees.rates.years.observed[:, :, 0].mean(1)
+    assert mean_effect.std() == pytest.approx(abs(slope) * winters.sem(), rel=0.1)
 
 
 def test_a_short_study_of_a_long_life_holds_its_truth_and_says_what_is_extrapolated():

@@ -210,7 +210,10 @@ class RatesByAge:
         effects = life.by_effect(
             -1, **dict(zip(SHIFTED, shifted, strict=True)), litter=self._log_young(location)
         )
-        return effects[:, :-1] - effects[:, -1:]
+        observed = effects[:, :-1] - effects[:, -1:]
+        if "mean_year_z" not in self.draws:
+            return observed
+        return observed + _error_of_the_mean(observed, self.draws["mean_year_z"])[:, None]
 
     def _log_young(self, location: Array) -> Array:
         """The log of a mother's mean young; of any female's where counts are Poisson."""
@@ -245,6 +248,14 @@ def _odds_of_any(log_mean: Array) -> Array:
     """The log odds that a Poisson count is not 0: log(exp(mean) - 1), without overflow."""
     mean = np.exp(np.clip(log_mean, -600, 600))
     return mean + np.log(-np.expm1(-mean))
+
+
+def _error_of_the_mean(observed: Array, normals: Array) -> Array:
+    """The study's years are only a sample of the climate, so their mean effect is uncertain."""
+    centred, years = observed - observed.mean(1, keepdims=True), observed.shape[1]
+    variances, axes = np.linalg.eigh(centred.mT @ centred / (years * max(years - 1, 1)))
+    root = axes * np.sqrt(np.maximum(variances, 0))[:, None] @ axes.mT
+    return np.einsum("tij,tj->ti", root, normals)
 
 
 def _autocorrelation(series: list[Array]) -> Array | None:

@@ -210,7 +210,7 @@ class TableDeaths(_Deaths):
     def __init__(self, curve: Any, precision: Array, rates: RateFunction) -> None:
         classes, self.shares, self.females = curve
         self.places = rates.hazard(Cells.of(classes))
-        self.precision = np.bincount(classes, precision, rates.spec.oldest + 1)
+        self.precision = totals_by(classes, precision, rates.spec.oldest + 1)
 
     def information(self) -> dict[str, Array]:
         return {"mortality_z": self.precision}
@@ -234,7 +234,7 @@ class TableBirths(_Shares):
     def __init__(self, curve: Any, precision: Array, rates: RateFunction) -> None:
         classes, self.shares, self.females = curve
         self.places = rates.litter(Cells.of(classes))
-        self.precision = np.bincount(classes, precision, rates.spec.oldest + 1)
+        self.precision = totals_by(classes, precision, rates.spec.oldest + 1)
 
     @staticmethod
     def logp(share: Any, rate: Any, females: Any) -> Any:

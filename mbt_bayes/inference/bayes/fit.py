@@ -162,7 +162,7 @@ def _fit_cycle(
         return diagnose(cycle.trees(target.coordinates.dataset(x), data), data, diverging)
 
     sampled = explore(target, plan, settings, seed, judge)
-    parameters = target.coordinates.dataset(sampled.x)
+    parameters = cycle.completed(target.coordinates.dataset(sampled.x), data, seed)
     trees = cycle.trees(parameters, data)
     groups = {
         "posterior": with_outputs(parameters, trees, data),

@@ -64,7 +64,7 @@ class Plan:
 
     def in_classes(self, values: ArrayLike) -> Array:
         """Ages or times, without the error that dividing leaves."""
-        return np.round(np.divide(values, self.step), 9)
+        return np.round(np.asarray(values, float) / self.step, 9)
 
     def site(self, name: str | None) -> int:
         """A site's place. With one site, it need not be named."""
