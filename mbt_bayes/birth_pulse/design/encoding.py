@@ -132,18 +132,22 @@ def _prefix_tree(seen: Observations) -> tuple[Index, Index, Index, Index]:
     """The nodes, the paths, the offsets and the distinct lives."""
     paths, observations = seen.paths, len(seen.fate)
     lengths = np.diff(paths.offsets)
-    end, entry = np.zeros((2, len(lengths)), np.intp)
+    end, node_of_row = np.zeros(len(lengths), np.intp), np.zeros(len(seen.which), np.intp)
     keys, size, active = [np.zeros(1, np.intp)], 1, np.arange(len(lengths))
     for depth in range(lengths.max()):
         active = active[lengths[active] > depth]
         steps = end[active] * observations + seen.which[paths.offsets[active] + depth]
         index, level = pd.factorize(steps)
-        end[active] = size + index
-        entering = active[paths.before_entry[active] == depth + 1]
-        entry[entering] = end[entering]
+        end[active] = node_of_row[paths.offsets[active] + depth] = size + index
         keys.append(level)
         size += len(level)
-    nodes = np.column_stack(np.divmod(np.concatenate(keys), max(observations, 1)))
+    # Numbered again path by path, nodes that are computed in turn lie together in memory.
+    order = pd.unique(np.append(0, node_of_row))
+    number = np.argsort(order)
+    parent, observation = np.divmod(np.concatenate(keys)[order], max(observations, 1))
+    nodes, end = np.column_stack([number[parent], observation]), number[end]
+    last_before = np.append(0, node_of_row)[paths.offsets[:-1] + paths.before_entry]
+    entry = np.where(paths.before_entry > 0, number[last_before], 0)
 
     ages = np.bincount(paths.life)
     last_path = np.cumsum(ages) - 1

@@ -103,7 +103,8 @@ def _kernels(values: Array, litter: Array, seen: Integers, settings: Integers) -
         before, after, survival = 0.0, 0.0, 1.0
         if hazard > 0.0:
             before = dies_before_season(hazard, early) if early > 0.0 else 0.0
-            after, survival = dies_after_season(hazard, early), survives(hazard)
+            after = dies_after_season(hazard, early)
+            survival = 1.0 - before - after if hazard < 1.0 else survives(hazard)  # saves an exp
         kept[row, 0], kept[row, 1], kept[row, 2] = before, after, survival
         if_alive, if_dies, if_lives = _observing(values, seen, row)
         lives, dies = if_alive * if_lives * survival, if_alive * if_dies
@@ -172,19 +173,22 @@ def _kernels_gradient(
 @jit
 def _forward(kernels: Array, nodes: Integers) -> Array:
     """For each node: the three probabilities, and how many times they have been rescaled."""
-    states = np.zeros((len(nodes), 4))
-    states[0, 0] = 1.0
+    states = np.empty((len(nodes), 4))
+    states[0, 0], states[0, 1], states[0, 2], states[0, 3] = 1.0, 0.0, 0.0, 0.0
     for node in range(1, len(nodes)):
         parent, row = np.uint32(nodes[node, 0]), np.uint32(nodes[node, 1])
-        resting, bred, dead = states[parent, 0], states[parent, 1], states[parent, 2]
-        for phase in range(3):
-            states[node, phase] = resting * kernels[row, phase] + bred * kernels[row, 3 + phase]
-        states[node, 2] += dead * kernels[row, 6]
-        states[node, 3] = states[parent, 3]
-        if states[node, 0] + states[node, 1] + states[node, 2] < 1 / _RESCALE:
-            for phase in range(3):
-                states[node, phase] *= _RESCALE
-            states[node, 3] += 1.0
+        resting, bred, rescaled = states[parent, 0], states[parent, 1], states[parent, 3]
+        dead = resting * kernels[row, 2] + bred * kernels[row, 5]
+        dead += states[parent, 2] * kernels[row, 6]
+        resting, bred = (
+            resting * kernels[row, 0] + bred * kernels[row, 3],
+            resting * kernels[row, 1] + bred * kernels[row, 4],
+        )
+        if resting + bred + dead < 1 / _RESCALE:
+            resting, bred, dead = resting * _RESCALE, bred * _RESCALE, dead * _RESCALE
+            rescaled += 1.0
+        states[node, 0], states[node, 1], states[node, 2] = resting, bred, dead
+        states[node, 3] = rescaled
     return states
 
 
@@ -195,13 +199,18 @@ def _backward(kernels: Array, states: Array, by_total: Array, nodes: Integers) -
     for node in range(len(nodes) - 1, 0, -1):
         parent, row = np.uint32(nodes[node, 0]), np.uint32(nodes[node, 1])
         scale = 1.0 if states[node, 3] == states[parent, 3] else _RESCALE
-        slope = 0.0
-        for phase in range(3):
-            slope = (by_state[node, phase] + by_total[node]) * scale
-            for earlier in range(2):
-                by_kernel[row, 3 * earlier + phase] += slope * states[parent, earlier]
-                by_state[parent, earlier] += slope * kernels[row, 3 * earlier + phase]
-        by_state[parent, 2] += slope * kernels[row, 6]
+        resting = (by_state[node, 0] + by_total[node]) * scale
+        bred = (by_state[node, 1] + by_total[node]) * scale
+        dead = (by_state[node, 2] + by_total[node]) * scale
+        for phase in range(2):
+            mass, k = states[parent, phase], 3 * phase
+            if mass > 0.0:  # a phase that cannot be reached needs no slope
+                by_kernel[row, k] += resting * mass
+                by_kernel[row, k + 1] += bred * mass
+                by_kernel[row, k + 2] += dead * mass
+                alive = resting * kernels[row, k] + bred * kernels[row, k + 1]
+                by_state[parent, phase] += alive + dead * kernels[row, k + 2]
+        by_state[parent, 2] += dead * kernels[row, 6]
     return by_kernel
 
 
