@@ -77,7 +77,8 @@ def test_a_saved_fit_keeps_its_counts_and_forecasts_by_command(fit, tmp_path):
 def test_counts_that_outgrow_the_rates_are_named_as_a_conflict():
     closed = STUDY.fit(counted.WOODCHATS, **QUICK)
     (conflict,) = (caveat for caveat in closed.caveats if "conflict" in caveat.label)
-    assert conflict.label.startswith("counts conflict with")
+    faster, slower = conflict.label.split(" conflict with ")
+    assert "counts" in faster and "lives" in slower
     assert "immigration=True" in conflict
 
 

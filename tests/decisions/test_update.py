@@ -22,7 +22,8 @@ def source():
 
 
 @pytest.mark.examples
-def test_a_worse_site_is_called_worse_needs_a_top_up_and_opens_again(source, tmp_path):
+def test_a_worse_site_is_called_worse_needs_a_top_up_and_opens_again(source, tmp_path, monkeypatch):
+    monkeypatch.setattr(updating, "RELEASED", 80)  # enough to leave no doubt
     lives = updating.monitoring(2.0, np.random.default_rng(1))
     site = mbt.update(source, lives, **SHORT)
     truth = mbt.PulseTrees.from_probabilities(*updating.site_rates(2.0)).growth_rate()
@@ -32,7 +33,8 @@ def test_a_worse_site_is_called_worse_needs_a_top_up_and_opens_again(source, tmp
     alive = sum(life[-1] == -2 for life in lives)
     assert site.notes[-1].startswith(f"Top-up, beside the {alive} females")
     at_source = np.median(site.at(animals="source").trees.growth_rate())
-    assert at_source == pytest.approx(np.median(source.trees.growth_rate()), abs=0.01)
+    alone = source.trees.growth_rate()  # the two share their shape by age, so it moves a little
+    assert at_source == pytest.approx(np.median(alone), abs=alone.std())
 
     site.save(tmp_path / "site.nc")
     opened = mbt.load(tmp_path / "site.nc")

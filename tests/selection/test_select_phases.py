@@ -147,5 +147,5 @@ def test_a_known_survival_enters_every_fit_and_aic(lives):
     options = {"criteria": "cv", "folds": 2, **QUIET}
     plain = mbt.select_phases(lives, [2], estimator="map", **options)
     pulled = mbt.select_phases(lives, [2], known=known, **options)
-    assert pulled.attrs["estimator"] == "map"
+    assert pulled.attrs["estimator"] == plain.attrs["estimator"] == "MAP"
     assert pulled.cv[2] > plain.cv[2] + 10  # the lives' own survival to 1 is 0.57

@@ -37,7 +37,7 @@ def test_whatever_varies_by_year_in_the_fit_varies_in_the_risk(term, years):
     lives = mbt.read_life_vectors(STUDIES / "weather.csv", yearly=STUDIES / "weather_years.csv")
     fit = fitted(lives, mortality=f"C(age > 0) + {term}", fertility="1", years=years)
     summary = mbt.project(fit, mbt.Scenario({1: 5}, 30), seed=1, **QUIET).summary()
-    risk = summary.loc["extinction_probability"]
+    risk = summary.loc["extinction"]
     assert risk.lower < 0.24 < risk.upper
     # The estimate also averages over the doubt about the mean year, which raises a small risk.
     assert risk.estimate == pytest.approx(0.24, abs=0.1)
