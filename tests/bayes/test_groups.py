@@ -73,7 +73,8 @@ def test_plain_answers_say_to_which_covariates_they_refer(fit, folder):
     assert setting["site"] == "the average"
     assert setting["mass"] == "the average at each age"
     females = fit.trees.by_age.population
-    assert np.average(females.females.mass, weights=females.weight) == pytest.approx(15, abs=0.5)
+    newborn = females.weight * (females.age_class == 0)
+    assert females.females.mass @ newborn == pytest.approx(15, abs=0.5)
     assert "site = the average" in pd.read_csv(folder / "summary.csv").setting[0]
     assert "site = the average" in " ".join((folder / "printed.txt").read_text().split())
     assert "site = south" in repr(fit.at(**SOUTH))
