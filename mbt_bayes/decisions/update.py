@@ -99,7 +99,7 @@ def update(
         notes.append("Caveats about the data are about the source's, from which the site borrows.")
     alive = sum(conditions.residents.values())
     notes.append(f"Top-up, beside the {alive:,} females known to be alive: {plan.sentence()}")
-    return joint.with_notes(*notes).at(**at_site).warned()
+    return joint.with_notes(*notes).warned().at(**at_site)
 
 
 def _against_the_source(site: Posterior, monitoring: LifeVectors) -> Iterator[str]:

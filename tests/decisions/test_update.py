@@ -1,5 +1,7 @@
 """A source's fit, updated with the simulated monitoring of a release."""
 
+import warnings
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -25,7 +27,9 @@ def source():
 def test_a_worse_site_is_called_worse_needs_a_top_up_and_opens_again(source, tmp_path, monkeypatch):
     monkeypatch.setattr(updating, "RELEASED", 80)  # enough to leave no doubt
     lives = updating.monitoring(2.0, np.random.default_rng(1))
-    site = mbt.update(source, lives, **SHORT)
+    with warnings.catch_warnings():  # the source's numbers are not set against the site's growth
+        warnings.filterwarnings("error", ".*arrive from outside", mbt.DataWarning)
+        site = mbt.update(source, lives, **SHORT)
     truth = mbt.PulseTrees.from_probabilities(*updating.site_rates(2.0)).growth_rate()
     lower, upper = np.quantile(site.trees.growth_rate(), [0.025, 0.975])
     assert lower < truth < upper < np.median(source.trees.growth_rate())
