@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -142,9 +143,7 @@ def _as_it_stands(scenario: Scenario, monitoring: LifeVectors, site: Posterior) 
     ages = monitoring.edges[monitoring.age_class[last]]
 
     def by_age(who: np.ndarray) -> dict[float, int]:
-        return dict(
-            zip(*(part.tolist() for part in np.unique(ages[who], return_counts=True)), strict=True)
-        )
+        return Counter(ages[who].tolist())
 
     changes: dict[str, Any] = {"residents": by_age(alive & ~monitoring.is_male)}
     if scenario.mating:

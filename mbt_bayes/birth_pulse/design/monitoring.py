@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mbt_bayes.birth_pulse.design.rows import living_females
 from mbt_bayes.birth_pulse.design.specification import ReleaseSite, Specification
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.histories import years_in
@@ -87,8 +88,7 @@ def conditions_at_site(lives: LifeVectors, spec: Specification) -> pd.DataFrame:
     since_entry = lives.age_class - lives.entry_class[lives.individual]
     years = np.zeros(len(table)) if lives.years is None else lives.years
     if spec.census is not None:  # the site's own females, not the source's
-        counted = lives.observed & (lives.age_class <= lives.last_alive[lives.individual])
-        counted &= ~lives.is_male[lives.individual]
+        counted = living_females(lives)
         counted &= lives.edges[lives.age_class] >= spec.census.counted_from
         in_year = pd.Series(counted).groupby(years, dropna=False).transform("sum")
         table = table.assign(**{spec.census.name: in_year.to_numpy() / spec.classes_a_year})

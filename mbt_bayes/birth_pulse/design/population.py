@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mbt_bayes.backend.arrays import Array
+from mbt_bayes.birth_pulse.design.rows import living_females
 from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.core.tables import Data
 from mbt_bayes.data.lives import LifeVectors
@@ -51,8 +52,7 @@ class StudyPopulation(NamedTuple):
             return plain
         if not spec.covariates and "inbreeding" not in data.covariates:
             return plain
-        alive = data.observed & (data.age_class <= data.last_alive[data.individual])
-        alive &= ~data.is_male[data.individual] & (data.age_class <= spec.oldest)
+        alive = living_females(data) & (data.age_class <= spec.oldest)
         table, ages = data.conditions()[alive], data.age_class[alive]
         yearly = [name for name in sorted(spec.covariates) if is_yearly(table, name)]
         population = plain._replace(

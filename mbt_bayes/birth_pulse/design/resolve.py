@@ -11,6 +11,7 @@ import pandas as pd
 
 from mbt_bayes.birth_pulse.design.monitoring import with_monitoring
 from mbt_bayes.birth_pulse.design.options import Options, class_at, equal_step, missing_years
+from mbt_bayes.birth_pulse.design.rows import living_females
 from mbt_bayes.birth_pulse.design.samples import (
     Sample,
     crude_mortality,
@@ -270,8 +271,7 @@ def _years(lives: LifeVectors) -> tuple[int, ...]:
 def _check_census(name: str, census: pd.Series, lives: LifeVectors, counted_from: float) -> None:
     """Projections feed their own number of females back, so an index or a density would mislead."""
     assert lives.years is not None
-    alive = lives.observed & (lives.age_class <= lives.last_alive[lives.individual])
-    alive &= ~lives.is_male[lives.individual] & (lives.edges[lives.age_class] >= counted_from)
+    alive = living_females(lives) & (lives.edges[lives.age_class] >= counted_from)
     followed = pd.Series(lives.individual[alive]).groupby(lives.years[alive]).nunique()
     followed = followed.reindex(census.index, fill_value=0)
     if census.sum() < _IMPLAUSIBLE_CENSUS * followed.sum():

@@ -57,6 +57,12 @@ def counted_up(lengths: NDArray) -> tuple[Index, Index]:
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
 
 
+def living_females(lives: LifeVectors) -> NDArray[np.bool_]:
+    """Whether each code is of a female who is known to have been alive as that class started."""
+    alive = lives.observed & (lives.age_class <= lives.last_alive[lives.individual])
+    return alive & ~lives.is_male[lives.individual]
+
+
 def occasions_at_birth(lives: LifeVectors) -> NDArray[np.float64]:
     """The number of the occasion that starts each female's class 0; NaN without a calendar."""
     if lives.birth_years is None:

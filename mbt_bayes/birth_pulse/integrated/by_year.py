@@ -15,6 +15,7 @@ from mbt_bayes.birth_pulse.design.by_age import RatesByAge
 from mbt_bayes.birth_pulse.design.population import StudyPopulation
 from mbt_bayes.birth_pulse.design.quantity import Quantity
 from mbt_bayes.birth_pulse.design.rate_function import NO_YEAR, Cells, RateFunction
+from mbt_bayes.birth_pulse.design.rows import living_females
 from mbt_bayes.birth_pulse.design.specification import Specification
 from mbt_bayes.birth_pulse.integrated.followed import followed_in, followed_share
 from mbt_bayes.birth_pulse.integrated.moments import (
@@ -45,8 +46,7 @@ def _females_by_age(data: Data) -> Array:
     """Those known to have been alive in each class; of a table, its survivorship."""
     if not isinstance(data, LifeVectors):
         return 1000 * np.cumprod(np.append(1, 1 - np.nan_to_num(data.mortality[:-1])))
-    alive = data.observed & (data.age_class <= data.last_alive[data.individual])
-    return np.bincount(data.age_class[alive & ~data.is_male[data.individual]]).astype(float)
+    return np.bincount(data.age_class[living_females(data)]).astype(float)
 
 
 class ByYear:
